@@ -1,0 +1,84 @@
+"""Plain records that tell the core what to do. Everything in them is in coded units.
+
+Each mirrors a Rust type of the same name, which documents its fields.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from ._covariance import Covariance
+
+
+@dataclass(frozen=True)
+class Free:
+    """A parameter to search over. Its prior is normal, unless `gamma` gives (power, rate)."""
+
+    index: int
+    low: float
+    high: float
+    mean: float = 0.0
+    std: float = math.inf
+    gamma: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Search:
+    free: tuple[Free, ...]
+    steps: int
+    tolerance: float
+    scale_dof: float = math.inf
+    constant_mean: bool = True
+
+
+@dataclass(frozen=True)
+class Rescale:
+    dof: float
+    share: float
+    noise: bool
+
+
+@dataclass(frozen=True)
+class GpLearner:
+    covariance: Covariance
+    constant_mean: bool = True
+    refine: Search | None = None
+    rescale: Rescale | None = None
+
+
+@dataclass(frozen=True)
+class Alc:
+    covariance: Covariance
+    start: int
+    nearest: int
+    far: int = 0
+
+
+@dataclass(frozen=True)
+class Design:
+    """The nearest rows and `far` distant ones, unless `alc` is given."""
+
+    size: int
+    far: int = 0
+    alc: Alc | None = None
+    spread: bool = False
+
+
+@dataclass(frozen=True)
+class Structure:
+    """An ensemble's routing and dependence. The last three fields serve a window alone."""
+
+    routing: Literal["all", "window", "nearest"]
+    dependence: Literal["independent", "estimated", "sharing"]
+    metric: tuple[float, ...] = ()
+    factor: float = 1.0
+    neighbors: int = 0
+
+
+@dataclass(frozen=True)
+class Blend:
+    power: float
+    latent_gain: float = 1.0
+    noise_gain: float = 1.0

@@ -1,0 +1,88 @@
+"""Coded units, in which the inputs and the response are of order one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import _core
+from ._types import Floats
+
+#: Quantiles and correlations are taken from about this many rows.
+_SAMPLE = 20_000
+
+
+@dataclass(frozen=True)
+class Units:
+    """Coded input j is ``(x - offsets) / scales`` at ``columns[j]``; other columns are ignored."""
+
+    columns: tuple[int, ...]
+    offsets: tuple[float, ...]
+    scales: tuple[float, ...]
+    y_offset: float
+    y_scale: float
+
+    @classmethod
+    def robust(cls, X: Floats, y: Floats) -> Units:
+        """The middle 96% of each input spans one unit, so a stray row cannot squash the rest."""
+        low, high = _limits(X)
+        sample = X[:: max(1, len(X) // _SAMPLE) | 1]
+        inner_low, middle, inner_high = np.quantile(sample, [0.02, 0.5, 0.98], axis=0)
+        scales = np.where(inner_high > inner_low, inner_high - inner_low, high - low)
+        return cls._of(_varying(low, high), middle, scales, y)
+
+    @classmethod
+    def unit_cube(cls, X: Floats, y: Floats) -> Units:
+        """Each input runs from 0 to 1."""
+        low, high = _limits(X)
+        return cls._of(_varying(low, high), low, high - low, y)
+
+    @classmethod
+    def _of(cls, columns: list[int], offsets: Floats, scales: Floats, y: Floats) -> Units:
+        size = float(np.abs(y).max()) or 1.0
+        # Dividing by the size first keeps the squares of huge or tiny values in range.
+        mean, std = size * float(np.mean(y / size)), size * float(np.std(y / size))
+        if y.min() == y.max():
+            mean, std = float(y[0]), size
+        scales = np.where(scales > 0, scales, 1.0)
+        return cls(tuple(columns), tuple(offsets.tolist()), tuple(scales.tolist()), mean, std)
+
+    @property
+    def dim(self) -> int:
+        return len(self.columns)
+
+    @property
+    def used_scales(self) -> Floats:
+        return np.take(self.scales, self.columns)
+
+    def coding(self) -> _core.Coding:
+        offsets = [self.offsets[column] for column in self.columns]
+        scales = [self.scales[column] for column in self.columns]
+        return _core.Coding(len(self.offsets), self.columns, offsets, scales)
+
+    def encode(self, X: Floats) -> Floats:
+        return self.coding().encode(X)
+
+    def decode(self, points: Floats) -> Floats:
+        X = np.tile(self.offsets, (len(points), 1))
+        X[:, self.columns] += points * self.used_scales
+        return X
+
+    def dataset(self, X: Floats, y: Floats, noise_var: Floats | None = None) -> _core.Dataset:
+        noise = None
+        if noise_var is not None:
+            noise = np.zeros((len(y), 4))
+            noise[:, 0], noise[:, 1] = 1, noise_var / self.y_scale / self.y_scale
+        return _core.Dataset(self.encode(X), (y - self.y_offset) / self.y_scale, noise)
+
+
+def _limits(X: Floats) -> tuple[Floats, Floats]:
+    # Column by column: NumPy reduces a tall, narrow array along its rows ten times slower.
+    low, high = np.array([(column.min(), column.max()) for column in X.T]).T
+    return low, high
+
+
+def _varying(low: Floats, high: Floats) -> list[int]:
+    """The columns that are not constant, or else the first: the core needs one."""
+    return [int(column) for column in np.flatnonzero(high > low)] or [0]

@@ -1,0 +1,13 @@
+//! Which experts speak at a point, how much each counts, and how their errors are related.
+//!
+//! Nothing here knows any concrete expert.
+
+mod blend;
+mod correlation;
+mod estimate;
+mod window;
+
+pub use blend::{Blend, Vote};
+pub use correlation::Correlation;
+pub use estimate::{Party, correlate};
+pub use window::Window;

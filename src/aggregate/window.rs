@@ -1,0 +1,192 @@
+//! Picks a few experts for each query, without making the surface jump.
+//!
+//! Expert k's weight is multiplied by Tₖ = max(0, (t − dₖ²) / sₖ)², where dₖ is the distance to its
+//! centre, sₖ is the squared spacing of the centres there times a common factor, and t solves
+//! Σ Tₖ = 1. An expert thus fades to nothing before it is dropped, and some expert is always active.
+
+use crate::design::spacings;
+use crate::error::{Result, ensure};
+use crate::kernel::Metric;
+use crate::neighbors::{Neighbor, Tree};
+use crate::points::{Bounds, Points};
+use crate::runtime::Stop;
+
+pub struct Window {
+    metric: Metric,
+    /// The centres, in the metric.
+    placed: Points,
+    tree: Tree,
+    squared_spacings: Vec<f64>,
+    factor: f64,
+    /// Around the data and the centres, in coded units.
+    bounds: Bounds,
+    diagonal: f64,
+}
+
+impl Window {
+    pub fn new(
+        centers: &Points,
+        data: &Bounds,
+        metric: Metric,
+        factor: f64,
+        stop: &Stop,
+    ) -> Result<Self> {
+        ensure!(
+            metric.dim() == centers.dim() && factor.is_finite() && factor > 0.0,
+            "A window needs a positive factor, and a metric of the centres' dimension."
+        );
+        let placed = metric.applied_to_all(centers);
+        let tree = Tree::new(&placed, stop)?;
+        let squared_spacings = spacings(&placed, &tree).iter().map(|s| s * s).collect();
+        let corners = [data.low.as_slice(), data.high.as_slice()];
+        let bounds = Bounds::around(centers.rows().chain(corners), centers.dim());
+        let sides = metric.scales().iter().enumerate().map(|(a, scale)| bounds.width(a) * scale);
+        let diagonal = sides.map(|side| side * side).sum::<f64>().sqrt().max(1e-100);
+        Ok(Self { metric, placed, tree, squared_spacings, factor, bounds, diagonal })
+    }
+
+    pub fn factor(&self) -> f64 {
+        self.factor
+    }
+
+    /// Sets the factor so that about `active` experts speak at the average point of `sample`.
+    pub fn calibrate(&mut self, sample: &Points, active: f64, stop: &Stop) -> Result<()> {
+        let (mut low, mut high) = (-7.0, 5.0);
+        let (mut scratch, mut chosen) = (Default::default(), Vec::new());
+        for _ in 0..9 {
+            let middle: f64 = (low + high) / 2.0;
+            self.factor = middle.exp2();
+            chosen.clear();
+            for point in sample.rows() {
+                stop.check()?;
+                self.route(point, &mut scratch, &mut chosen);
+            }
+            if chosen.len() as f64 > active * sample.len() as f64 {
+                high = middle;
+            } else {
+                low = middle;
+            }
+        }
+        Ok(())
+    }
+
+    /// Writes where `query` is routed from. Beyond the bounds it slows smoothly to a halt: far
+    /// away, the differences between squared distances would be lost to rounding.
+    fn place(&self, query: &[f64], at: &mut Vec<f64>) {
+        at.clear();
+        at.extend(query.iter().enumerate().map(|(axis, &x)| {
+            let inside = x.clamp(self.bounds.low[axis], self.bounds.high[axis]);
+            if x == inside {
+                return x;
+            }
+            let margin = 0.5 * self.bounds.width(axis);
+            inside + (x - inside) * margin / margin.hypot(x - inside)
+        }));
+        self.metric.apply(at);
+    }
+
+    /// From 0 within the bounds to 1 at several times their size away.
+    pub fn remoteness(&self, query: &[f64]) -> f64 {
+        let beyond = query.iter().zip(self.metric.scales()).enumerate().map(|(a, (&x, scale))| {
+            (x - x.clamp(self.bounds.low[a], self.bounds.high[a])) * scale / self.diagonal
+        });
+        let fourth_power = beyond.map(|u| u * u).sum::<f64>().min(1e50).powi(2);
+        fourth_power / (1.0 + fourth_power)
+    }
+
+    /// A key that sorts nearby queries together.
+    pub fn locality(&self, query: &[f64], scratch: &mut Vec<f64>) -> u32 {
+        self.place(query, scratch);
+        self.tree.locality(scratch)
+    }
+
+    /// The expert with the nearest centre.
+    pub fn nearest(&self, query: &[f64]) -> u32 {
+        self.tree.nearest(&self.metric.applied(query), 1)[0].index
+    }
+
+    /// The `count` experts nearest to expert `k`.
+    pub fn neighbors(&self, k: usize, count: usize) -> impl Iterator<Item = u32> {
+        let others = self.tree.nearest_where(self.placed.row(k), count, |n| n.index as usize != k);
+        others.into_iter().map(|other| other.index)
+    }
+
+    /// Appends each active expert and its T, nearest first.
+    pub fn route(
+        &self,
+        query: &[f64],
+        (at, found): &mut (Vec<f64>, Vec<Neighbor>),
+        out: &mut Vec<(u32, f64)>,
+    ) {
+        let softness = |n: &Neighbor| self.factor * self.squared_spacings[n.index as usize];
+        self.place(query, at);
+        found.clear();
+        // No Tₖ exceeds 1, so t ≤ dₖ² + sₖ for every k. Every centre within t must be found:
+        // a cap on their number would bring the jumps back.
+        let mut limit = f64::MAX;
+        self.tree.search(at, |center, radius| {
+            limit = limit.min(center.squared_distance + softness(&center));
+            *radius = limit;
+            found.push(center);
+        });
+        found.retain(|center| center.squared_distance <= limit);
+        found.sort_unstable_by(Neighbor::order);
+
+        // Admit centres until the next lies beyond t. Over those admitted, with weights 1/s²,
+        // Σ T = weight · (t − mean)² + scatter. Distances count from the nearest.
+        let base = found[0].squared_distance;
+        let (mut weight, mut mean, mut scatter) = (0.0, 0.0, 0.0);
+        let (mut t, mut active) = (f64::INFINITY, 0);
+        for center in found.iter() {
+            let d = center.squared_distance - base;
+            if d >= t {
+                break;
+            }
+            let own = softness(center).powi(-2);
+            let share = own / (weight + own);
+            scatter += weight * share * (d - mean) * (d - mean);
+            mean += share * (d - mean);
+            weight += own;
+            t = mean + ((1.0 - scatter).max(0.0) / weight).sqrt();
+            active += 1;
+        }
+        out.extend(found[..active].iter().map(|center| {
+            let height = (t - (center.squared_distance - base)) / softness(center);
+            (center.index, (height * height).max(f64::MIN_POSITIVE))
+        }));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::points::squared_distance;
+    use crate::testing::{assert_close, random_points, seeded};
+
+    proptest! {
+        #![proptest_config(seeded())]
+
+        #[test]
+        fn matches_bisection_over_all_centres(k in 1..300usize, dim in 1..9usize, factor in 0.1..9.0, seed: u64) {
+            let centers = random_points(k, dim, seed);
+            let unit = Bounds { low: vec![0.0; dim], high: vec![1.0; dim] };
+            let window = Window::new(&centers, &unit, Metric::identity(dim), factor, &Stop::default()).unwrap();
+            let query = random_points(1, dim, !seed);
+            let heights = |t: f64| -> Vec<f64> {
+                let height = |(center, s): (&[f64], &f64)| (t - squared_distance(center, query.row(0))) / (factor * s);
+                centers.rows().zip(&window.squared_spacings).map(|c| height(c).max(0.0).powi(2)).collect()
+            };
+            let (mut low, mut high) = (0.0, 1e3);
+            for _ in 0..100 {
+                let t = (low + high) / 2.0;
+                *if heights(t).iter().sum::<f64>() > 1.0 { &mut high } else { &mut low } = t;
+            }
+            let (mut routed, mut got) = (Vec::new(), vec![0.0; k]);
+            window.route(query.row(0), &mut Default::default(), &mut routed);
+            routed.into_iter().for_each(|(expert, height)| got[expert as usize] = height);
+            assert_close(&got, &heights(low), 1e-9);
+        }
+    }
+}

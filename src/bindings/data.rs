@@ -1,0 +1,111 @@
+//! The training data and sets of its rows.
+
+use std::sync::Arc;
+
+use numpy::IntoPyArray;
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+use super::arrays::{
+    Matrix, MatrixIn, Vector, VectorIn, borrow_rows, from_points, matrix, to_points, to_vec,
+};
+use super::job::Job;
+use crate::data::{self, RowNoise};
+
+#[pyclass(frozen, module = "palmgp._core")]
+pub struct Coding(pub data::Coding);
+
+#[pymethods]
+impl Coding {
+    #[new]
+    fn new(
+        inputs: usize,
+        columns: Vec<usize>,
+        offsets: Vec<f64>,
+        scales: Vec<f64>,
+    ) -> PyResult<Self> {
+        Ok(Self(data::Coding::new(inputs, &columns, &offsets, &scales)?))
+    }
+
+    fn encode<'py>(&self, py: Python<'py>, x: MatrixIn<'py>) -> PyResult<Matrix<'py>> {
+        let rows = borrow_rows(&x, self.0.inputs())?.chunks_exact(self.0.inputs());
+        from_points(py, &py.detach(|| self.0.encode(rows)))
+    }
+}
+
+#[pyclass(frozen, module = "palmgp._core")]
+pub struct Dataset(pub Arc<data::Dataset>);
+
+#[pymethods]
+impl Dataset {
+    #[new]
+    #[pyo3(signature = (x, y, noise=None))]
+    fn new(x: MatrixIn, y: VectorIn, noise: Option<MatrixIn>) -> PyResult<Self> {
+        let row =
+            |&[share, known, spare, scatter]: &[f64; 4]| RowNoise { share, known, spare, scatter };
+        let noise = noise.as_ref().map(|noise| borrow_rows(noise, 4)).transpose()?;
+        let noise = noise.map(|values| values.as_chunks().0.iter().map(row).collect());
+        Ok(Self(Arc::new(data::Dataset::new(to_points(&x)?, to_vec(&y), noise)?)))
+    }
+
+    fn merged(&self, py: Python, job: &Job) -> PyResult<Self> {
+        let merged = job.run(py, |runtime| runtime.run(|stop| self.0.merged(stop)))?;
+        Ok(Self(merged.map_or_else(|| self.0.clone(), Arc::new)))
+    }
+
+    fn __len__(&self) -> usize {
+        self.0.len()
+    }
+
+    #[getter]
+    fn dim(&self) -> usize {
+        self.0.dim()
+    }
+
+    fn x<'py>(&self, py: Python<'py>) -> PyResult<Matrix<'py>> {
+        from_points(py, self.0.x())
+    }
+
+    fn y<'py>(&self, py: Python<'py>) -> Vector<'py> {
+        self.0.y().to_vec().into_pyarray(py)
+    }
+
+    fn noise<'py>(&self, py: Python<'py>) -> PyResult<Option<Matrix<'py>>> {
+        let row = |noise: &RowNoise| [noise.share, noise.known, noise.spare, noise.scatter];
+        self.0.all_noise().map(|all| matrix(py, all.iter().flat_map(row).collect(), 4)).transpose()
+    }
+}
+
+/// A list of sets of row numbers.
+#[pyclass(frozen, module = "palmgp._core")]
+pub struct Rows(pub Vec<Vec<u32>>);
+
+#[pymethods]
+impl Rows {
+    #[new]
+    fn new(sizes: VectorIn<u32>, rows: VectorIn<u32>) -> PyResult<Self> {
+        let (sizes, rows) = (to_vec(&sizes), to_vec(&rows));
+        if sizes.iter().map(|&size| u64::from(size)).sum::<u64>() != rows.len() as u64 {
+            return Err(PyValueError::new_err("The sizes do not add up to the number of rows."));
+        }
+        let mut rows = rows.into_iter();
+        Ok(Self(
+            sizes.into_iter().map(|size| rows.by_ref().take(size as usize).collect()).collect(),
+        ))
+    }
+
+    fn __len__(&self) -> usize {
+        self.0.len()
+    }
+
+    fn arrays<'py>(&self, py: Python<'py>) -> (Vector<'py, u32>, Vector<'py, u32>) {
+        let sizes: Vec<u32> = self.0.iter().map(|rows| rows.len() as u32).collect();
+        (sizes.into_pyarray(py), self.0.concat().into_pyarray(py))
+    }
+}
+
+impl Rows {
+    pub fn slices(&self) -> Vec<&[u32]> {
+        self.0.iter().map(Vec::as_slice).collect()
+    }
+}

@@ -1,0 +1,144 @@
+//! The fitted model.
+
+use numpy::IntoPyArray;
+use pyo3::prelude::*;
+
+use super::arrays::{
+    Matrix, MatrixIn, Triplets, Vector, VectorIn, borrow_rows, from_points, matrix, to_points,
+    to_vec, triplets,
+};
+use super::data::{Coding, Dataset, Rows};
+use super::experts::Source;
+use super::job::Job;
+use super::settings;
+use crate::ensemble;
+use crate::expert::Expert;
+use crate::points::Points;
+
+/// The memory that one model may spend on keeping factors.
+const CACHE_BYTES: usize = 400 << 20;
+
+/// The experts' saved state, and the entries of their correlation matrix.
+type Saved<'py> = (Bound<'py, PyAny>, (VectorIn<'py, u32>, VectorIn<'py, u32>, VectorIn<'py>));
+
+#[pyclass(frozen, module = "palmgp._core")]
+pub struct Ensemble(ensemble::Ensemble<dyn Expert>);
+
+#[pymethods]
+impl Ensemble {
+    #[new]
+    fn new(data: &Dataset, structure: &Bound<PyAny>) -> PyResult<Self> {
+        let (routing, dependence) = settings::structure(structure, data.0.dim())?;
+        Ok(Self(ensemble::Ensemble::new(data.0.clone(), routing, dependence)?))
+    }
+
+    #[pyo3(signature = (job, learner, centers, rows, saved=None))]
+    fn add(
+        &self,
+        job: &Job,
+        learner: &Bound<PyAny>,
+        centers: MatrixIn,
+        rows: &Rows,
+        saved: Option<Saved>,
+    ) -> PyResult<Self> {
+        let cached: usize = self.0.parties().iter().map(|party| party.expert.cached_bytes()).sum();
+        let source = Source::new(
+            learner,
+            saved.as_ref().map(|saved| &saved.0),
+            CACHE_BYTES.saturating_sub(cached),
+        )?;
+        let known = saved.map(|(_, (k, j, rho))| {
+            let pairs = to_vec(&k).into_iter().zip(to_vec(&j));
+            pairs.zip(to_vec(&rho)).map(|((k, j), rho)| (k, j, rho)).collect()
+        });
+        let centers = to_points(&centers)?;
+        job.run(learner.py(), |runtime| {
+            runtime.span(0.0, 0.9);
+            let new = source.recruit(runtime, self.0.data(), (&centers, &rows.slices()))?;
+            runtime.span(0.9, 1.0);
+            self.0.with(runtime, new, known).map(Self)
+        })
+    }
+
+    fn remove(&self, py: Python, job: &Job, index: usize) -> PyResult<Self> {
+        job.run(py, |runtime| self.0.without(runtime, index).map(Self))
+    }
+
+    fn __len__(&self) -> usize {
+        self.0.parties().len()
+    }
+
+    fn data(&self) -> Dataset {
+        Dataset(self.0.data().clone())
+    }
+
+    fn centers<'py>(&self, py: Python<'py>) -> PyResult<Matrix<'py>> {
+        let centers = self.0.parties().iter().map(|party| &party.center);
+        from_points(py, &Points::from_rows(centers, self.0.data().dim()))
+    }
+
+    fn rows(&self) -> Rows {
+        Rows(self.0.parties().iter().map(|party| party.rows.clone()).collect())
+    }
+
+    fn correlation<'py>(&self, py: Python<'py>) -> Triplets<'py> {
+        triplets(py, self.0.correlation().entries())
+    }
+
+    fn save_experts<'py>(&self, learner: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+        let experts: Vec<&dyn Expert> =
+            self.0.parties().iter().map(|party| &*party.expert).collect();
+        Source::new(learner, None, 0)?.save(learner.py(), &experts)
+    }
+
+    fn predict<'py>(
+        &self,
+        job: &Job,
+        coding: &Coding,
+        x: MatrixIn<'py>,
+        blend: &Bound<'py, PyAny>,
+        include_noise: bool,
+    ) -> PyResult<(Vector<'py>, Vector<'py>)> {
+        let (py, blend) = (blend.py(), settings::blend(blend, include_noise)?);
+        let queries = borrow_rows(&x, coding.0.inputs())?;
+        let count = queries.len() / coding.0.inputs();
+        let (mut means, mut variances) = (vec![0.0; count], vec![0.0; count]);
+        job.run(py, |runtime| {
+            self.0.predict(runtime, (&coding.0, queries), &blend, |i, result| {
+                [means[i], variances[i]] = result
+            })
+        })?;
+        Ok((means.into_pyarray(py), variances.into_pyarray(py)))
+    }
+
+    fn weights<'py>(
+        &self,
+        job: &Job,
+        coding: &Coding,
+        x: MatrixIn<'py>,
+        blend: &Bound<'py, PyAny>,
+    ) -> PyResult<Triplets<'py>> {
+        let (py, blend) = (blend.py(), settings::blend(blend, true)?);
+        let queries = borrow_rows(&x, coding.0.inputs())?;
+        Ok(triplets(
+            py,
+            job.run(py, |runtime| self.0.weights(runtime, (&coding.0, queries), &blend))?,
+        ))
+    }
+
+    fn predict_left_out<'py>(
+        &self,
+        py: Python<'py>,
+        job: &Job,
+        rows: VectorIn<u32>,
+        blends: Vec<(Bound<PyAny>, bool)>,
+    ) -> PyResult<Vec<Matrix<'py>>> {
+        let blends = blends
+            .iter()
+            .map(|(blend, noise)| settings::blend(blend, *noise))
+            .collect::<PyResult<Vec<_>>>()?;
+        let rows = to_vec(&rows);
+        let results = job.run(py, |runtime| self.0.predict_left_out(runtime, &rows, &blends))?;
+        results.into_iter().map(|result| matrix(py, result.into_flattened(), 2)).collect()
+    }
+}

@@ -1,0 +1,151 @@
+//! Placing centres and choosing rows.
+
+use numpy::IntoPyArray;
+use pyo3::prelude::*;
+
+use super::arrays::{Matrix, MatrixIn, Vector, VectorIn, from_points, matrix, to_points, to_vec};
+use super::data::{Dataset, Rows};
+use super::job::Job;
+use super::settings;
+use crate::aggregate::Window;
+use crate::design::{self, Site};
+use crate::error::{Result, ensure};
+use crate::kernel::Metric;
+use crate::neighbors::Tree;
+use crate::points::{Bounds, Points};
+use crate::runtime::Place;
+
+#[pyclass(frozen, module = "palmgp._core")]
+pub struct Layout(design::Layout);
+
+impl Layout {
+    fn points(&self, array: &MatrixIn) -> Result<Points> {
+        let points = to_points(array)?;
+        self.0.data().check_points(&points)?;
+        ensure!(!points.is_empty(), "Expected at least one point.");
+        Ok(points)
+    }
+}
+
+#[pymethods]
+impl Layout {
+    #[new]
+    fn new(py: Python, job: &Job, data: &Dataset, metric: Vec<f64>, seed: u64) -> PyResult<Self> {
+        let metric = Metric::from_parameters(data.0.dim(), &metric)?;
+        job.run(py, |runtime| {
+            runtime.run(|stop| design::Layout::new(data.0.clone(), metric, seed, stop).map(Self))
+        })
+    }
+
+    fn cell_centers<'py>(&self, py: Python<'py>, job: &Job, count: usize) -> PyResult<Matrix<'py>> {
+        from_points(
+            py,
+            &job.run(py, |runtime| runtime.run(|stop| self.0.cell_centers(count, stop)))?,
+        )
+    }
+
+    fn gap_centers<'py>(
+        &self,
+        py: Python<'py>,
+        job: &Job,
+        centers: MatrixIn,
+        limit: usize,
+    ) -> PyResult<Matrix<'py>> {
+        let centers = self.points(&centers)?;
+        from_points(
+            py,
+            &job.run(py, |runtime| runtime.run(|stop| self.0.gap_centers(&centers, limit, stop)))?,
+        )
+    }
+
+    fn spacings<'py>(
+        &self,
+        py: Python<'py>,
+        job: &Job,
+        centers: MatrixIn,
+    ) -> PyResult<Vector<'py>> {
+        let placed = self.0.metric().applied_to_all(&self.points(&centers)?);
+        let spacings = job.run(py, |runtime| {
+            runtime.run(|stop| Ok(design::spacings(&placed, &Tree::new(&placed, stop)?)))
+        })?;
+        Ok(spacings.into_pyarray(py))
+    }
+
+    fn window_factor(
+        &self,
+        py: Python,
+        job: &Job,
+        centers: MatrixIn,
+        sample: MatrixIn,
+        active: f64,
+    ) -> PyResult<f64> {
+        let (centers, sample) = (self.points(&centers)?, self.points(&sample)?);
+        let bounds = Bounds::around(sample.rows(), sample.dim());
+        job.run(py, |runtime| {
+            runtime.run(|stop| {
+                let mut window =
+                    Window::new(&centers, &bounds, self.0.metric().clone(), 1.0, stop)?;
+                window.calibrate(&sample, active, stop)?;
+                Ok(window.factor())
+            })
+        })
+    }
+
+    fn nearest<'py>(
+        &self,
+        py: Python<'py>,
+        job: &Job,
+        points: MatrixIn,
+        count: usize,
+    ) -> PyResult<(Matrix<'py, u32>, Matrix<'py>)> {
+        let (points, count) = (self.points(&points)?, count.min(self.0.data().len()));
+        let found = job.run(py, |runtime| {
+            runtime.map(Place::Pool, points.len(), |i, _| Ok(self.0.nearest(points.row(i), count)))
+        })?;
+        let (rows, distances) =
+            found.iter().flatten().map(|n| (n.index, n.squared_distance.sqrt())).unzip();
+        Ok((matrix(py, rows, count)?, matrix(py, distances, count)?))
+    }
+
+    #[pyo3(signature = (job, design, centers, reaches=None, holes=None))]
+    fn select(
+        &self,
+        job: &Job,
+        design: &Bound<PyAny>,
+        centers: MatrixIn,
+        reaches: Option<VectorIn>,
+        holes: Option<VectorIn>,
+    ) -> PyResult<Rows> {
+        let (py, design, centers) =
+            (design.py(), settings::design(design)?, self.points(&centers)?);
+        let [reaches, holes] =
+            [reaches, holes].map(|given| given.as_ref().map_or(vec![0.0; centers.len()], to_vec));
+        job.run(py, |runtime| {
+            ensure!(
+                reaches.len() == centers.len() && holes.len() == centers.len(),
+                "Expected one reach and hole for each centre."
+            );
+            let site = |k| Site { center: centers.row(k), reach: reaches[k], hole: holes[k] };
+            runtime.span(0.0, 1.0);
+            runtime
+                .map(Place::Pool, centers.len(), |k, stop| self.0.select(&design, site(k), stop))
+                .map(Rows)
+        })
+    }
+}
+
+#[pyfunction]
+pub fn maximin<'py>(
+    py: Python<'py>,
+    job: &Job,
+    points: MatrixIn,
+    count: usize,
+    buffered: bool,
+    seed: u64,
+) -> PyResult<Vector<'py, u32>> {
+    let points = to_points(&points)?;
+    let rows = job.run(py, |runtime| {
+        runtime.run(|stop| design::maximin(&points, count, buffered, seed, stop))
+    })?;
+    Ok(rows.into_pyarray(py))
+}

@@ -1,0 +1,27 @@
+//! The module `palmgp._core`: the only code that knows Python.
+//!
+//! Its interface is typed in `python/palmgp/_core.pyi`.
+
+mod arrays;
+mod data;
+mod ensemble;
+mod errors;
+mod experts;
+mod job;
+mod layout;
+mod learning;
+mod settings;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+mod _core {
+    #[pymodule_export]
+    use super::{
+        data::{Coding, Dataset, Rows},
+        ensemble::Ensemble,
+        job::Job,
+        layout::{Layout, maximin},
+        learning::{learn, trial},
+    };
+}

@@ -1,0 +1,130 @@
+//! Reads the records of `python/palmgp/_settings.py` into the core's own types.
+
+use std::sync::Arc;
+
+use pyo3::prelude::*;
+
+use crate::aggregate::Blend;
+use crate::design::{Alc, Design, Method};
+use crate::ensemble::{Dependence, Routing};
+use crate::error::Error;
+use crate::expert::gp::{Free, GpLearner, Likelihood, Prior, Rescale, Search};
+use crate::kernel::{Covariance, Metric};
+
+type Record<'a, 'py> = &'a Bound<'py, PyAny>;
+
+/// The attribute `$name` of a record, as whatever type is expected.
+macro_rules! field {
+    ($record:expr, $name:ident) => {
+        $record.getattr(pyo3::intern!($record.py(), stringify!($name)))?.extract()?
+    };
+}
+
+/// Reads an attribute that may be `None`.
+fn optional<T>(
+    record: Record,
+    name: &str,
+    read: impl FnOnce(Record) -> PyResult<T>,
+) -> PyResult<Option<T>> {
+    let value = record.getattr(name)?;
+    (!value.is_none()).then(|| read(&value)).transpose()
+}
+
+pub fn covariance(record: Record) -> PyResult<Covariance> {
+    let names: Vec<String> = field!(record, kernels);
+    let kernels = names.iter().map(|name| name.parse()).collect::<Result<Vec<_>, Error>>()?;
+    Ok(Covariance::new(&kernels, field!(record, dim), field!(record, parameters))?)
+}
+
+pub fn search(record: Record) -> PyResult<Search> {
+    let free = |record: PyResult<Bound<PyAny>>| {
+        let record = record?;
+        let gamma: Option<(f64, f64)> = field!(record, gamma);
+        let normal = Prior::Normal { mean: field!(record, mean), std: field!(record, std) };
+        Ok(Free {
+            index: field!(record, index),
+            low: field!(record, low),
+            high: field!(record, high),
+            prior: gamma.map_or(normal, |(power, rate)| Prior::Gamma { power, rate }),
+        })
+    };
+    Ok(Search {
+        likelihood: Likelihood {
+            constant_mean: field!(record, constant_mean),
+            scale_dof: field!(record, scale_dof),
+        },
+        free: record.getattr("free")?.try_iter()?.map(free).collect::<PyResult<_>>()?,
+        steps: field!(record, steps),
+        tolerance: field!(record, tolerance),
+    })
+}
+
+pub fn gp_learner(record: Record, cache: usize) -> PyResult<GpLearner> {
+    let rescale = |record: Record| {
+        Ok(Rescale {
+            dof: field!(record, dof),
+            share: field!(record, share),
+            noise: field!(record, noise),
+        })
+    };
+    Ok(GpLearner {
+        covariance: Arc::new(covariance(&record.getattr("covariance")?)?),
+        constant_mean: field!(record, constant_mean),
+        refine: optional(record, "refine", search)?,
+        rescale: optional(record, "rescale", rescale)?,
+        cache: cache.into(),
+    })
+}
+
+pub fn design(record: Record) -> PyResult<Design> {
+    let alc = |record: Record| {
+        Ok(Method::Alc(Alc {
+            covariance: Arc::new(covariance(&record.getattr("covariance")?)?),
+            start: field!(record, start),
+            nearest: field!(record, nearest),
+            far: field!(record, far),
+        }))
+    };
+    let nearest = Method::Nearest { far: field!(record, far) };
+    Ok(Design {
+        size: field!(record, size),
+        method: optional(record, "alc", alc)?.unwrap_or(nearest),
+        spread: field!(record, spread),
+    })
+}
+
+pub fn structure(record: Record, dim: usize) -> PyResult<(Routing, Dependence)> {
+    let unknown = |name: &str| Error::Invalid(format!("There is no rule named {name:?}."));
+    let (routing, dependence): (String, String) =
+        (field!(record, routing), field!(record, dependence));
+    let routing = match routing.as_str() {
+        "all" => Routing::All,
+        "nearest" => Routing::Nearest,
+        "window" => {
+            let parameters: Vec<f64> = field!(record, metric);
+            let metric = Metric::from_parameters(dim, &parameters)?;
+            Routing::Window {
+                metric,
+                factor: field!(record, factor),
+                neighbors: field!(record, neighbors),
+            }
+        }
+        other => return Err(unknown(other).into()),
+    };
+    let dependence = match dependence.as_str() {
+        "independent" => Dependence::Independent,
+        "estimated" => Dependence::Estimated,
+        "sharing" => Dependence::Sharing,
+        other => return Err(unknown(other).into()),
+    };
+    Ok((routing, dependence))
+}
+
+pub fn blend(record: Record, include_noise: bool) -> PyResult<Blend> {
+    Ok(Blend {
+        power: field!(record, power),
+        latent_gain: field!(record, latent_gain),
+        noise_gain: field!(record, noise_gain),
+        include_noise,
+    })
+}

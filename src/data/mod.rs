@@ -1,0 +1,112 @@
+//! The training data in coded units, where inputs and response are of order one.
+
+mod coding;
+mod replicates;
+
+pub use coding::Coding;
+
+use crate::error::{Result, ensure};
+use crate::points::Points;
+
+/// What is known of the noise on one row, which may be the mean of several observations.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct RowNoise {
+    /// The share of the nugget that is left after averaging: 1/m for m observations.
+    pub share: f64,
+    /// A variance stated by the user, added to the nugget's share.
+    pub known: f64,
+    /// The degrees of freedom among the row's observations.
+    pub spare: f64,
+    /// Their sum of squares about the mean.
+    pub scatter: f64,
+}
+
+impl RowNoise {
+    pub const SINGLE: Self = Self { share: 1.0, known: 0.0, spare: 0.0, scatter: 0.0 };
+
+    pub fn variance(&self, nugget: f64) -> f64 {
+        self.share * nugget + self.known
+    }
+}
+
+#[derive(Clone)]
+pub struct Dataset {
+    x: Points,
+    y: Vec<f64>,
+    /// `None` when every row is [`RowNoise::SINGLE`].
+    noise: Option<Vec<RowNoise>>,
+}
+
+impl Dataset {
+    pub fn new(x: Points, y: Vec<f64>, noise: Option<Vec<RowNoise>>) -> Result<Self> {
+        let rows = x.len();
+        ensure!(
+            (1..u32::MAX as usize).contains(&rows),
+            "Expected from 1 to {} rows, got {rows}.",
+            u32::MAX - 1
+        );
+        ensure!(
+            y.len() == rows && noise.as_ref().is_none_or(|noise| noise.len() == rows),
+            "X has {rows} rows, but y or its noise has another number."
+        );
+        ensure!(
+            x.values().iter().chain(&y).all(|value| value.is_finite()),
+            "The training data has NaN or infinity. Drop or impute those rows."
+        );
+        Ok(Self { x, y, noise })
+    }
+
+    pub fn len(&self) -> usize {
+        self.y.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.y.is_empty()
+    }
+
+    pub fn dim(&self) -> usize {
+        self.x.dim()
+    }
+
+    pub fn x(&self) -> &Points {
+        &self.x
+    }
+
+    pub fn y(&self) -> &[f64] {
+        &self.y
+    }
+
+    pub fn all_noise(&self) -> Option<&[RowNoise]> {
+        self.noise.as_deref()
+    }
+
+    #[inline]
+    pub fn noise(&self, row: u32) -> RowNoise {
+        self.noise.as_ref().map_or(RowNoise::SINGLE, |noise| noise[row as usize])
+    }
+
+    /// The inputs of the given rows.
+    pub fn inputs<'a>(&'a self, rows: &'a [u32]) -> impl ExactSizeIterator<Item = &'a [f64]> {
+        rows.iter().map(|&row| self.x.row(row as usize))
+    }
+
+    /// Fails unless there is at least one row, and all of them exist.
+    pub fn check_rows(&self, rows: &[u32]) -> Result<()> {
+        ensure!(
+            !rows.is_empty() && rows.iter().all(|&row| (row as usize) < self.len()),
+            "Expected some row numbers below {}.",
+            self.len()
+        );
+        Ok(())
+    }
+
+    /// Fails unless the points are finite and have the data's dimension.
+    pub fn check_points(&self, points: &Points) -> Result<()> {
+        ensure!(
+            points.dim() == self.dim() && points.values().iter().all(|x| x.abs() < 1e100),
+            "Expected finite points with {} coordinates.",
+            self.dim()
+        );
+        Ok(())
+    }
+}

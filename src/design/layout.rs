@@ -1,0 +1,82 @@
+//! The training rows, indexed by position at every scale.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use crate::data::Dataset;
+use crate::error::{Result, ensure};
+use crate::kernel::Metric;
+use crate::neighbors::{Neighbor, Tree};
+use crate::points::Points;
+use crate::random::{uniform, word};
+use crate::runtime::Stop;
+
+/// On a grid many rows are equally near, and rounding would decide between them, so a change of
+/// units would change the model. Rows are moved by up to this much to settle such ties first.
+/// It affects only which rows are chosen, never the coordinates that an expert is given.
+const JITTER: f64 = 1e-8;
+/// Each level keeps a random one in this many rows of the level before.
+const THINNING: f64 = 4.0;
+/// The coarsest level has at least this many rows.
+const COARSEST: usize = 8;
+
+/// Trees of all the rows, and of thinner and thinner subsets, in one metric.
+pub struct Layout {
+    pub(super) data: Arc<Dataset>,
+    pub(super) metric: Metric,
+    pub(super) levels: Vec<Tree>,
+    pub(super) seed: u64,
+}
+
+impl Layout {
+    pub fn new(data: Arc<Dataset>, metric: Metric, seed: u64, stop: &Stop) -> Result<Self> {
+        ensure!(metric.dim() == data.dim(), "The metric and the data differ in dimension.");
+        let mut layout = Self { data, metric, levels: Vec::new(), seed };
+        let points = layout.placed();
+        let mut subsets = vec![(0..points.len() as u32).collect::<Vec<_>>()];
+        for level in 1.. {
+            let kept = |row: &&u32| uniform(word(seed, level), **row as usize) < 1.0 / THINNING;
+            let thinner: Vec<u32> =
+                subsets[subsets.len() - 1].iter().filter(kept).copied().collect();
+            if thinner.len() < COARSEST {
+                break;
+            }
+            subsets.push(thinner);
+        }
+        let trees = subsets.par_iter().map(|rows| Tree::of_rows(&points, rows, stop));
+        layout.levels = trees.collect::<Result<_>>()?;
+        Ok(layout)
+    }
+
+    pub fn data(&self) -> &Arc<Dataset> {
+        &self.data
+    }
+
+    pub fn metric(&self) -> &Metric {
+        &self.metric
+    }
+
+    /// A row's coded inputs, with ties broken.
+    pub(super) fn jittered(&self, row: u32) -> impl Iterator<Item = f64> {
+        let first = row as usize * self.data.dim();
+        let inputs = self.data.x().row(row as usize).iter().zip(first..);
+        inputs.map(|(x, counter)| x + JITTER * (uniform(self.seed, counter) - 0.5))
+    }
+
+    /// Every row, with ties broken, in the metric.
+    pub(super) fn placed(&self) -> Points {
+        let dim = self.data.dim();
+        let mut values = vec![0.0; self.data.len() * dim];
+        values.par_chunks_mut(dim).enumerate().for_each(|(row, point)| {
+            point.iter_mut().zip(self.jittered(row as u32)).for_each(|(to, x)| *to = x);
+            self.metric.apply(point);
+        });
+        Points::new(values, dim)
+    }
+
+    /// The `count` rows nearest to a coded point, nearest first.
+    pub fn nearest(&self, point: &[f64], count: usize) -> Vec<Neighbor> {
+        self.levels[0].nearest(&self.metric.applied(point), count)
+    }
+}

@@ -1,0 +1,14 @@
+//! Where experts sit, and which rows each one sees.
+
+mod alc;
+mod centers;
+mod gaps;
+mod layout;
+mod maximin;
+mod select;
+
+pub use alc::Alc;
+pub use centers::spacings;
+pub use layout::Layout;
+pub use maximin::maximin;
+pub use select::{Design, Method, Site};

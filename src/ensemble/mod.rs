@@ -1,0 +1,184 @@
+//! Centres, experts and their correlations: the fitted model.
+//!
+//! An ensemble never changes. Adding or removing experts makes a new one that shares the rest, so
+//! threads can predict from one freely, and a failed update loses nothing.
+
+mod predict;
+mod table;
+mod trial;
+
+use std::sync::Arc;
+
+pub use predict::Weights;
+pub use trial::trial;
+
+use crate::aggregate::{Correlation, Party, Window, correlate};
+use crate::data::Dataset;
+use crate::error::{Result, ensure};
+use crate::expert::{Expert, Home};
+use crate::kernel::Metric;
+use crate::points::{Bounds, Points};
+use crate::runtime::{Place, Runtime};
+
+/// Which experts speak at a query.
+#[derive(Clone, Debug)]
+pub enum Routing {
+    All,
+    /// Those within a smooth window. Each is correlated with its `neighbors` nearest; any other
+    /// pair that meets counts as fully correlated, which can only widen an interval.
+    Window {
+        metric: Metric,
+        factor: f64,
+        neighbors: usize,
+    },
+    /// Only the one with the nearest centre. The surface jumps.
+    Nearest,
+}
+
+/// How the correlation between two experts is found.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Dependence {
+    /// It is zero.
+    Independent,
+    /// It is estimated from each one's predictions at the other's rows.
+    Estimated,
+    /// It is one if they share a row, and otherwise estimated.
+    Sharing,
+}
+
+pub struct Ensemble<E: ?Sized> {
+    data: Arc<Dataset>,
+    bounds: Bounds,
+    routing: Routing,
+    dependence: Dependence,
+    parties: Vec<Arc<Party<E>>>,
+    window: Option<Window>,
+    correlation: Correlation,
+}
+
+/// Makes one expert for each centre and set of rows.
+pub fn recruit<E: ?Sized + Send>(
+    runtime: &Runtime,
+    place: Place,
+    data: &Dataset,
+    (centers, rows): (&Points, &[&[u32]]),
+    make: impl Fn(usize, Home) -> Result<Box<E>> + Sync,
+) -> Result<Vec<Party<E>>> {
+    data.check_points(centers)?;
+    ensure!(centers.len() == rows.len(), "Expected one set of rows for each centre.");
+    runtime.map(place, rows.len(), |k, stop| {
+        let (center, rows) = (centers.row(k), rows[k]);
+        data.check_rows(rows)?;
+        let expert = make(k, Home { data, center, rows, stop })?;
+        Ok(Party { center: center.to_vec(), rows: rows.to_vec(), expert })
+    })
+}
+
+impl<E: Expert + ?Sized> Ensemble<E> {
+    /// An ensemble with no experts yet.
+    pub fn new(data: Arc<Dataset>, routing: Routing, dependence: Dependence) -> Result<Self> {
+        Ok(Self {
+            bounds: Bounds::around(data.x().rows(), data.dim()),
+            data,
+            routing,
+            dependence,
+            parties: Vec::new(),
+            window: None,
+            correlation: Correlation::new(0, 0.0, [])?,
+        })
+    }
+
+    pub fn data(&self) -> &Arc<Dataset> {
+        &self.data
+    }
+
+    pub fn parties(&self) -> &[Arc<Party<E>>] {
+        &self.parties
+    }
+
+    pub fn correlation(&self) -> &Correlation {
+        &self.correlation
+    }
+
+    /// With more experts. Only the correlations that involve a new one are estimated, and none if
+    /// they are `known`.
+    pub fn with(
+        &self,
+        runtime: &Runtime,
+        new: Vec<Party<E>>,
+        known: Option<Vec<(u32, u32, f64)>>,
+    ) -> Result<Self> {
+        let parties = self.parties.iter().cloned().chain(new.into_iter().map(Arc::new)).collect();
+        let mut grown = self.uncorrelated(runtime, parties)?;
+        let entries = match known {
+            Some(entries) => entries,
+            None => {
+                let pairs = runtime.run(|_| Ok(grown.pairs_from(self.parties.len())))?;
+                let parties: Vec<&Party<E>> = grown.parties.iter().map(Arc::as_ref).collect();
+                let sharing = self.dependence == Dependence::Sharing;
+                correlate(runtime, &self.data, &parties, &pairs, sharing)?
+            }
+        };
+        grown.set_correlation(self.correlation.entries().chain(entries))?;
+        Ok(grown)
+    }
+
+    /// Without expert `index`. Those after it move up by one.
+    pub fn without(&self, runtime: &Runtime, index: usize) -> Result<Self> {
+        ensure!(index < self.parties.len(), "There is no expert {index}.");
+        let mut parties = self.parties.clone();
+        parties.remove(index);
+        let mut shrunk = self.uncorrelated(runtime, parties)?;
+        let gone = index as u32;
+        let kept = self.correlation.entries().filter(|&(k, j, _)| k != gone && j != gone);
+        let renumbered = |k: u32| k - u32::from(k > gone);
+        shrunk.set_correlation(kept.map(|(k, j, rho)| (renumbered(k), renumbered(j), rho)))?;
+        Ok(shrunk)
+    }
+
+    fn uncorrelated(&self, runtime: &Runtime, parties: Vec<Arc<Party<E>>>) -> Result<Self> {
+        let dim = self.data.dim();
+        let centers = Points::from_rows(parties.iter().map(|party| &party.center), dim);
+        let shape = match &self.routing {
+            Routing::All => None,
+            Routing::Window { metric, factor, .. } => Some((metric.clone(), *factor)),
+            Routing::Nearest => Some((Metric::identity(dim), 1.0)),
+        };
+        let build = |(metric, factor)| {
+            runtime.run(|stop| Window::new(&centers, &self.bounds, metric, factor, stop))
+        };
+        Ok(Self {
+            data: self.data.clone(),
+            bounds: self.bounds.clone(),
+            routing: self.routing.clone(),
+            dependence: self.dependence,
+            window: shape.map(build).transpose()?,
+            correlation: Correlation::new(0, 0.0, [])?,
+            parties,
+        })
+    }
+
+    fn set_correlation(&mut self, entries: impl Iterator<Item = (u32, u32, f64)>) -> Result<()> {
+        let elsewhere = f64::from(self.dependence != Dependence::Independent);
+        self.correlation = Correlation::new(self.parties.len(), elsewhere, entries)?;
+        Ok(())
+    }
+
+    /// The pairs worth correlating that include an expert numbered `first` or higher.
+    fn pairs_from(&self, first: usize) -> Vec<(u32, u32)> {
+        use rayon::prelude::*;
+        let new = (first as u32..self.parties.len() as u32).into_par_iter();
+        match (&self.routing, &self.window) {
+            _ if self.dependence == Dependence::Independent => Vec::new(),
+            (Routing::Window { neighbors, .. }, Some(window)) => {
+                let near =
+                    |k| window.neighbors(k as usize, *neighbors).map(move |j| (j.max(k), j.min(k)));
+                let mut pairs: Vec<_> = new.flat_map_iter(near).collect();
+                pairs.par_sort_unstable();
+                pairs.dedup();
+                pairs
+            }
+            _ => new.flat_map_iter(|k| (0..k).map(move |j| (k, j))).collect(),
+        }
+    }
+}

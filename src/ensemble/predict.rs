@@ -1,0 +1,174 @@
+//! Predicts at many queries, in bounded memory.
+//!
+//! Queries are sorted so that neighbours are together, and cut into blocks. A block meets few
+//! experts, and one thread takes it from routing to blending.
+
+use rayon::prelude::*;
+
+use super::Ensemble;
+use super::table::Table;
+use crate::aggregate::Blend;
+use crate::data::Coding;
+use crate::error::{Result, ensure};
+use crate::expert::Expert;
+use crate::points::Points;
+use crate::runtime::{Place, Runtime, Stop};
+
+/// The most votes that a block should hold. Each takes about 70 bytes.
+const VOTES_PER_BLOCK: usize = 1 << 18;
+/// The votes assumed for a query when a window picks the experts.
+const VOTES_PER_WINDOW: usize = 16;
+/// Blocks are not split below this merely to balance the threads.
+const EFFICIENT_BLOCK: usize = 4096;
+/// Up to this many queries, handing over to the pool costs more than it saves.
+const FEW_QUERIES: usize = 8;
+/// Results are gathered after this many blocks per thread.
+const BLOCKS_PER_WAVE: usize = 16;
+
+/// The non-zero weights, as (query, expert, weight).
+pub type Weights = Vec<(u32, u32, f64)>;
+
+impl<E: Expert + ?Sized> Ensemble<E> {
+    /// Calls `sink` with the number, mean and variance of each query, in no set order.
+    /// The queries are rows of the user's inputs, and the results are in coded units.
+    pub fn predict(
+        &self,
+        runtime: &Runtime,
+        (coding, queries): (&Coding, &[f64]),
+        blend: &Blend,
+        mut sink: impl FnMut(usize, [f64; 2]),
+    ) -> Result<()> {
+        self.for_queries(
+            runtime,
+            coding,
+            queries,
+            |table| self.blend(table, blend),
+            |block, results| {
+                block.iter().zip(results).for_each(|(&query, result)| sink(query as usize, result));
+            },
+        )
+    }
+
+    pub fn weights(
+        &self,
+        runtime: &Runtime,
+        (coding, queries): (&Coding, &[f64]),
+        blend: &Blend,
+    ) -> Result<Weights> {
+        let weigh = |table: &Table| {
+            let (mut all, mut own) = (Weights::new(), Vec::new());
+            for (query, votes) in (0..).zip(table.votes()) {
+                blend.weigh(votes, &mut own);
+                all.extend(own.iter().filter(|w| w.1 > 0.0).map(|&(k, weight)| (query, k, weight)));
+            }
+            all
+        };
+        let mut weights = Weights::new();
+        self.for_queries(runtime, coding, queries, weigh, |block, found| {
+            weights.extend(found.into_iter().map(|(i, k, weight)| (block[i as usize], k, weight)));
+        })?;
+        Ok(weights)
+    }
+
+    /// Under each of the `blends`, the mean and variance at each training row, predicted without it.
+    pub fn predict_left_out(
+        &self,
+        runtime: &Runtime,
+        rows: &[u32],
+        blends: &[Blend],
+    ) -> Result<Vec<Vec<[f64; 2]>>> {
+        self.data.check_rows(rows)?;
+        let rows_of = |block: &[u32]| block.iter().map(|&i| rows[i as usize]).collect::<Vec<_>>();
+        let points = |block: &[u32]| self.data.x().select(&rows_of(block));
+        let work = |block: &[u32], stop: &Stop| {
+            let table = self.tabulate(points(block), Some(&rows_of(block)), stop)?;
+            Ok(blends.iter().map(|blend| self.blend(&table, blend)).collect::<Vec<_>>())
+        };
+        let mut results = vec![vec![[0.0; 2]; rows.len()]; blends.len()];
+        self.for_blocks(runtime, rows.len(), points, work, |block, found| {
+            for (results, found) in results.iter_mut().zip(found) {
+                block.iter().zip(found).for_each(|(&i, result)| results[i as usize] = result);
+            }
+        })?;
+        Ok(results)
+    }
+
+    fn for_queries<T: Send>(
+        &self,
+        runtime: &Runtime,
+        coding: &Coding,
+        queries: &[f64],
+        read: impl Fn(&Table) -> T + Sync,
+        sink: impl FnMut(&[u32], T),
+    ) -> Result<()> {
+        let width = coding.inputs();
+        ensure!(
+            coding.dim() == self.data.dim() && queries.len().is_multiple_of(width),
+            "Expected queries with {width} columns."
+        );
+        let points = |block: &[u32]| {
+            coding.encode(block.iter().map(|&i| &queries[i as usize * width..][..width]))
+        };
+        let work = |block: &[u32], stop: &Stop| {
+            let points = points(block);
+            self.data.check_points(&points)?;
+            Ok(read(&self.tabulate(points, None, stop)?))
+        };
+        self.for_blocks(runtime, queries.len() / width, points, work, sink)
+    }
+
+    /// Does `work` on blocks of the query numbers below `count`, whose coded inputs `points` gives.
+    fn for_blocks<T: Send>(
+        &self,
+        runtime: &Runtime,
+        count: usize,
+        points: impl Fn(&[u32]) -> Points + Sync,
+        work: impl Fn(&[u32], &Stop) -> Result<T> + Sync,
+        mut sink: impl FnMut(&[u32], T),
+    ) -> Result<()> {
+        ensure!(!self.parties.is_empty(), "The ensemble has no experts.");
+        ensure!(count < u32::MAX as usize, "Too many queries for one call. Predict them in parts.");
+        let place =
+            if count <= FEW_QUERIES { Place::Caller } else { self.parties[0].expert.place() };
+        let threads = if place == Place::Pool { runtime.threads() } else { 1 };
+        let votes = if self.window.is_some() { VOTES_PER_WINDOW } else { self.parties.len() };
+        let balanced = count.div_ceil(8 * threads).max(EFFICIENT_BLOCK);
+        let wanted = if threads == 1 { count } else { balanced };
+        let blocks =
+            count.div_ceil(wanted.min(VOTES_PER_BLOCK / votes).max(1)).next_multiple_of(threads);
+        let size = count.div_ceil(blocks.max(1)).max(1);
+
+        let mut order: Vec<u32> = (0..count as u32).collect();
+        if let Some(window) = self.window.as_ref().filter(|_| size < count) {
+            runtime.run(|stop| {
+                let mut keyed = vec![0u64; count];
+                keyed
+                    .par_chunks_mut(EFFICIENT_BLOCK)
+                    .zip(order.par_chunks(EFFICIENT_BLOCK))
+                    .try_for_each(|(keys, block)| {
+                        let mut scratch = Vec::new();
+                        for ((key, point), &i) in
+                            keys.iter_mut().zip(points(block).rows()).zip(block)
+                        {
+                            *key = u64::from(window.locality(point, &mut scratch)) << 32
+                                | u64::from(i);
+                        }
+                        stop.check()
+                    })?;
+                keyed.par_sort_unstable();
+                order.par_iter_mut().zip(keyed).for_each(|(i, key)| *i = key as u32);
+                Ok(())
+            })?;
+        }
+
+        let mut done = 0;
+        for wave in order.chunks(size * threads * BLOCKS_PER_WAVE) {
+            runtime.span(done as f64 / count as f64, (done + wave.len()) as f64 / count as f64);
+            let blocks: Vec<&[u32]> = wave.chunks(size).collect();
+            let results = runtime.map(place, blocks.len(), |b, stop| work(blocks[b], stop))?;
+            blocks.into_iter().zip(results).for_each(|(block, result)| sink(block, result));
+            done += wave.len();
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,231 @@
+//! The local Gaussian process.
+
+mod gram;
+mod likelihood;
+mod posterior;
+mod search;
+#[cfg(test)]
+mod tests;
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+pub use likelihood::{Deviance, Likelihood};
+use posterior::{Posterior, Projection};
+pub use search::{Free, Prior, Search};
+
+use super::{Expert, Home, Learner, Moments};
+use crate::error::{Result, ensure};
+use crate::kernel::{Covariance, Embedded};
+use crate::points::Points;
+
+/// Queries are projected this many at a time, a whole number of panels at every SIMD level.
+const BATCH: usize = 96;
+
+/// How an expert's variances are scaled to fit its own rows.
+#[derive(Clone, Copy, Debug)]
+pub struct Rescale {
+    /// How many rows' worth of belief is put in a scale of one.
+    pub dof: f64,
+    /// The share of the rows, counted from the first, that is the evidence.
+    pub share: f64,
+    /// Whether the nugget is scaled too.
+    pub noise: bool,
+}
+
+pub struct GpLearner {
+    pub covariance: Arc<Covariance>,
+    pub constant_mean: bool,
+    /// A search that adapts the covariance to each expert's rows.
+    pub refine: Option<Search>,
+    pub rescale: Option<Rescale>,
+    /// The bytes left for keeping factors. Experts fitted after they run out rebuild theirs for
+    /// each batch of queries, with identical results.
+    pub cache: AtomicUsize,
+}
+
+pub struct LocalGp {
+    covariance: Arc<Covariance>,
+    constant_mean: bool,
+    /// What multiplies the latent variance and the nugget.
+    scales: [f64; 2],
+    /// The mean known noise of the rows, which stands for that of a new observation.
+    known_noise: f64,
+    cached: Option<Posterior>,
+}
+
+impl Learner for GpLearner {
+    type Expert = LocalGp;
+
+    fn fit(&self, home: Home) -> Result<LocalGp> {
+        self.check(home)?;
+        let covariance = match &self.refine {
+            Some(search) => {
+                Arc::new(search.run(&self.covariance, home.data, &[home.rows], home.stop)?.0)
+            }
+            None => self.covariance.clone(),
+        };
+        let posterior = Posterior::new(&covariance, self.constant_mean, home)?;
+        let scales = self.rescale.map_or([1.0; 2], |rescale| {
+            let used = (rescale.share * home.rows.len() as f64).ceil() as usize;
+            let mut misfit: f64 = posterior.innovations().take(used).map(|z| z * z).sum();
+            let mut dof = used as f64 - f64::from(self.constant_mean) * rescale.share;
+            for noise in home.rows.iter().take(used).map(|&row| home.data.noise(row)) {
+                misfit += noise.scatter / covariance.nugget();
+                dof += noise.spare;
+            }
+            let scale = ((rescale.dof + misfit) / (rescale.dof + dof)).max(1e-30);
+            [scale, if rescale.noise { scale } else { 1.0 }]
+        });
+        let cached = self.reserve(home).then_some(posterior);
+        Ok(self.assemble(home, covariance, scales, cached))
+    }
+}
+
+impl GpLearner {
+    /// Rebuilds an expert from what [`LocalGp::covariance`] and [`LocalGp::scales`] gave.
+    /// With no `parameters` it has the learner's covariance.
+    pub fn restore(
+        &self,
+        home: Home,
+        parameters: Option<&[f64]>,
+        scales: [f64; 2],
+    ) -> Result<LocalGp> {
+        self.check(home)?;
+        ensure!(
+            scales.iter().all(|s| s.is_finite() && *s > 0.0),
+            "An expert's scales must be positive."
+        );
+        let covariance = match parameters {
+            Some(parameters) => Arc::new(self.covariance.with_parameters(parameters.to_vec())?),
+            None => self.covariance.clone(),
+        };
+        let build = || Posterior::new(&covariance, self.constant_mean, home);
+        let cached = self.reserve(home).then(build).transpose()?;
+        Ok(self.assemble(home, covariance, scales, cached))
+    }
+
+    fn check(&self, home: Home) -> Result<()> {
+        ensure!(
+            self.covariance.dim() == home.data.dim(),
+            "The kernel and the data differ in dimension."
+        );
+        Ok(())
+    }
+
+    fn reserve(&self, home: Home) -> bool {
+        let bytes = Posterior::bytes(&self.covariance, home.rows.len());
+        self.cache.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(bytes)).is_ok()
+    }
+
+    fn assemble(
+        &self,
+        home: Home,
+        covariance: Arc<Covariance>,
+        scales: [f64; 2],
+        cached: Option<Posterior>,
+    ) -> LocalGp {
+        let known: f64 =
+            home.rows.iter().map(|&row| home.data.noise(row)).map(|n| n.known / n.share).sum();
+        let known_noise = known / home.rows.len() as f64;
+        LocalGp { covariance, constant_mean: self.constant_mean, scales, known_noise, cached }
+    }
+}
+
+impl LocalGp {
+    pub fn covariance(&self) -> &Covariance {
+        &self.covariance
+    }
+
+    pub fn scales(&self) -> [f64; 2] {
+        self.scales
+    }
+
+    /// Maps `finish` over the projection of each query.
+    fn project<T>(
+        &self,
+        home: Home,
+        queries: &Points,
+        units: &[Option<usize>],
+        finish: impl Fn(&Posterior, usize, Projection) -> T,
+    ) -> Result<Vec<T>> {
+        let rebuilt;
+        let posterior = match &self.cached {
+            Some(posterior) => posterior,
+            None => {
+                rebuilt = Posterior::new(&self.covariance, self.constant_mean, home)?;
+                &rebuilt
+            }
+        };
+        let mut results = Vec::with_capacity(queries.len());
+        let mut projections = Vec::with_capacity(BATCH);
+        for batch in queries.values().chunks(BATCH * queries.dim()) {
+            home.stop.check()?;
+            let done = results.len();
+            let batch =
+                Embedded::new(&self.covariance, home.center, batch.chunks_exact(queries.dim()));
+            posterior.project(
+                &self.covariance,
+                &batch,
+                units.get(done..).unwrap_or(&[]),
+                &mut projections,
+            );
+            results.extend(projections.drain(..).zip(done..).map(|(p, i)| finish(posterior, i, p)));
+        }
+        Ok(results)
+    }
+
+    /// The moments, given the mean and the latent variance before scaling.
+    #[inline]
+    fn moments(&self, posterior: &Posterior, mean: f64, variance: f64) -> Moments {
+        let variance = variance.max(0.0) + posterior.jitter;
+        Moments {
+            mean,
+            latent: self.scales[0] * variance,
+            noise: self.scales[1] * self.covariance.nugget() + self.known_noise,
+            doubt: variance,
+        }
+    }
+
+    #[inline]
+    fn moments_at_query(&self, posterior: &Posterior, v: Projection) -> Moments {
+        let of_level = (posterior.level_std - v.constant).powi(2);
+        let variance = self.covariance.amplitude() - v.explained + of_level;
+        self.moments(posterior, posterior.level + v.signal, variance)
+    }
+}
+
+impl Expert for LocalGp {
+    fn predict(&self, home: Home, queries: &Points) -> Result<Vec<Moments>> {
+        self.project(home, queries, &[], |posterior, _, v| self.moments_at_query(posterior, v))
+    }
+
+    fn predict_left_out(&self, home: Home, rows: &[u32]) -> Result<Vec<Moments>> {
+        let position = |row| home.rows.iter().position(|own| own == row);
+        let units: Vec<Option<usize>> = rows.iter().map(position).collect();
+        self.project(home, &home.data.x().select(rows), &units, |posterior, i, v| {
+            if units[i].is_none() {
+                return self.moments_at_query(posterior, v);
+            }
+            // With P the precision matrix, row i is missed by (P y)ᵢ / Pᵢᵢ, with variance 1 / Pᵢᵢ.
+            let precision = (v.explained - v.constant * v.constant).max(1e-12 * v.explained);
+            let mean = home.data.y()[rows[i] as usize] - v.signal / precision;
+            let noise = home.data.noise(rows[i]).variance(self.covariance.nugget());
+            self.moments(posterior, mean, precision.recip() - noise - posterior.jitter)
+        })
+    }
+
+    fn cached_bytes(&self) -> usize {
+        self.cached.as_ref().map_or(0, |cached| Posterior::bytes(&self.covariance, cached.rows()))
+    }
+
+    fn has_affinity(&self) -> bool {
+        true
+    }
+
+    /// The paper's predictive kernel, kᵀK⁻¹k.
+    fn affinity(&self, home: Home, sites: &Points) -> Result<Vec<f64>> {
+        let amplitude = self.covariance.amplitude();
+        self.project(home, sites, &[], |_, _, v| (v.explained / amplitude).min(1.0))
+    }
+}

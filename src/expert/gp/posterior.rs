@@ -1,0 +1,170 @@
+//! A GP conditioned on one expert's rows.
+//!
+//! With K = L Lᵀ and v = L⁻¹ k(x), the mean is β + v·z, where z = L⁻¹(y − β). The variance is
+//! k(x, x) − |v|² + (1 − v·a)² / |a|², where a = L⁻¹1. Its last term is the uncertainty of β, the
+//! constant mean, and is absent if the mean is fixed at zero.
+//!
+//! Solving with L costs the same as multiplying by an inverse, and stays accurate without noise.
+
+use pulp::{Simd, bytemuck};
+
+use super::gram::factorize;
+use crate::error::Result;
+use crate::expert::Home;
+use crate::kernel::{Covariance, Embedded};
+use crate::linalg::{PackedLower, Square};
+use crate::simd::{Best, MAX_LANES, padded};
+
+pub struct Posterior {
+    points: Embedded,
+    lower: PackedLower,
+    /// Per row, z and a / |a|.
+    whitened: Vec<[f64; 2]>,
+    /// β.
+    pub level: f64,
+    /// 1 / |a|, the standard deviation of β.
+    pub level_std: f64,
+    /// The variance that was added to the diagonal to keep it positive.
+    pub jitter: f64,
+}
+
+/// The three inner products of v that a prediction needs.
+#[derive(Clone, Copy)]
+pub struct Projection {
+    /// |v|².
+    pub explained: f64,
+    /// v·z.
+    pub signal: f64,
+    /// v·a / |a|.
+    pub constant: f64,
+}
+
+impl Posterior {
+    pub fn new(covariance: &Covariance, constant_mean: bool, home: Home) -> Result<Self> {
+        let Home { data, center, rows, .. } = home;
+        let n = rows.len();
+        let points = Embedded::new(covariance, center, data.inputs(rows));
+        let (factor, jitter) = factorize(covariance, data, rows, || {
+            let (mut gram, mut spare) = (Square::zeros(n), vec![0.0; padded(n)]);
+            for j in 0..n {
+                let from = j - j % MAX_LANES;
+                let column = &mut gram.column_mut(j)[from..];
+                covariance.column(&points, j, from, column, &mut spare[from..]);
+            }
+            gram
+        })?;
+
+        // Subtracting a rough level first keeps a large one from drowning the detail.
+        let mut level = if constant_mean { data.y()[rows[0] as usize] } else { 0.0 };
+        let mut z: Vec<f64> = rows.iter().map(|&row| data.y()[row as usize] - level).collect();
+        factor.solve_lower(&mut z);
+        let (mut a, mut level_std) = (vec![f64::from(constant_mean); n], 0.0);
+        if constant_mean {
+            factor.solve_lower(&mut a);
+            level_std = a.iter().map(|a| a * a).sum::<f64>().sqrt().recip();
+            a.iter_mut().for_each(|a| *a *= level_std);
+            let along: f64 = a.iter().zip(&z).map(|(a, z)| a * z).sum();
+            z.iter_mut().zip(&a).for_each(|(z, a)| *z -= along * a);
+            level += along * level_std;
+        }
+        Ok(Self {
+            points,
+            lower: PackedLower::new(&factor),
+            whitened: z.into_iter().zip(a).map(|(z, a)| [z, a]).collect(),
+            level,
+            level_std,
+            jitter: jitter * covariance.amplitude(),
+        })
+    }
+
+    /// The memory taken by a posterior on `n` rows.
+    pub fn bytes(covariance: &Covariance, n: usize) -> usize {
+        let per_row = covariance.terms().len() * covariance.dim() + 2;
+        PackedLower::bytes(n) + n * per_row * size_of::<f64>()
+    }
+
+    pub fn rows(&self) -> usize {
+        self.points.len()
+    }
+
+    /// z: each row's error when predicted from those before it, in standard deviations.
+    pub fn innovations(&self) -> impl Iterator<Item = f64> {
+        self.whitened.iter().map(|[z, _]| *z)
+    }
+
+    /// Appends the projection of each query. Where `units` holds a position, that unit vector
+    /// stands in for k(x), which gives the entries of K⁻¹ needed to leave that row out.
+    pub fn project(
+        &self,
+        covariance: &Covariance,
+        queries: &Embedded,
+        units: &[Option<usize>],
+        out: &mut Vec<Projection>,
+    ) {
+        project(&Job { posterior: self, covariance, queries, units }, out);
+    }
+}
+
+struct Job<'a> {
+    posterior: &'a Posterior,
+    covariance: &'a Covariance,
+    queries: &'a Embedded,
+    units: &'a [Option<usize>],
+}
+
+#[pulp::with_simd(project = Best)]
+#[inline(always)]
+fn project_with<'a, S: Simd>(simd: S, job: &'a Job<'a>, out: &'a mut Vec<Projection>) {
+    let vectors = job.queries.len().div_ceil(S::F64_LANES);
+    let panels = job.covariance.terms().len().min(2);
+    let len = panels * vectors.min(3) * job.posterior.lower.height();
+    let mut scratch = vec![simd.splat_f64s(0.0); len];
+    for first in (0..vectors).step_by(3) {
+        match vectors - first {
+            1 => project_panel::<S, 1>(simd, job, first, &mut scratch, out),
+            2 => project_panel::<S, 2>(simd, job, first, &mut scratch, out),
+            _ => project_panel::<S, 3>(simd, job, first, &mut scratch, out),
+        }
+    }
+}
+
+/// Projects `W` vectors of queries, beginning at vector `first`.
+#[inline(always)]
+fn project_panel<S: Simd, const W: usize>(
+    simd: S,
+    job: &Job,
+    first: usize,
+    scratch: &mut [S::f64s],
+    out: &mut Vec<Projection>,
+) {
+    let Posterior { points, lower, whitened, .. } = job.posterior;
+    let (panel, spare) = scratch.as_chunks_mut::<W>().0.split_at_mut(lower.height());
+    let (n, spare_rows) = (points.len(), points.len().min(spare.len()));
+    let (rows, spare) = (&mut panel[..n], &mut spare[..spare_rows]);
+    job.covariance.panel(simd, points, (job.queries, first), rows, spare);
+
+    let (start, width) = (first * S::F64_LANES, W * S::F64_LANES);
+    for (lane, unit) in job.units.iter().skip(start).take(width).enumerate() {
+        if let Some(position) = *unit {
+            for (i, row) in rows.iter_mut().enumerate() {
+                bytemuck::cast_slice_mut(row)[lane] = f64::from(i == position);
+            }
+        }
+    }
+    lower.solve(simd, panel);
+
+    let mut sums = [[simd.splat_f64s(0.0); W]; 3];
+    for (v, &[z, a]) in panel.iter().zip(whitened) {
+        for (w, &v) in v.iter().enumerate() {
+            sums[0][w] = simd.mul_add_e_f64s(v, v, sums[0][w]);
+            sums[1][w] = simd.mul_add_e_f64s(v, simd.splat_f64s(z), sums[1][w]);
+            sums[2][w] = simd.mul_add_e_f64s(v, simd.splat_f64s(a), sums[2][w]);
+        }
+    }
+    let lanes: &[f64] = bytemuck::cast_slice(sums.as_flattened());
+    out.extend((0..width.min(job.queries.len() - start)).map(|lane| Projection {
+        explained: lanes[lane],
+        signal: lanes[width + lane],
+        constant: lanes[2 * width + lane],
+    }));
+}

@@ -1,0 +1,180 @@
+//! Finds the most probable covariance parameters, by damped Newton steps within bounds.
+//!
+//! The average information costs little beyond the gradient, and converges in a handful of steps,
+//! which is what makes a search per expert affordable.
+
+use rayon::prelude::*;
+
+use super::likelihood::{Deviance, Likelihood};
+use crate::data::Dataset;
+use crate::error::{Result, ensure};
+use crate::kernel::Covariance;
+use crate::linalg::Square;
+use crate::runtime::Stop;
+
+/// A belief about one parameter p.
+#[derive(Clone, Copy, Debug)]
+pub enum Prior {
+    Normal {
+        mean: f64,
+        std: f64,
+    },
+    /// exp(`power` · p) has a Gamma density of shape 3/2, as in laGP.
+    Gamma {
+        power: f64,
+        rate: f64,
+    },
+}
+
+impl Prior {
+    /// −2 log density, and its first two derivatives.
+    fn penalty(self, p: f64) -> [f64; 3] {
+        match self {
+            Self::Normal { mean, std } => {
+                let z = (p - mean) / std;
+                [z * z, 2.0 * z / std, 2.0 / (std * std)]
+            }
+            Self::Gamma { power, rate } => {
+                let tail = 2.0 * rate * (power * p).exp();
+                [tail - power * p, power * (tail - 1.0), power * power * tail]
+            }
+        }
+    }
+}
+
+/// A parameter that the search may move.
+#[derive(Clone, Copy, Debug)]
+pub struct Free {
+    pub index: usize,
+    pub low: f64,
+    pub high: f64,
+    pub prior: Prior,
+}
+
+#[derive(Clone, Debug)]
+pub struct Search {
+    pub likelihood: Likelihood,
+    pub free: Vec<Free>,
+    pub steps: usize,
+    /// The search ends when a step promises to lower the deviance by less than this.
+    pub tolerance: f64,
+}
+
+impl Search {
+    /// The best covariance found from `start`, and its penalised deviance summed over `blocks`.
+    pub fn run(
+        &self,
+        start: &Covariance,
+        data: &Dataset,
+        blocks: &[&[u32]],
+        stop: &Stop,
+    ) -> Result<(Covariance, f64)> {
+        let count = start.parameters().len();
+        ensure!(
+            !blocks.is_empty() && self.free.iter().all(|f| f.index < count && f.low <= f.high),
+            "A search needs some rows, and ordered bounds on parameters that exist."
+        );
+        let mut best = self.moved(start, &vec![0.0; self.free.len()])?;
+        let mut here = self.evaluate(&best, data, blocks, self.steps > 0, stop)?;
+        let mut radius = 1.5;
+        for step in 1..=self.steps {
+            let Some((change, promise)) = self.propose(&best, &here, radius) else { break };
+            if promise < self.tolerance {
+                break;
+            }
+            let trial = self.moved(&best, &change)?;
+            let there = self.evaluate(&trial, data, blocks, step < self.steps, stop)?;
+            let gain = here.value - there.value;
+            if gain > 0.0 {
+                (best, here) = (trial, there);
+            }
+            let longest = change.iter().fold(0.0, |longest: f64, c| longest.max(c.abs()));
+            if gain > 0.5 * promise {
+                radius = (2.0 * radius).min(6.0);
+            } else if gain < 0.2 * promise || gain.is_nan() {
+                radius = 0.5 * longest;
+            }
+        }
+        Ok((best, here.value))
+    }
+
+    fn moved(&self, from: &Covariance, change: &[f64]) -> Result<Covariance> {
+        let mut parameters = from.parameters().to_vec();
+        for (free, change) in self.free.iter().zip(change) {
+            parameters[free.index] = (parameters[free.index] + change).clamp(free.low, free.high);
+        }
+        from.with_parameters(parameters)
+    }
+
+    fn evaluate(
+        &self,
+        covariance: &Covariance,
+        data: &Dataset,
+        blocks: &[&[u32]],
+        derivatives: bool,
+        stop: &Stop,
+    ) -> Result<Deviance> {
+        let indices: Vec<usize> =
+            self.free.iter().filter(|_| derivatives).map(|f| f.index).collect();
+        let of_block = |rows: &&[u32]| {
+            stop.check()?;
+            self.likelihood.deviance(covariance, data, rows, &indices)
+        };
+        let mut total = of_all(blocks, of_block)?;
+        for (i, free) in self.free.iter().enumerate() {
+            let [value, slope, curvature] = free.prior.penalty(covariance.parameters()[free.index]);
+            total.value += value;
+            if derivatives {
+                total.gradient[i] += slope;
+                total.curvature[i * (indices.len() + 1)] += curvature;
+            }
+        }
+        Ok(total)
+    }
+
+    /// A step that moves no parameter much further than `radius`, and the fall it should bring.
+    fn propose(&self, at: &Covariance, here: &Deviance, radius: f64) -> Option<(Vec<f64>, f64)> {
+        let (count, gradient) = (self.free.len(), &here.gradient);
+        let room = |i: usize| {
+            let (free, p) = (self.free[i], at.parameters()[self.free[i].index]);
+            (free.low - p, free.high - p)
+        };
+        let blocked =
+            |i: usize| if gradient[i] > 0.0 { room(i).0 >= 0.0 } else { room(i).1 <= 0.0 };
+        let moving: Vec<usize> = (0..count).filter(|&i| !blocked(i)).collect();
+        let mut matrix = Square::zeros(moving.len());
+        for (column, &j) in moving.iter().enumerate() {
+            for (entry, &i) in matrix.column_mut(column).iter_mut().zip(&moving) {
+                *entry = here.curvature[i * count + j];
+            }
+            // Each parameter is damped by its own gradient, so a flat one does not slow the rest.
+            let diagonal = &mut matrix.column_mut(column)[column];
+            *diagonal = diagonal.abs() * (1.0 + 1e-6) + 0.5 * gradient[j].abs() / radius + 1e-9;
+        }
+        let factor = (!moving.is_empty()).then(|| matrix.cholesky())??;
+        let mut solved: Vec<f64> = moving.iter().map(|&i| -gradient[i]).collect();
+        factor.solve_lower(&mut solved);
+        factor.solve_upper(&mut solved);
+        let longest = solved.iter().fold(radius, |longest, step| longest.max(step.abs()));
+        let mut change = vec![0.0; count];
+        let mut promise = 0.0;
+        for (&i, step) in moving.iter().zip(solved) {
+            change[i] = step * radius / longest;
+            promise -= gradient[i] * change[i] * (1.0 - 0.5 * radius / longest);
+        }
+        promise.is_finite().then_some((change, promise))
+    }
+}
+
+/// Sums in the order of the blocks, so that the total is the same at any thread count.
+fn of_all(
+    blocks: &[&[u32]],
+    of_block: impl Fn(&&[u32]) -> Result<Deviance> + Sync + Send,
+) -> Result<Deviance> {
+    if let [only] = blocks {
+        return of_block(only);
+    }
+    let mut parts: Vec<Deviance> = blocks.par_iter().map(of_block).collect::<Result<_>>()?;
+    let first = parts.swap_remove(0);
+    Ok(parts.into_iter().fold(first, Deviance::plus))
+}

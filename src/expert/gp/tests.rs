@@ -1,0 +1,120 @@
+use proptest::prelude::*;
+
+use super::*;
+use crate::data::{Dataset, RowNoise};
+use crate::kernel::Kernel::{self, *};
+use crate::kernel::Metric;
+use crate::random::uniform;
+use crate::runtime::Stop;
+use crate::simd::levels::at_each_level;
+use crate::testing::{assert_close, random_points, seeded, wavy_data};
+
+const KERNELS: [Kernel; 5] = [Gaussian, Matern12, Matern32, Matern52, Matern72];
+
+fn covariance(kernels: &[Kernel], dim: usize, seed: u64) -> Covariance {
+    let count = kernels.len() * (1 + Metric::parameter_count(dim));
+    let parameters = (0..count).map(|i| uniform(seed, i) - 0.3).chain([-4.0]).collect();
+    Covariance::new(kernels, dim, parameters).unwrap()
+}
+
+fn learner(covariance: Covariance, cache: usize) -> GpLearner {
+    let (covariance, cache) = (Arc::new(covariance), cache.into());
+    GpLearner { covariance, constant_mean: true, refine: None, rescale: None, cache }
+}
+
+fn on_rows<T>(data: &Dataset, rows: &[u32], work: impl FnOnce(Home) -> Result<T>) -> T {
+    work(Home { data, center: data.x().row(0), rows, stop: &Stop::default() }).unwrap()
+}
+
+fn predictions(learner: &GpLearner, data: &Dataset, rows: &[u32], queries: &Points) -> Vec<f64> {
+    let moments = on_rows(data, rows, |home| learner.fit(home)?.predict(home, queries));
+    moments.iter().flat_map(|m| [m.mean, m.latent]).collect()
+}
+
+proptest! {
+    #![proptest_config(seeded())]
+
+    #[test]
+    fn gradients_match_finite_differences(
+        kernels in prop::collection::vec(prop::sample::select(&KERNELS[..]), 1..3),
+        dim in 1..4usize,
+        constant_mean: bool,
+        scale_dof in prop::sample::select(&[0.0, 4.0, f64::INFINITY][..]),
+        seed: u64,
+    ) {
+        let plain = wavy_data(21, dim, seed);
+        let noise = RowNoise { share: 0.5, known: 0.01, spare: 1.0, scatter: 0.02 };
+        let data = Dataset::new(plain.x().clone(), plain.y().to_vec(), Some(vec![noise; 21])).unwrap();
+        let rows: Vec<u32> = (0..21).collect();
+        let at = covariance(&kernels, dim, seed);
+        let likelihood = Likelihood { constant_mean, scale_dof };
+        let free: Vec<usize> = (0..at.parameters().len()).collect();
+        let value = |index: usize, change: f64| {
+            let mut parameters = at.parameters().to_vec();
+            parameters[index] += change;
+            let moved = at.with_parameters(parameters).unwrap();
+            likelihood.deviance(&moved, &data, &rows, &[]).unwrap().value
+        };
+        let expected: Vec<f64> = free.iter().map(|&i| (value(i, 1e-5) - value(i, -1e-5)) / 2e-5).collect();
+        for deviance in at_each_level(|| likelihood.deviance(&at, &data, &rows, &free).unwrap()) {
+            assert_close(&deviance.gradient, &expected, 1e-5);
+        }
+    }
+
+    #[test]
+    fn every_simd_level_agrees(
+        kernels in prop::collection::vec(prop::sample::select(&KERNELS[..]), 1..3),
+        dim in 1..9usize,
+        n in 1..70u32,
+        queries in 1..130usize,
+        seed: u64,
+    ) {
+        let (data, queries) = (wavy_data(70, dim, seed), random_points(queries, dim, !seed));
+        let learner = learner(covariance(&kernels, dim, seed), usize::MAX);
+        let rows: Vec<u32> = (0..n).collect();
+        let results = at_each_level(|| predictions(&learner, &data, &rows, &queries));
+        for result in &results {
+            assert_close(result, &results[0], 1e-11);
+        }
+    }
+}
+
+#[test]
+fn a_rebuilt_factor_gives_the_same_bits_as_a_cached_one() {
+    let (data, queries) = (wavy_data(90, 3, 1), random_points(50, 3, 2));
+    let rows: Vec<u32> = (0..90).collect();
+    let with =
+        |cache| predictions(&learner(covariance(&[Matern52], 3, 3), cache), &data, &rows, &queries);
+    assert_eq!(with(0), with(usize::MAX));
+}
+
+#[test]
+fn leaving_a_row_out_matches_a_refit_without_it() {
+    let data = wavy_data(40, 2, 5);
+    let learner = learner(covariance(&[Matern32, Gaussian], 2, 6), usize::MAX);
+    let rows: Vec<u32> = (0..30).collect();
+    let asked = [0, 17, 29, 35];
+    let got = on_rows(&data, &rows, |home| learner.fit(home)?.predict_left_out(home, &asked));
+    for (row, got) in asked.into_iter().zip(got) {
+        let others: Vec<u32> = rows.iter().copied().filter(|&other| other != row).collect();
+        let expected = predictions(&learner, &data, &others, &data.x().select(&[row]));
+        assert_close(&[got.mean, got.latent], &expected, 1e-10);
+    }
+}
+
+#[test]
+fn the_search_ends_where_the_gradient_vanishes() {
+    let data = wavy_data(200, 2, 8);
+    let rows: Vec<u32> = (0..200).collect();
+    let (blocks, indices) = ([&rows[..100], &rows[100..]], [0, 1, 2, 4]);
+    let prior = Prior::Normal { mean: 0.0, std: f64::INFINITY };
+    let free = indices.map(|index| Free { index, low: -20.0, high: 20.0, prior }).to_vec();
+    let likelihood = Likelihood { constant_mean: true, scale_dof: f64::INFINITY };
+    let search = Search { likelihood, free, steps: 60, tolerance: 1e-9 };
+    let start = Covariance::new(&[Gaussian], 2, vec![0.0, 2.0, 2.0, 0.0, -2.0]).unwrap();
+    let (found, _) = search.run(&start, &data, &blocks, &Stop::default()).unwrap();
+    let [a, b] = blocks.map(|rows| likelihood.deviance(&found, &data, rows, &indices).unwrap());
+    assert_close(&a.plus(b).gradient, &[0.0; 4], 1e-2);
+    // The noise is uniform on a range of 0.1.
+    assert!((found.nugget() / (0.01 / 12.0) - 1.0).abs() < 0.25);
+}

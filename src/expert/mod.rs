@@ -1,0 +1,80 @@
+//! What the ensemble needs of a local model, and the built-in ones.
+//!
+//! Every method takes a batch, so that an expert can vectorise, or cross into another language once
+//! per batch. Inputs and responses are in coded units.
+
+pub mod gp;
+
+use std::any::Any;
+
+use crate::data::Dataset;
+use crate::error::{Error, Result};
+use crate::points::Points;
+use crate::runtime::{Place, Stop};
+
+/// One expert's part of the data. The ensemble owns it and lends it to each call, so an expert may
+/// keep next to nothing and rebuild what it needs.
+#[derive(Clone, Copy)]
+pub struct Home<'a> {
+    pub data: &'a Dataset,
+    pub center: &'a [f64],
+    pub rows: &'a [u32],
+    pub stop: &'a Stop,
+}
+
+/// One expert's prediction at one point.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Moments {
+    pub mean: f64,
+    /// The variance of the surface itself.
+    pub latent: f64,
+    /// The further variance of a new observation.
+    pub noise: f64,
+    /// The positive variance by which the expert is weighed. It should leave out the expert's own
+    /// amplitude, or the expert of a flat region would claim its rough neighbour's ground.
+    pub doubt: f64,
+}
+
+/// A fitted local model. Its moments must be continuous in the query.
+pub trait Expert: Any + Send + Sync {
+    /// The moments at each query. None may depend on the rest of the batch.
+    fn predict(&self, home: Home, queries: &Points) -> Result<Vec<Moments>>;
+
+    /// The moments at each of the training `rows`, as if that row had not been seen.
+    fn predict_left_out(&self, _home: Home, _rows: &[u32]) -> Result<Vec<Moments>> {
+        Err(Error::Invalid("This expert cannot leave a row out.".into()))
+    }
+
+    /// Whether the expert has its own [`Expert::affinity`]. If not, its correlation with another is
+    /// the empirical correlation of their means.
+    fn has_affinity(&self) -> bool {
+        false
+    }
+
+    /// For each site, from 0 to 1, how much of an observation there the expert's rows explain.
+    fn affinity(&self, _home: Home, _sites: &Points) -> Result<Vec<f64>> {
+        Err(Error::Invalid("This expert has no correlation of its own.".into()))
+    }
+
+    /// The memory held by what the expert could rebuild from its rows.
+    fn cached_bytes(&self) -> usize {
+        0
+    }
+
+    /// Where the expert's methods may be called.
+    fn place(&self) -> Place {
+        Place::Pool
+    }
+}
+
+/// The settings from which experts are fitted.
+pub trait Learner: Sync {
+    type Expert: Expert;
+
+    fn fit(&self, home: Home) -> Result<Self::Expert>;
+
+    /// Where [`Learner::fit`] may be called.
+    fn place(&self) -> Place {
+        Place::Pool
+    }
+}

@@ -1,0 +1,63 @@
+//! Points laid out for vector kernels.
+
+use super::Covariance;
+use crate::simd::padded;
+
+/// Points in the metric of each term of a covariance, stored axis by axis and padded with zeros.
+pub struct Embedded {
+    values: Vec<f64>,
+    len: usize,
+    dim: usize,
+}
+
+impl Embedded {
+    /// `origin` is subtracted first, which keeps nearby points' differences exact.
+    pub fn new<'a>(
+        covariance: &Covariance,
+        origin: &[f64],
+        points: impl ExactSizeIterator<Item = &'a [f64]>,
+    ) -> Self {
+        let (len, dim, terms) = (points.len(), covariance.dim(), covariance.terms());
+        let stride = padded(len.max(1));
+        let mut values = vec![0.0; terms.len() * dim * stride];
+        for (i, point) in points.enumerate() {
+            for (axis, (x, origin)) in point.iter().zip(origin).enumerate() {
+                values[axis * stride + i] = x - origin;
+            }
+        }
+        for t in 1..terms.len() {
+            values.copy_within(..dim * stride, t * dim * stride);
+        }
+        for (term, axes) in terms.iter().zip(values.chunks_exact_mut(dim * stride)) {
+            for (axis, scale) in axes.chunks_exact_mut(stride).zip(term.metric.scales()) {
+                axis.iter_mut().for_each(|x| *x *= scale);
+            }
+            for axis in (1..dim).rev() {
+                let (earlier, own) = axes.split_at_mut(axis * stride);
+                for (u, other) in term.metric.shear_row(axis).iter().zip(earlier.chunks(stride)) {
+                    own.iter_mut().zip(other).for_each(|(z, x)| *z += u * x);
+                }
+            }
+        }
+        Self { values, len, dim }
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    pub fn dim(&self) -> usize {
+        self.dim
+    }
+
+    /// Every point's coordinate along `axis` in the metric of `term`, padded.
+    #[inline(always)]
+    pub fn axis(&self, term: usize, axis: usize) -> &[f64] {
+        let stride = padded(self.len.max(1));
+        &self.values[(term * self.dim + axis) * stride..][..stride]
+    }
+}

@@ -1,0 +1,128 @@
+//! Correlation as a function of the squared distance r², in lengthscales.
+//!
+//! | kernel | correlation |
+//! | --- | --- |
+//! | Gaussian | exp(−r²/2) |
+//! | Matérn ν | a polynomial in s times exp(−s), with s = √(2ν) r |
+
+use std::str::FromStr;
+
+use pulp::Simd;
+
+use crate::error::Error;
+use crate::simd::exp_negative;
+
+/// Decay stops at exp(−100), so that products of correlations are not subnormal, and slow.
+const DECAY_LIMIT: f64 = 100.0;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Kernel {
+    Gaussian,
+    Matern12,
+    Matern32,
+    Matern52,
+    Matern72,
+}
+
+impl FromStr for Kernel {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self, Error> {
+        match name {
+            "gaussian" => Ok(Self::Gaussian),
+            "matern12" => Ok(Self::Matern12),
+            "matern32" => Ok(Self::Matern32),
+            "matern52" => Ok(Self::Matern52),
+            "matern72" => Ok(Self::Matern72),
+            _ => Err(Error::Invalid(format!("There is no kernel named {name:?}."))),
+        }
+    }
+}
+
+impl Kernel {
+    /// Replaces each r² by `weight` times the correlation.
+    #[inline(always)]
+    pub fn values<S: Simd>(self, simd: S, weight: f64, squares: &mut [S::f64s]) {
+        match self {
+            Self::Gaussian => gaussian(simd, weight, squares),
+            Self::Matern12 => matern(simd, 1.0, [1.0], weight, squares),
+            Self::Matern32 => matern(simd, 3.0, [1.0, 1.0], weight, squares),
+            Self::Matern52 => matern(simd, 5.0, [1.0, 1.0, 1.0 / 3.0], weight, squares),
+            Self::Matern72 => matern(simd, 7.0, [1.0, 1.0, 0.4, 1.0 / 15.0], weight, squares),
+        }
+    }
+
+    /// Replaces each r² by the derivative with respect to r² of `values`, which holds its result.
+    #[inline(always)]
+    pub fn slopes<S: Simd>(self, simd: S, values: &[S::f64s], squares: &mut [S::f64s]) {
+        match self {
+            Self::Gaussian => ratio(simd, 0.0, [-0.5], [1.0], values, squares),
+            // The slope at r = 0 is infinite, but is only ever multiplied by a zero difference.
+            Self::Matern12 => ratio(simd, 1.0, [-0.5], [1e-100, 1.0], values, squares),
+            Self::Matern32 => ratio(simd, 3.0, [-1.5], [1.0, 1.0], values, squares),
+            Self::Matern52 => ratio(simd, 5.0, [-2.5, -2.5], [3.0, 3.0, 1.0], values, squares),
+            Self::Matern72 => {
+                ratio(simd, 7.0, [-10.5, -10.5, -3.5], [15.0, 15.0, 6.0, 1.0], values, squares);
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn gaussian<S: Simd>(simd: S, weight: f64, squares: &mut [S::f64s]) {
+    for square in squares {
+        let half = simd.mul_f64s(*square, simd.splat_f64s(0.5));
+        let decay = exp_negative(simd, simd.min_f64s(half, simd.splat_f64s(DECAY_LIMIT)));
+        *square = simd.mul_f64s(decay, simd.splat_f64s(weight));
+    }
+}
+
+#[inline(always)]
+fn matern<S: Simd, const N: usize>(
+    simd: S,
+    two_nu: f64,
+    coefficients: [f64; N],
+    weight: f64,
+    squares: &mut [S::f64s],
+) {
+    let coefficients = coefficients.map(|c| c * weight);
+    // Two short loops keep more operations in flight than one long one.
+    for square in squares.iter_mut() {
+        *square = argument(simd, two_nu, *square);
+    }
+    for s in squares {
+        *s = simd.mul_f64s(polynomial(simd, coefficients, *s), exp_negative(simd, *s));
+    }
+}
+
+/// Sets each r² to its value times a ratio of polynomials in s.
+#[inline(always)]
+fn ratio<S: Simd, const A: usize, const B: usize>(
+    simd: S,
+    two_nu: f64,
+    above: [f64; A],
+    below: [f64; B],
+    values: &[S::f64s],
+    squares: &mut [S::f64s],
+) {
+    for (square, &value) in squares.iter_mut().zip(values) {
+        let s = argument(simd, two_nu, *square);
+        let ratio = simd.div_f64s(polynomial(simd, above, s), polynomial(simd, below, s));
+        *square = simd.mul_f64s(value, ratio);
+    }
+}
+
+#[inline(always)]
+fn argument<S: Simd>(simd: S, two_nu: f64, square: S::f64s) -> S::f64s {
+    let s = simd.sqrt_f64s(simd.mul_f64s(square, simd.splat_f64s(two_nu)));
+    simd.min_f64s(s, simd.splat_f64s(DECAY_LIMIT))
+}
+
+#[inline(always)]
+fn polynomial<S: Simd, const N: usize>(simd: S, coefficients: [f64; N], s: S::f64s) -> S::f64s {
+    let mut sum = simd.splat_f64s(coefficients[N - 1]);
+    for i in (0..N - 1).rev() {
+        sum = simd.mul_add_e_f64s(sum, s, simd.splat_f64s(coefficients[i]));
+    }
+    sum
+}

@@ -1,0 +1,177 @@
+//! Dense factorisations, from faer or, with the feature `lapack`, from ndarray-linalg.
+//!
+//! Every routine runs on the calling thread: the parallelism is across experts.
+
+#[cfg(any(test, not(feature = "lapack")))]
+mod faer_backend;
+#[cfg(feature = "lapack")]
+mod lapack_backend;
+mod packed;
+
+#[cfg(not(feature = "lapack"))]
+use faer_backend as backend;
+#[cfg(feature = "lapack")]
+use lapack_backend as backend;
+pub use packed::PackedLower;
+
+use crate::simd::{dot, padded};
+
+/// A square matrix, column by column. Columns are padded for vector code.
+#[derive(Clone, Debug)]
+pub struct Square {
+    values: Vec<f64>,
+    size: usize,
+}
+
+impl Square {
+    pub fn zeros(size: usize) -> Self {
+        let values = vec![0.0; padded(size) * size];
+        Self { values, size }
+    }
+
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    fn stride(&self) -> usize {
+        padded(self.size)
+    }
+
+    /// Column `j`, with its padding.
+    #[inline]
+    pub fn column(&self, j: usize) -> &[f64] {
+        &self.values[j * self.stride()..][..self.stride()]
+    }
+
+    #[inline]
+    pub fn column_mut(&mut self, j: usize) -> &mut [f64] {
+        let stride = self.stride();
+        &mut self.values[j * stride..][..stride]
+    }
+
+    /// The product of a symmetric matrix with a padded vector, padded.
+    pub fn times(&self, vector: &[f64]) -> Vec<f64> {
+        let mut product: Vec<f64> = (0..self.size).map(|j| dot(self.column(j), vector)).collect();
+        product.resize(self.stride(), 0.0);
+        product
+    }
+
+    /// The Cholesky factor of the symmetric matrix whose lower triangle this holds, or `None` if
+    /// that is not positive definite.
+    pub fn cholesky(mut self) -> Option<Cholesky> {
+        let factored = backend::factor(&mut self);
+        let finite = (0..self.size).all(|j| self.column(j)[j].is_finite());
+        (factored && finite).then_some(Cholesky(self))
+    }
+}
+
+/// L, where A = L Lᵀ. Only the lower triangle has meaning.
+pub struct Cholesky(Square);
+
+impl Cholesky {
+    pub fn size(&self) -> usize {
+        self.0.size
+    }
+
+    /// log |A|.
+    pub fn log_determinant(&self) -> f64 {
+        2.0 * (0..self.size()).map(|j| self.0.column(j)[j].ln()).sum::<f64>()
+    }
+
+    /// Replaces b by L⁻¹ b.
+    pub fn solve_lower(&self, b: &mut [f64]) {
+        let n = self.size();
+        for j in 0..n {
+            let column = self.0.column(j);
+            let x = b[j] / column[j];
+            b[j] = x;
+            for (b, l) in b[j + 1..n].iter_mut().zip(&column[j + 1..n]) {
+                *b -= l * x;
+            }
+        }
+    }
+
+    /// Replaces b by L⁻ᵀ b.
+    pub fn solve_upper(&self, b: &mut [f64]) {
+        let n = self.size();
+        for j in (0..n).rev() {
+            let column = self.0.column(j);
+            let below: f64 = (b[j + 1..n].iter().zip(&column[j + 1..n])).map(|(b, l)| b * l).sum();
+            b[j] = (b[j] - below) / column[j];
+        }
+    }
+
+    /// A⁻¹, with both triangles filled and zeros in the padding.
+    pub fn inverse(&self) -> Square {
+        let mut inverse = backend::inverse(&self.0);
+        let stride = inverse.stride();
+        for j in 0..inverse.size {
+            for i in 0..j {
+                inverse.values[j * stride + i] = inverse.values[i * stride + j];
+            }
+        }
+        inverse
+    }
+}
+
+#[cfg(test)]
+pub(crate) mod tests {
+    use super::*;
+    use crate::random::uniform;
+
+    /// A random symmetric matrix, positive definite because its diagonal dominates.
+    pub fn positive_definite(n: usize) -> Square {
+        let mut a = Square::zeros(n);
+        for j in 0..n {
+            for i in 0..n {
+                a.column_mut(j)[i] = uniform(7, i.min(j) * n + i.max(j)) - 0.5;
+            }
+            a.column_mut(j)[j] += n as f64;
+        }
+        a
+    }
+
+    #[test]
+    fn inverse_and_solves_undo_the_matrix() {
+        for n in [1, 2, 7, 33, 150] {
+            let a = positive_definite(n);
+            let factor = a.clone().cholesky().unwrap();
+            let inverse = factor.inverse();
+            for j in 0..n {
+                let mut solved = a.column(j).to_vec();
+                factor.solve_lower(&mut solved);
+                factor.solve_upper(&mut solved);
+                for (i, solved) in solved[..n].iter().enumerate() {
+                    let identity = f64::from(i == j);
+                    let product = dot(inverse.column(i), a.column(j));
+                    assert!((product - identity).abs() < 1e-13);
+                    assert!((solved - identity).abs() < 1e-13);
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn an_indefinite_or_nan_matrix_has_no_factor() {
+        for value in [-1.0, f64::NAN] {
+            let mut a = positive_definite(9);
+            a.column_mut(4)[4] = value;
+            assert!(a.cholesky().is_none());
+        }
+    }
+
+    #[cfg(feature = "lapack")]
+    #[test]
+    fn the_back_ends_agree() {
+        for n in [1, 5, 64, 201] {
+            let (mut ours, mut theirs) = (positive_definite(n), positive_definite(n));
+            assert!(faer_backend::factor(&mut ours) && lapack_backend::factor(&mut theirs));
+            let inverses = (faer_backend::inverse(&ours), lapack_backend::inverse(&theirs));
+            for (a, b) in [(ours, theirs), inverses] {
+                for (i, j) in (0..n).flat_map(|j| (j..n).map(move |i| (i, j))) {
+                    assert!((a.column(j)[i] - b.column(j)[i]).abs() < 1e-13);
+                }
+            }
+        }
+    }
+}

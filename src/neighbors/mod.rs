@@ -1,0 +1,7 @@
+//! Finding nearby points.
+
+mod partition;
+mod tree;
+
+pub use partition::Partition;
+pub use tree::{Neighbor, Tree};

@@ -1,0 +1,76 @@
+//! Splits points into compact cells of equal size, by repeated cuts across the widest axis.
+
+use crate::error::Result;
+use crate::points::{Bounds, Points, argmax};
+use crate::runtime::Stop;
+
+/// Below this many points, a cut is not worth sharing between threads.
+const PARALLEL_ABOVE: usize = 4096;
+/// The widest axis is judged from about this many points.
+const SAMPLE: usize = 64;
+
+/// Cells of a k-d tree. A run of cells `a..b` is cut between `a + (b - a) / 2` and the one before.
+pub struct Partition {
+    order: Vec<u32>,
+    cells: usize,
+}
+
+impl Partition {
+    /// Splits the rows `members` of `points` into `cells` cells, none empty if there are enough.
+    pub fn new(points: &Points, members: &[u32], cells: usize, stop: &Stop) -> Result<Self> {
+        let mut keyed: Vec<(f64, u32)> = members.iter().map(|&row| (0.0, row)).collect();
+        let start = |cell| cell_start(cell, members.len(), cells);
+        cut(points, &mut keyed, 0, cells, &start, stop)?;
+        let order = keyed.iter().map(|&(_, row)| row).collect();
+        Ok(Self { order, cells })
+    }
+
+    pub fn cells(&self) -> usize {
+        self.cells
+    }
+
+    pub fn cell(&self, cell: usize) -> &[u32] {
+        let start = |cell| cell_start(cell, self.order.len(), self.cells);
+        &self.order[start(cell)..start(cell + 1)]
+    }
+}
+
+fn cell_start(cell: usize, points: usize, cells: usize) -> usize {
+    (cell as u64 * points as u64 / cells as u64) as usize
+}
+
+fn cut(
+    points: &Points,
+    keyed: &mut [(f64, u32)],
+    first: usize,
+    end: usize,
+    start: &(impl Fn(usize) -> usize + Sync),
+    stop: &Stop,
+) -> Result<()> {
+    let count = keyed.len();
+    if end - first < 2 || count == 0 {
+        return Ok(());
+    }
+    stop.check()?;
+    // An odd multiplier scatters the sample: a plain stride can fall in step with a grid.
+    let sample = (0..count.min(SAMPLE)).map(|i| (i as u64 * 2_654_435_761 % count as u64) as usize);
+    let bounds = Bounds::around(sample.map(|i| points.row(keyed[i].1 as usize)), points.dim());
+    let axis = argmax((0..points.dim()).map(|axis| bounds.width(axis)));
+    for (key, row) in keyed.iter_mut() {
+        *key = points.row(*row as usize)[axis];
+    }
+    let middle = first + (end - first) / 2;
+    let split = start(middle) - start(first);
+    if split < count {
+        keyed.select_nth_unstable_by(split, |a, b| a.0.total_cmp(&b.0));
+    }
+    let (low, high) = keyed.split_at_mut(split);
+    let mut low = || cut(points, low, first, middle, start, stop);
+    let mut high = || cut(points, high, middle, end, start, stop);
+    if count > PARALLEL_ABOVE {
+        let (low, high) = rayon::join(low, high);
+        low.and(high)
+    } else {
+        low().and_then(|()| high())
+    }
+}

@@ -1,0 +1,229 @@
+//! A k-d tree whose dimension is chosen at run time, and whose search radius can shrink as it goes.
+
+use super::Partition;
+use crate::error::Result;
+use crate::points::Points;
+use crate::runtime::Stop;
+
+const LEAF: usize = 16;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Neighbor {
+    pub squared_distance: f64,
+    pub index: u32,
+}
+
+impl Neighbor {
+    /// Nearest first, and by index among equals.
+    pub fn order(&self, other: &Self) -> std::cmp::Ordering {
+        // The bits of non-negative floats sort as the floats do.
+        let key = |n: &Self| (n.squared_distance.to_bits(), n.index);
+        key(self).cmp(&key(other))
+    }
+}
+
+pub struct Tree {
+    dim: usize,
+    len: usize,
+    /// Per node, in preorder, the low and high end of each axis.
+    boxes: Vec<[f64; 2]>,
+    /// Per leaf and axis, its points' coordinates. Unused slots are infinitely far away.
+    coordinates: Vec<[f64; LEAF]>,
+    indices: Vec<[u32; LEAF]>,
+}
+
+/// A node, by its place in preorder and the leaves below it.
+#[derive(Clone, Copy)]
+struct Node {
+    place: usize,
+    first: usize,
+    leaves: usize,
+}
+
+impl Node {
+    fn children(self) -> [Self; 2] {
+        let half = self.leaves / 2;
+        let child = |place, first, leaves| Self { place, first, leaves };
+        [
+            child(self.place + 1, self.first, half),
+            child(self.place + 2 * half, self.first + half, self.leaves - half),
+        ]
+    }
+}
+
+impl Tree {
+    /// A tree of all the points.
+    pub fn new(points: &Points, stop: &Stop) -> Result<Self> {
+        Self::of_rows(points, &(0..points.len() as u32).collect::<Vec<_>>(), stop)
+    }
+
+    /// A tree of some of the points, which keep their indices.
+    pub fn of_rows(points: &Points, rows: &[u32], stop: &Stop) -> Result<Self> {
+        let (dim, leaves) = (points.dim(), rows.len().div_ceil(LEAF).max(1));
+        let partition = Partition::new(points, rows, leaves, stop)?;
+        let mut tree = Self {
+            dim,
+            len: rows.len(),
+            boxes: vec![[f64::INFINITY, f64::NEG_INFINITY]; (2 * leaves - 1) * dim],
+            coordinates: vec![[f64::INFINITY; LEAF]; leaves * dim],
+            indices: vec![[0; LEAF]; leaves],
+        };
+        tree.fill(tree.root(), points, &partition, stop)?;
+        Ok(tree)
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    fn root(&self) -> Node {
+        Node { place: 0, first: 0, leaves: self.indices.len() }
+    }
+
+    fn fill(&mut self, node: Node, points: &Points, cells: &Partition, stop: &Stop) -> Result<()> {
+        let dim = self.dim;
+        if node.leaves == 1 {
+            for (slot, &row) in cells.cell(node.first).iter().enumerate() {
+                self.indices[node.first][slot] = row;
+                for (axis, &x) in points.row(row as usize).iter().enumerate() {
+                    self.coordinates[node.first * dim + axis][slot] = x;
+                    self.widen(node, axis, [x, x]);
+                }
+            }
+            return stop.check();
+        }
+        for child in node.children() {
+            self.fill(child, points, cells, stop)?;
+            for axis in 0..dim {
+                self.widen(node, axis, self.boxes[child.place * dim + axis]);
+            }
+        }
+        Ok(())
+    }
+
+    fn widen(&mut self, node: Node, axis: usize, [low, high]: [f64; 2]) {
+        let ends = &mut self.boxes[node.place * self.dim + axis];
+        *ends = [ends[0].min(low), ends[1].max(high)];
+    }
+
+    /// The children of `node` and their squared distances from `query`, nearer first.
+    #[inline]
+    fn children_by_distance(&self, node: Node, query: &[f64]) -> [(Node, f64); 2] {
+        let larger = |a: f64, b: f64| if a > b { a } else { b };
+        let [a, b] = node.children().map(|child| {
+            let ends = &self.boxes[child.place * self.dim..][..self.dim];
+            let gaps = ends.iter().zip(query).map(|(e, x)| larger(larger(e[0] - x, x - e[1]), 0.0));
+            (child, gaps.map(|gap| gap * gap).sum::<f64>())
+        });
+        if a.1 <= b.1 { [a, b] } else { [b, a] }
+    }
+
+    /// The number of a leaf near `query`. Queries sorted by it are close to one another.
+    pub fn locality(&self, query: &[f64]) -> u32 {
+        let mut node = self.root();
+        while node.leaves > 1 {
+            node = self.children_by_distance(node, query)[0].0;
+        }
+        node.first as u32
+    }
+
+    /// Calls `visit` for each point within a squared radius, roughly nearest first. The radius
+    /// starts unbounded, and `visit` may lower it.
+    pub fn search(&self, query: &[f64], mut visit: impl FnMut(Neighbor, &mut f64)) {
+        let mut radius = f64::MAX;
+        self.descend(self.root(), query, &mut radius, &mut visit);
+    }
+
+    fn descend(
+        &self,
+        node: Node,
+        query: &[f64],
+        radius: &mut f64,
+        visit: &mut impl FnMut(Neighbor, &mut f64),
+    ) {
+        if node.leaves > 1 {
+            for (child, distance) in self.children_by_distance(node, query) {
+                if distance <= *radius {
+                    self.descend(child, query, radius, visit);
+                }
+            }
+            return;
+        }
+        let mut distances = [0.0; LEAF];
+        for (axis, x) in self.coordinates[node.first * self.dim..].iter().zip(query) {
+            for slot in 0..LEAF {
+                distances[slot] += (axis[slot] - x) * (axis[slot] - x);
+            }
+        }
+        for (&squared_distance, &index) in distances.iter().zip(&self.indices[node.first]) {
+            if squared_distance <= *radius {
+                visit(Neighbor { squared_distance, index }, radius);
+            }
+        }
+    }
+
+    /// The `count` nearest points, nearest first.
+    pub fn nearest(&self, query: &[f64], count: usize) -> Vec<Neighbor> {
+        self.nearest_where(query, count, |_| true)
+    }
+
+    /// The `count` nearest of the points that `accept` lets through, nearest first.
+    pub fn nearest_where(
+        &self,
+        query: &[f64],
+        count: usize,
+        accept: impl Fn(Neighbor) -> bool,
+    ) -> Vec<Neighbor> {
+        let count = count.min(self.len);
+        if count == 0 {
+            return Vec::new();
+        }
+        // Trimming a buffer now and then is cheaper than keeping a heap.
+        let capacity = count + count / 2;
+        let mut found = Vec::with_capacity(capacity);
+        self.search(query, |neighbor, radius| {
+            if accept(neighbor) {
+                found.push(neighbor);
+                if found.len() >= capacity {
+                    *radius =
+                        found.select_nth_unstable_by(count - 1, Neighbor::order).1.squared_distance;
+                    found.truncate(count);
+                }
+            }
+        });
+        found.sort_unstable_by(Neighbor::order);
+        found.truncate(count);
+        found
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::points::squared_distance;
+    use crate::testing::{random_points, seeded};
+
+    proptest! {
+        #![proptest_config(seeded())]
+
+        #[test]
+        fn nearest_matches_brute_force(n in 1..400usize, dim in 1..9usize, k in 0..60usize, seed: u64) {
+            // Rounding to a coarse grid makes ties and repeats.
+            let values = random_points(n, dim, seed).values().iter().map(|x| (x * 6.0).round()).collect();
+            let points = Points::new(values, dim);
+            let query = vec![2.5; dim];
+            let mut expected: Vec<_> = (points.rows().zip(0..))
+                .map(|(row, index)| Neighbor { squared_distance: squared_distance(row, &query), index })
+                .collect();
+            expected.sort_by(Neighbor::order);
+            expected.truncate(k);
+            prop_assert_eq!(Tree::new(&points, &Stop::default()).unwrap().nearest(&query, k), expected);
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! A list of points, stored row by row.
+
+use std::slice::ChunksExact;
+
+/// `len` points of `dim` coordinates each.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Points {
+    values: Vec<f64>,
+    dim: usize,
+}
+
+impl Points {
+    /// # Panics
+    /// If `dim` is zero or does not divide the number of values.
+    pub fn new(values: Vec<f64>, dim: usize) -> Self {
+        assert!(dim > 0 && values.len().is_multiple_of(dim));
+        Self { values, dim }
+    }
+
+    pub fn empty(dim: usize) -> Self {
+        Self::new(Vec::new(), dim)
+    }
+
+    pub fn from_rows<R: AsRef<[f64]>>(rows: impl IntoIterator<Item = R>, dim: usize) -> Self {
+        let mut points = Self::empty(dim);
+        for row in rows {
+            points.push(row.as_ref());
+        }
+        points
+    }
+
+    pub fn len(&self) -> usize {
+        self.values.len() / self.dim
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.values.is_empty()
+    }
+
+    pub fn dim(&self) -> usize {
+        self.dim
+    }
+
+    #[inline]
+    pub fn row(&self, index: usize) -> &[f64] {
+        &self.values[index * self.dim..][..self.dim]
+    }
+
+    pub fn rows(&self) -> ChunksExact<'_, f64> {
+        self.values.chunks_exact(self.dim)
+    }
+
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    #[inline]
+    pub fn push(&mut self, row: &[f64]) {
+        debug_assert_eq!(row.len(), self.dim);
+        self.values.extend_from_slice(row);
+    }
+
+    pub fn select(&self, rows: &[u32]) -> Self {
+        Self::from_rows(rows.iter().map(|&row| self.row(row as usize)), self.dim)
+    }
+}
+
+/// An axis-aligned box.
+#[derive(Clone, Debug)]
+pub struct Bounds {
+    pub low: Vec<f64>,
+    pub high: Vec<f64>,
+}
+
+impl Bounds {
+    /// The smallest box that holds the points.
+    pub fn around<'a>(points: impl IntoIterator<Item = &'a [f64]>, dim: usize) -> Self {
+        let (mut low, mut high) = (vec![f64::INFINITY; dim], vec![f64::NEG_INFINITY; dim]);
+        for point in points {
+            for ((low, high), &x) in low.iter_mut().zip(&mut high).zip(point) {
+                *low = low.min(x);
+                *high = high.max(x);
+            }
+        }
+        Self { low, high }
+    }
+
+    pub fn width(&self, axis: usize) -> f64 {
+        self.high[axis] - self.low[axis]
+    }
+}
+
+/// The position of the largest value, the first among equals.
+pub fn argmax(values: impl IntoIterator<Item = f64>) -> usize {
+    let mut best = (0, f64::NEG_INFINITY);
+    for (index, value) in values.into_iter().enumerate() {
+        if value > best.1 {
+            best = (index, value);
+        }
+    }
+    best.0
+}
+
+#[inline]
+pub fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| (a - b) * (a - b)).sum()
+}
