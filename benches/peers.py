@@ -159,7 +159,7 @@ def main() -> int:
         print(f"{name:16}", end="", flush=True)
         try:
             result = results[name] = measure_apart(name, path, threads)
-        except Exception as error:  # noqa: BLE001
+        except Exception as error:
             # One failure should not discard minutes of other results.
             print(f"failed: {type(error).__name__}: {error}")
             continue

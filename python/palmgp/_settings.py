@@ -1,6 +1,7 @@
 """Plain records that tell the core what to do. Everything in them is in coded units.
 
-Each mirrors a Rust type of the same name, which documents its fields.
+Most mirror a Rust type of the same name, which documents their fields. Stored models hold these
+records by class and field name, so a new field needs a default, and a renaming needs a migration.
 """
 
 from __future__ import annotations
@@ -64,6 +65,7 @@ class Design:
     far: int = 0
     alc: Alc | None = None
     spread: bool = False
+    claims: int = 0
 
 
 @dataclass(frozen=True)
@@ -81,4 +83,16 @@ class Structure:
 class Blend:
     power: float
     latent_gain: float = 1.0
+    gap_gain: float = 1.0
+    gap_variance: float = math.inf
     noise_gain: float = 1.0
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """How training rows were predicted when left out."""
+
+    rmse: float
+    coverage: float
+    #: The mean noise variance of those rows, before the blend's gain.
+    noise: float

@@ -30,7 +30,11 @@ class Units:
         sample = X[:: max(1, len(X) // _SAMPLE) | 1]
         inner_low, middle, inner_high = np.quantile(sample, [0.02, 0.5, 0.98], axis=0)
         scales = np.where(inner_high > inner_low, inner_high - inner_low, high - low)
-        return cls._of(_varying(low, high), middle, scales, y)
+        # Each axis points away from its first off-centre row, so that flipping it changes nothing.
+        away = sample - middle
+        first = np.argmax(np.abs(away) > 0.01 * scales, axis=0)
+        signs = np.where(away[first, np.arange(X.shape[1])] < 0, -1, 1)
+        return cls._of(_varying(low, high), middle, signs * scales, y)
 
     @classmethod
     def unit_cube(cls, X: Floats, y: Floats) -> Units:
@@ -45,7 +49,7 @@ class Units:
         mean, std = size * float(np.mean(y / size)), size * float(np.std(y / size))
         if y.min() == y.max():
             mean, std = float(y[0]), size
-        scales = np.where(scales > 0, scales, 1.0)
+        scales = np.where(scales != 0, scales, 1.0)
         return cls(tuple(columns), tuple(offsets.tolist()), tuple(scales.tolist()), mean, std)
 
     @property

@@ -20,8 +20,12 @@ pub struct Vote {
 pub struct Blend {
     /// p.
     pub power: f64,
-    /// Multiplies every expert's latent variance.
+    /// Multiplies the latent variance near data.
     pub latent_gain: f64,
+    /// Multiplies the latent variance deep in a gap.
+    pub gap_gain: f64,
+    /// The latent variance at which the gain is halfway from the one to the other.
+    pub gap_variance: f64,
     /// Multiplies every expert's noise.
     pub noise_gain: f64,
     /// Whether the variance is that of a new observation, and not of the surface.
@@ -60,7 +64,9 @@ impl Blend {
             noise += *term * moments.noise;
             *term *= moments.latent.sqrt();
         }
-        let mut latent = self.latent_gain * correlation.quadratic_form(terms);
+        let mut latent = correlation.quadratic_form(terms);
+        let nearness = 1.0 / (1.0 + (latent / self.gap_variance).powi(2));
+        latent *= nearness * self.latent_gain + (1.0 - nearness) * self.gap_gain;
         latent += remoteness * (1.0 - latent).max(0.0);
         // Noise is added after blending: no number of experts averages it away.
         [mean, latent + f64::from(self.include_noise) * self.noise_gain * noise]

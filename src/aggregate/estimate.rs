@@ -6,6 +6,7 @@
 use crate::data::Dataset;
 use crate::error::Result;
 use crate::expert::{Expert, Home};
+use crate::points::Points;
 use crate::runtime::{Runtime, Stop};
 
 /// An expert with its centre and rows.
@@ -22,7 +23,8 @@ impl<E: ?Sized> Party<E> {
 }
 
 /// Entries (k, j, ρ) for the `pairs`, which must be distinct. With `sharing`, two experts that have
-/// a row in common are taken to be fully correlated, which spares the solve.
+/// a row in common are taken to be fully correlated, and two that have none are compared at
+/// the point midway between them alone, which is far cheaper.
 pub fn correlate<E: Expert + ?Sized>(
     runtime: &Runtime,
     data: &Dataset,
@@ -40,9 +42,9 @@ pub fn correlate<E: Expert + ?Sized>(
         partners[j as usize].push(k);
     }
     let views = runtime.map(first.expert.place(), parties.len(), |k, stop| {
-        let others: Vec<&[u32]> =
-            partners[k].iter().map(|&j| &parties[j as usize].rows[..]).collect();
-        largest_affinities(parties[k], &others, sharing, data, stop)
+        let (party, others) = (parties[k], partners[k].iter().map(|&j| parties[j as usize]));
+        let view = if sharing { midpoint_affinities } else { largest_affinities };
+        view(party, party.home(data, stop), &others.collect::<Vec<_>>())
     })?;
     let entry = |(&(k, j), [at_k, at_j]): (&(u32, u32), [u32; 2])| {
         (k, j, views[k as usize][at_k as usize].max(views[j as usize][at_j as usize]))
@@ -52,24 +54,38 @@ pub fn correlate<E: Expert + ?Sized>(
 
 fn largest_affinities<E: Expert + ?Sized>(
     party: &Party<E>,
-    others: &[&[u32]],
-    sharing: bool,
-    data: &Dataset,
-    stop: &Stop,
+    home: Home,
+    others: &[&Party<E>],
+) -> Result<Vec<f64>> {
+    if others.is_empty() {
+        return Ok(Vec::new());
+    }
+    let rows: Vec<u32> = others.iter().flat_map(|other| &other.rows).copied().collect();
+    let mut affinities = party.expert.affinity(home, &home.data.x().select(&rows))?.into_iter();
+    let largest =
+        |other: &&Party<E>| affinities.by_ref().take(other.rows.len()).fold(0.0, f64::max);
+    Ok(others.iter().map(largest).collect())
+}
+
+fn midpoint_affinities<E: Expert + ?Sized>(
+    party: &Party<E>,
+    home: Home,
+    others: &[&Party<E>],
 ) -> Result<Vec<f64>> {
     let mut own = party.rows.clone();
     own.sort_unstable();
+    // Distant rows come last, and are the likeliest to be shared.
     let shares =
-        |rows: &&[u32]| sharing && rows.iter().rev().any(|row| own.binary_search(row).is_ok());
-    let mut largest: Vec<f64> = others.iter().map(|rows| f64::from(shares(rows))).collect();
-    let apart: Vec<usize> = (0..others.len()).filter(|&j| largest[j] == 0.0).collect();
+        |other: &Party<E>| other.rows.iter().rev().any(|row| own.binary_search(row).is_ok());
+    let apart: Vec<usize> = (0..others.len()).filter(|&j| !shares(others[j])).collect();
+    let mut affinities = vec![1.0; others.len()];
     if !apart.is_empty() {
-        let rows: Vec<u32> = apart.iter().flat_map(|&j| others[j]).copied().collect();
-        let affinities = party.expert.affinity(party.home(data, stop), &data.x().select(&rows))?;
-        let mut affinities = affinities.into_iter();
-        for j in apart {
-            largest[j] = affinities.by_ref().take(others[j].len()).fold(0.0, f64::max);
+        let midpoint =
+            |&j: &usize| others[j].center.iter().zip(&party.center).map(|(a, b)| (a + b) / 2.0);
+        let midpoints = Points::new(apart.iter().flat_map(midpoint).collect(), home.data.dim());
+        for (j, affinity) in apart.into_iter().zip(party.expert.affinity(home, &midpoints)?) {
+            affinities[j] = affinity;
         }
     }
-    Ok(largest)
+    Ok(affinities)
 }

@@ -51,7 +51,7 @@ impl Window {
 
     /// Sets the factor so that about `active` experts speak at the average point of `sample`.
     pub fn calibrate(&mut self, sample: &Points, active: f64, stop: &Stop) -> Result<()> {
-        let (mut low, mut high) = (-7.0, 5.0);
+        let (mut low, mut high) = (-7.0, 2.0);
         let (mut scratch, mut chosen) = (Default::default(), Vec::new());
         for _ in 0..9 {
             let middle: f64 = (low + high) / 2.0;
@@ -107,7 +107,8 @@ impl Window {
 
     /// The `count` experts nearest to expert `k`.
     pub fn neighbors(&self, k: usize, count: usize) -> impl Iterator<Item = u32> {
-        let others = self.tree.nearest_where(self.placed.row(k), count, |n| n.index as usize != k);
+        let others =
+            self.tree.nearest_where(self.placed.row(k), count, None, |n| n.index as usize != k);
         others.into_iter().map(|other| other.index)
     }
 

@@ -98,6 +98,10 @@ impl Rows {
         self.0.len()
     }
 
+    fn __add__(&self, other: &Self) -> Self {
+        Self([self.0.as_slice(), &other.0].concat())
+    }
+
     fn arrays<'py>(&self, py: Python<'py>) -> (Vector<'py, u32>, Vector<'py, u32>) {
         let sizes: Vec<u32> = self.0.iter().map(|rows| rows.len() as u32).collect();
         (sizes.into_pyarray(py), self.0.concat().into_pyarray(py))

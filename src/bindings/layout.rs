@@ -125,7 +125,16 @@ impl Layout {
                 reaches.len() == centers.len() && holes.len() == centers.len(),
                 "Expected one reach and hole for each centre."
             );
-            let site = |k| Site { center: centers.row(k), reach: reaches[k], hole: holes[k] };
+            let territories = match design.claims {
+                0 => vec![Vec::new(); centers.len()],
+                ranks => runtime.run(|stop| self.0.territories(&centers, ranks, stop))?,
+            };
+            let site = |k| Site {
+                center: centers.row(k),
+                reach: reaches[k],
+                hole: holes[k],
+                territory: &territories[k],
+            };
             runtime.span(0.0, 1.0);
             runtime
                 .map(Place::Pool, centers.len(), |k, stop| self.0.select(&design, site(k), stop))

@@ -90,6 +90,7 @@ pub fn design(record: Record) -> PyResult<Design> {
         size: field!(record, size),
         method: optional(record, "alc", alc)?.unwrap_or(nearest),
         spread: field!(record, spread),
+        claims: field!(record, claims),
     })
 }
 
@@ -124,6 +125,8 @@ pub fn blend(record: Record, include_noise: bool) -> PyResult<Blend> {
     Ok(Blend {
         power: field!(record, power),
         latent_gain: field!(record, latent_gain),
+        gap_gain: field!(record, gap_gain),
+        gap_variance: field!(record, gap_variance),
         noise_gain: field!(record, noise_gain),
         include_noise,
     })

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::Layout;
 use crate::error::{Result, ensure};
-use crate::neighbors::{Partition, Tree};
+use crate::neighbors::{Neighbor, Partition, Tree};
 use crate::points::Points;
 use crate::runtime::Stop;
 
@@ -28,14 +28,41 @@ impl Layout {
         });
         Ok(Points::new(values, dim))
     }
+
+    /// For each centre, the rows that count it among their `ranks` nearest, best claims first.
+    ///
+    /// A query near a row goes to those centres. Where density varies they may have many nearer
+    /// rows, and without this list a lone observation would be seen by no expert at all.
+    pub fn territories(
+        &self,
+        centers: &Points,
+        ranks: usize,
+        stop: &Stop,
+    ) -> Result<Vec<Vec<Neighbor>>> {
+        let tree = Tree::new(&self.metric.applied_to_all(centers), stop)?;
+        let (placed, ranks) = (self.placed(), ranks.min(centers.len()));
+        let blank = Neighbor { squared_distance: 0.0, index: 0 };
+        let mut claims = vec![blank; placed.len() * ranks];
+        claims.par_chunks_mut(ranks).enumerate().try_for_each(|(row, claims)| {
+            claims.copy_from_slice(&tree.nearest(placed.row(row), ranks));
+            stop.check()
+        })?;
+        let mut territories = vec![Vec::new(); centers.len()];
+        for rank in 0..ranks {
+            stop.check()?;
+            for (index, claim) in (0..).zip(claims.iter().skip(rank).step_by(ranks)) {
+                territories[claim.index as usize].push(Neighbor { index, ..*claim });
+            }
+        }
+        Ok(territories)
+    }
 }
 
 /// Each point's root mean squared distance to its four nearest others; 1 if it has none.
 pub fn spacings(points: &Points, tree: &Tree) -> Vec<f64> {
     let spacing = |index| {
-        let distinct =
-            |other: crate::neighbors::Neighbor| other.squared_distance > COINCIDENT.powi(2);
-        let others = tree.nearest_where(points.row(index), 4, distinct);
+        let distinct = |other: Neighbor| other.squared_distance > COINCIDENT.powi(2);
+        let others = tree.nearest_where(points.row(index), 4, None, distinct);
         let sum: f64 = others.iter().map(|other| other.squared_distance).sum();
         if others.is_empty() { 1.0 } else { (sum / others.len() as f64).sqrt() }
     };

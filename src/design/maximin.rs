@@ -104,7 +104,8 @@ fn improve(
     for k in 0..chosen.len() {
         stop.check()?;
         let here = candidates.row(chosen[k] as usize);
-        let neighbors = others.nearest_where(here, NEIGHBORS, |other| other.index as usize != k);
+        let neighbors =
+            others.nearest_where(here, NEIGHBORS, None, |other| other.index as usize != k);
         let crowding = |index: u32| {
             let point = candidates.row(index as usize);
             let at = |other: u32| candidates.row(chosen[other as usize] as usize);
@@ -113,7 +114,7 @@ fn improve(
             squares.map(|square| square.max(1e-30).powi(-8)).sum::<f64>()
         };
         let mut best = (crowding(chosen[k]), chosen[k]);
-        for place in tree.nearest_where(here, MOVES, |place| !used[place.index as usize]) {
+        for place in tree.nearest_where(here, MOVES, None, |place| !used[place.index as usize]) {
             let value = crowding(place.index);
             if value < best.0 {
                 best = (value, place.index);

@@ -1,10 +1,10 @@
 //! Chooses one expert's rows.
 
-use std::collections::HashSet;
+use rustc_hash::FxHashSet as HashSet;
 
 use super::{Alc, Layout};
 use crate::error::{Result, ensure};
-use crate::neighbors::Neighbor;
+use crate::neighbors::{Hole, Neighbor};
 use crate::points::Points;
 use crate::random::uniform;
 use crate::runtime::Stop;
@@ -21,6 +21,8 @@ pub struct Site<'a> {
     pub reach: f64,
     /// Rows nearer than this are withheld, to rehearse a gap.
     pub hole: f64,
+    /// Rows that a nearest-rows design takes however distant they are, if it has room.
+    pub territory: &'a [Neighbor],
 }
 
 #[derive(Clone)]
@@ -37,6 +39,8 @@ pub struct Design {
     pub method: Method,
     /// Whether to thin the data until `size` rows span the site's reach.
     pub spread: bool,
+    /// How many of its nearest centres hold a row in their territory.
+    pub claims: usize,
 }
 
 /// Rows gathered around a site, without repeats.
@@ -49,9 +53,11 @@ struct Gathering<'a> {
 }
 
 impl Gathering<'_> {
-    fn nearest(&self, level: usize, count: usize) -> Vec<Neighbor> {
-        let outside = |row: Neighbor| row.squared_distance >= self.hole * self.hole;
-        self.layout.levels[level].nearest_where(&self.at, count, outside)
+    fn nearest(&self, level: usize, to: &[f64], count: usize, fresh: bool) -> Vec<Neighbor> {
+        let hole = (self.hole > 0.0)
+            .then_some(Hole { center: &self.at, squared_radius: self.hole * self.hole });
+        let accept = |row: Neighbor| !(fresh && self.taken.contains(&row.index));
+        self.layout.levels[level].nearest_where(to, count, hole, accept)
     }
 
     fn take(&mut self, neighbors: &[Neighbor], most: usize) {
@@ -64,10 +70,7 @@ impl Gathering<'_> {
         let (levels, goal) = (self.layout.levels.len(), self.rows.len() + count);
         for level in first..levels {
             let share = (goal - self.rows.len()).div_ceil(levels - level);
-            let usable = |row: Neighbor| {
-                row.squared_distance >= self.hole * self.hole && !self.taken.contains(&row.index)
-            };
-            let found = self.layout.levels[level].nearest_where(&self.at, share, usable);
+            let found = self.nearest(level, &self.at, share, true);
             self.take(&found, share);
         }
     }
@@ -84,13 +87,7 @@ impl Gathering<'_> {
             let step = depth * (1.0 + 2.0 * draw(dim)) / length;
             let point: Vec<f64> =
                 self.at.iter().zip(&direction).map(|(a, d)| a + step * d).collect();
-            let outside = |row: Neighbor| {
-                self.hole == 0.0 || {
-                    let placed = layout.metric.applied(layout.data.x().row(row.index as usize));
-                    crate::points::squared_distance(&placed, &self.at) >= self.hole * self.hole
-                }
-            };
-            self.take(&layout.levels[level].nearest_where(&point, 3, outside), 3);
+            self.take(&self.nearest(level, &point, 3, false), 3);
         }
     }
 }
@@ -101,14 +98,15 @@ impl Layout {
     pub fn select(&self, design: &Design, site: Site, stop: &Stop) -> Result<Vec<u32>> {
         ensure!(design.size > 0, "An expert needs at least one row.");
         let at = self.metric.applied(site.center);
-        let taken = HashSet::with_capacity(design.size.min(self.data.len()));
+        let taken =
+            HashSet::with_capacity_and_hasher(design.size.min(self.data.len()), Default::default());
         let mut found = Gathering { layout: self, at, hole: site.hole, rows: Vec::new(), taken };
         let count = match &design.method {
             Method::Nearest { .. } => design.size,
             Method::Alc(alc) => design.size.max(alc.nearest),
         };
         let mut level = 0;
-        let mut nearest = found.nearest(level, count);
+        let mut nearest = found.nearest(level, &found.at, count, false);
         let falls_short = |nearest: &[Neighbor]| {
             nearest
                 .get(design.size - 1)
@@ -119,13 +117,19 @@ impl Layout {
             && self.levels.get(level + 1).is_some_and(|tree| tree.len() >= count)
         {
             level += 1;
-            nearest = found.nearest(level, count);
+            nearest = found.nearest(level, &found.at, count, false);
         }
 
         match &design.method {
             Method::Nearest { far } => {
                 let far = (*far).min(design.size - 1);
-                found.take(&nearest, design.size - far);
+                let near = design.size - far;
+                let mut chosen = site.territory[..site.territory.len().min(near * 3 / 4)].to_vec();
+                let own: HashSet<u32> = chosen.iter().map(|row| row.index).collect();
+                let others = nearest.iter().filter(|row| !own.contains(&row.index));
+                chosen.extend(others.take(near - own.len()));
+                chosen.sort_unstable_by(Neighbor::order);
+                found.take(&chosen, near);
                 // Begin at the level whose nearest rows reach beyond those already taken.
                 found.take_far(level + 2 + usize::from(design.size > 300), far);
                 found.take(&nearest, design.size - found.rows.len());

@@ -41,6 +41,7 @@ pub trait Expert: Any + Send + Sync {
     fn predict(&self, home: Home, queries: &Points) -> Result<Vec<Moments>>;
 
     /// The moments at each of the training `rows`, as if that row had not been seen.
+    /// The noise is that row's own.
     fn predict_left_out(&self, _home: Home, _rows: &[u32]) -> Result<Vec<Moments>> {
         Err(Error::Invalid("This expert cannot leave a row out.".into()))
     }

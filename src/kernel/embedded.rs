@@ -54,6 +54,12 @@ impl Embedded {
         self.dim
     }
 
+    /// Each [`Embedded::axis`] of `term`, in order.
+    #[inline(always)]
+    pub fn axes(&self, term: usize) -> impl Iterator<Item = &[f64]> {
+        (0..self.dim).map(move |axis| self.axis(term, axis))
+    }
+
     /// Every point's coordinate along `axis` in the metric of `term`, padded.
     #[inline(always)]
     pub fn axis(&self, term: usize, axis: usize) -> &[f64] {

@@ -98,7 +98,7 @@ impl Covariance {
     }
 
     /// Writes to `out` the covariances of all `rows`, down, with `W` vectors of `queries`, across,
-    /// beginning at vector `first`.
+    /// beginning at vector `first`. The height of `out` is rounded up to a multiple of four.
     #[inline(always)]
     pub fn panel<S: Simd, const W: usize>(
         &self,
@@ -110,13 +110,17 @@ impl Covariance {
     ) {
         for (t, term) in self.terms.iter().enumerate() {
             let squares = if t == 0 { &mut *out } else { &mut *spare };
-            for axis in 0..self.dim() {
-                let across = &vectors::<S>(queries.axis(t, axis))[first..first + W];
-                for (squares, &x) in squares.iter_mut().zip(rows.axis(t, axis)) {
-                    for w in 0..W {
-                        add_square(simd, &mut squares[w], across[w], x, axis == 0);
+            for (group, out) in squares.as_chunks_mut::<4>().0.iter_mut().enumerate() {
+                let mut sums = [[simd.splat_f64s(0.0); W]; 4];
+                for (down, across) in rows.axes(t).zip(queries.axes(t)) {
+                    let across = &vectors::<S>(across)[first..first + W];
+                    for (sums, &x) in sums.iter_mut().zip(&down.as_chunks::<4>().0[group]) {
+                        for (sum, &other) in sums.iter_mut().zip(across) {
+                            add_square(simd, sum, other, x, false);
+                        }
                     }
                 }
+                *out = sums;
             }
             term.kernel.values(simd, term.weight, squares.as_flattened_mut());
             if t > 0 {

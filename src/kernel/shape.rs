@@ -70,11 +70,11 @@ impl Kernel {
 
 #[inline(always)]
 fn gaussian<S: Simd>(simd: S, weight: f64, squares: &mut [S::f64s]) {
-    for square in squares {
+    for square in squares.iter_mut() {
         let half = simd.mul_f64s(*square, simd.splat_f64s(0.5));
-        let decay = exp_negative(simd, simd.min_f64s(half, simd.splat_f64s(DECAY_LIMIT)));
-        *square = simd.mul_f64s(decay, simd.splat_f64s(weight));
+        *square = simd.min_f64s(half, simd.splat_f64s(DECAY_LIMIT));
     }
+    decay(simd, [weight], squares);
 }
 
 #[inline(always)]
@@ -85,13 +85,24 @@ fn matern<S: Simd, const N: usize>(
     weight: f64,
     squares: &mut [S::f64s],
 ) {
-    let coefficients = coefficients.map(|c| c * weight);
-    // Two short loops keep more operations in flight than one long one.
     for square in squares.iter_mut() {
         *square = argument(simd, two_nu, *square);
     }
-    for s in squares {
-        *s = simd.mul_f64s(polynomial(simd, coefficients, *s), exp_negative(simd, *s));
+    decay(simd, coefficients.map(|c| c * weight), squares);
+}
+
+/// Replaces each s by a polynomial in s times exp(−s).
+#[inline(always)]
+fn decay<S: Simd, const N: usize>(simd: S, coefficients: [f64; N], values: &mut [S::f64s]) {
+    let (groups, rest) = values.as_chunks_mut::<4>();
+    for group in groups {
+        let decays = exp_negative(simd, *group);
+        for (s, decay) in group.iter_mut().zip(decays) {
+            *s = simd.mul_f64s(polynomial(simd, coefficients, *s), decay);
+        }
+    }
+    for s in rest {
+        *s = simd.mul_f64s(polynomial(simd, coefficients, *s), exp_negative(simd, [*s])[0]);
     }
 }
 

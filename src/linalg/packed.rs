@@ -7,8 +7,8 @@ use pulp::Simd;
 
 use super::Cholesky;
 
-/// Rows solved together. With three vectors of right-hand sides they fill AVX2's registers.
-const BLOCK: usize = 4;
+/// Rows solved together. With two vectors of right-hand sides they just fit AVX2's registers.
+const BLOCK: usize = 6;
 
 /// L in strips of [`BLOCK`] rows, each strip column by column, with reciprocals on the diagonal.
 pub struct PackedLower {
@@ -43,7 +43,7 @@ impl PackedLower {
         height * (height + BLOCK) / 2 * size_of::<f64>()
     }
 
-    /// The rows of a panel: those of L, and up to three more, which a solve sets to zero.
+    /// The rows of a panel: those of L, and a few more, which a solve sets to zero.
     pub fn height(&self) -> usize {
         self.height
     }
@@ -56,7 +56,7 @@ impl PackedLower {
             let (left, diagonal) = (&strips[..top], &strips[top..top + BLOCK]);
             strips = &strips[top + BLOCK..];
             let (solved, rest) = panel.split_at_mut(top);
-            let mut rows: [[S::f64s; W]; BLOCK] = [rest[0], rest[1], rest[2], rest[3]];
+            let mut rows: [[S::f64s; W]; BLOCK] = rest.as_chunks().0[0];
             for (column, known) in left.iter().zip(solved.iter()) {
                 for (row, &entry) in rows.iter_mut().zip(column) {
                     subtract(simd, row, entry, known);
@@ -95,10 +95,10 @@ mod tests {
 
     #[test]
     fn matches_plain_substitution_at_every_remainder() {
-        for n in 1..14 {
+        for n in 1..20 {
             let factor = positive_definite(n).cholesky().unwrap();
             let packed = PackedLower::new(&factor);
-            assert_eq!(packed.strips.len() * 32, PackedLower::bytes(n));
+            assert_eq!(packed.strips.len() * BLOCK * 8, PackedLower::bytes(n));
             let mut expected: Vec<f64> = (0..packed.height()).map(|i| (i as f64).cos()).collect();
             let mut panel: Vec<[f64; 1]> = expected.iter().map(|&b| [b]).collect();
             packed.solve(pulp::Scalar, &mut panel);

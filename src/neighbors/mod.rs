@@ -4,4 +4,4 @@ mod partition;
 mod tree;
 
 pub use partition::Partition;
-pub use tree::{Neighbor, Tree};
+pub use tree::{Hole, Neighbor, Tree};

@@ -22,6 +22,13 @@ impl Neighbor {
     }
 }
 
+/// A ball whose points a search passes over.
+#[derive(Clone, Copy)]
+pub struct Hole<'a> {
+    pub center: &'a [f64],
+    pub squared_radius: f64,
+}
+
 pub struct Tree {
     dim: usize,
     len: usize,
@@ -111,15 +118,18 @@ impl Tree {
     }
 
     /// The children of `node` and their squared distances from `query`, nearer first.
-    #[inline]
+    #[inline(always)]
     fn children_by_distance(&self, node: Node, query: &[f64]) -> [(Node, f64); 2] {
         let larger = |a: f64, b: f64| if a > b { a } else { b };
-        let [a, b] = node.children().map(|child| {
-            let ends = &self.boxes[child.place * self.dim..][..self.dim];
-            let gaps = ends.iter().zip(query).map(|(e, x)| larger(larger(e[0] - x, x - e[1]), 0.0));
-            (child, gaps.map(|gap| gap * gap).sum::<f64>())
-        });
-        if a.1 <= b.1 { [a, b] } else { [b, a] }
+        let gap = |ends: &[f64; 2], x: f64| larger(larger(ends[0] - x, x - ends[1]), 0.0).powi(2);
+        let [a, b] = node.children();
+        let ends = |child: Node| &self.boxes[child.place * self.dim..][..self.dim];
+        let (mut to_a, mut to_b) = (0.0, 0.0);
+        for ((of_a, of_b), &x) in ends(a).iter().zip(ends(b)).zip(query) {
+            to_a += gap(of_a, x);
+            to_b += gap(of_b, x);
+        }
+        if to_a <= to_b { [(a, to_a), (b, to_b)] } else { [(b, to_b), (a, to_a)] }
     }
 
     /// The number of a leaf near `query`. Queries sorted by it are close to one another.
@@ -133,49 +143,38 @@ impl Tree {
 
     /// Calls `visit` for each point within a squared radius, roughly nearest first. The radius
     /// starts unbounded, and `visit` may lower it.
-    pub fn search(&self, query: &[f64], mut visit: impl FnMut(Neighbor, &mut f64)) {
-        let mut radius = f64::MAX;
-        self.descend(self.root(), query, &mut radius, &mut visit);
+    pub fn search(&self, query: &[f64], visit: impl FnMut(Neighbor, &mut f64)) {
+        Walk { tree: self, query, hole: None, radius: f64::MAX, visit }.descend(self.root());
     }
 
-    fn descend(
-        &self,
-        node: Node,
-        query: &[f64],
-        radius: &mut f64,
-        visit: &mut impl FnMut(Neighbor, &mut f64),
-    ) {
-        if node.leaves > 1 {
-            for (child, distance) in self.children_by_distance(node, query) {
-                if distance <= *radius {
-                    self.descend(child, query, radius, visit);
-                }
-            }
-            return;
-        }
+    #[inline]
+    fn leaf_distances(&self, leaf: usize, query: &[f64]) -> [f64; LEAF] {
         let mut distances = [0.0; LEAF];
-        for (axis, x) in self.coordinates[node.first * self.dim..].iter().zip(query) {
+        for (axis, x) in self.coordinates[leaf * self.dim..].iter().zip(query) {
             for slot in 0..LEAF {
                 distances[slot] += (axis[slot] - x) * (axis[slot] - x);
             }
         }
-        for (&squared_distance, &index) in distances.iter().zip(&self.indices[node.first]) {
-            if squared_distance <= *radius {
-                visit(Neighbor { squared_distance, index }, radius);
-            }
-        }
+        distances
+    }
+
+    fn is_inside(&self, node: Node, hole: Hole) -> bool {
+        let ends = &self.boxes[node.place * self.dim..][..self.dim];
+        let farthest = ends.iter().zip(hole.center).map(|(e, x)| (x - e[0]).max(e[1] - x));
+        farthest.map(|gap| gap * gap).sum::<f64>() < hole.squared_radius
     }
 
     /// The `count` nearest points, nearest first.
     pub fn nearest(&self, query: &[f64], count: usize) -> Vec<Neighbor> {
-        self.nearest_where(query, count, |_| true)
+        self.nearest_where(query, count, None, |_| true)
     }
 
-    /// The `count` nearest of the points that `accept` lets through, nearest first.
+    /// The `count` nearest of the points outside `hole` that `accept` lets through, nearest first.
     pub fn nearest_where(
         &self,
         query: &[f64],
         count: usize,
+        hole: Option<Hole>,
         accept: impl Fn(Neighbor) -> bool,
     ) -> Vec<Neighbor> {
         let count = count.min(self.len);
@@ -185,7 +184,7 @@ impl Tree {
         // Trimming a buffer now and then is cheaper than keeping a heap.
         let capacity = count + count / 2;
         let mut found = Vec::with_capacity(capacity);
-        self.search(query, |neighbor, radius| {
+        let visit = |neighbor, radius: &mut f64| {
             if accept(neighbor) {
                 found.push(neighbor);
                 if found.len() >= capacity {
@@ -194,10 +193,52 @@ impl Tree {
                     found.truncate(count);
                 }
             }
-        });
+        };
+        Walk { tree: self, query, hole, radius: f64::MAX, visit }.descend(self.root());
         found.sort_unstable_by(Neighbor::order);
         found.truncate(count);
         found
+    }
+}
+
+/// A search in progress.
+struct Walk<'a, F> {
+    tree: &'a Tree,
+    query: &'a [f64],
+    hole: Option<Hole<'a>>,
+    radius: f64,
+    visit: F,
+}
+
+impl<F: FnMut(Neighbor, &mut f64)> Walk<'_, F> {
+    fn descend(&mut self, node: Node) {
+        let tree = self.tree;
+        if self.hole.is_some_and(|hole| tree.is_inside(node, hole)) {
+            return;
+        }
+        if node.leaves > 1 {
+            for (child, distance) in tree.children_by_distance(node, self.query) {
+                if distance <= self.radius {
+                    self.descend(child);
+                }
+            }
+            return;
+        }
+        let mut distances = tree.leaf_distances(node.first, self.query);
+        if let Some(hole) = self.hole {
+            for (distance, depth) in
+                distances.iter_mut().zip(tree.leaf_distances(node.first, hole.center))
+            {
+                if depth < hole.squared_radius {
+                    *distance = f64::INFINITY;
+                }
+            }
+        }
+        for (&squared_distance, &index) in distances.iter().zip(&tree.indices[node.first]) {
+            if squared_distance <= self.radius {
+                (self.visit)(Neighbor { squared_distance, index }, &mut self.radius);
+            }
+        }
     }
 }
 
@@ -222,8 +263,13 @@ mod tests {
                 .map(|(row, index)| Neighbor { squared_distance: squared_distance(row, &query), index })
                 .collect();
             expected.sort_by(Neighbor::order);
+            let tree = Tree::new(&points, &Stop::default()).unwrap();
+            prop_assert_eq!(tree.nearest(&query, k), &expected[..k.min(n)]);
+
+            let hole = Hole { center: &vec![2.0; dim], squared_radius: 4.5 };
+            expected.retain(|n| squared_distance(points.row(n.index as usize), hole.center) > 4.5);
             expected.truncate(k);
-            prop_assert_eq!(Tree::new(&points, &Stop::default()).unwrap().nearest(&query, k), expected);
+            prop_assert_eq!(tree.nearest_where(&query, k, Some(hole), |_| true), expected);
         }
     }
 }

@@ -8,42 +8,48 @@ const ROUNDER: f64 = 6_755_399_441_055_744.0 + 1023.0;
 const LN2_HIGH: f64 = 2_977_044_471.0 / 4_294_967_296.0;
 const LN2_LOW: f64 = 1.908_214_929_270_587_7e-10;
 
-/// 1 / n! for n from 2 to 13.
-const TAYLOR: [f64; 12] = {
-    let mut terms = [0.5; 12];
-    let (mut n, mut factorial) = (1, 2.0);
-    while n < 12 {
-        factorial *= (n + 2) as f64;
-        terms[n] = 1.0 / factorial;
-        n += 1;
-    }
-    terms
-};
+/// The Chebyshev interpolant of (eʳ − 1 − r) / r² for |r| ≤ ½ ln 2, lowest power first.
+const SERIES: [f64; 10] = [
+    0.5000000000000001,
+    0.16666666666666669,
+    0.04166666666662413,
+    0.008333333333330062,
+    0.0013888888917213717,
+    0.00019841269863053618,
+    2.4801521295954376e-05,
+    2.7557268459997064e-06,
+    2.7620088445409746e-07,
+    2.510038549551032e-08,
+];
 
 /// exp(−x) to 2 ulp, for x from 0 to 700.
 ///
-/// With −x = k ln 2 + r and |r| ≤ ½ ln 2, the result is 2ᵏ times a Taylor series in r.
+/// With −x = k ln 2 + r and |r| ≤ ½ ln 2, the result is 2ᵏ times a polynomial in r. Each step
+/// waits on the one before, so `N` vectors go through together to keep the processor busy.
 #[inline(always)]
-pub fn exp_negative<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
+pub fn exp_negative<S: Simd, const N: usize>(simd: S, x: [S::f64s; N]) -> [S::f64s; N] {
     let rounder = simd.splat_f64s(ROUNDER);
-    let mut power = simd.mul_add_e_f64s(x, simd.splat_f64s(-std::f64::consts::LOG2_E), rounder);
-    let minus_k = simd.sub_f64s(rounder, power);
-    let r = simd.mul_add_e_f64s(minus_k, simd.splat_f64s(LN2_HIGH), simd.neg_f64s(x));
-    let r = simd.mul_add_e_f64s(minus_k, simd.splat_f64s(LN2_LOW), r);
-
-    // Even and odd terms are summed apart, which halves the chain of dependent operations.
-    let r2 = simd.mul_f64s(r, r);
-    let (mut even, mut odd) = (simd.splat_f64s(TAYLOR[10]), simd.splat_f64s(TAYLOR[11]));
-    for i in (0..5).rev() {
-        even = simd.mul_add_e_f64s(even, r2, simd.splat_f64s(TAYLOR[2 * i]));
-        odd = simd.mul_add_e_f64s(odd, r2, simd.splat_f64s(TAYLOR[2 * i + 1]));
+    let (mut powers, mut r) = (x, x);
+    for (power, r) in powers.iter_mut().zip(&mut r) {
+        *power = simd.mul_add_e_f64s(*r, simd.splat_f64s(-std::f64::consts::LOG2_E), rounder);
+        let minus_k = simd.sub_f64s(rounder, *power);
+        *r = simd.mul_add_e_f64s(minus_k, simd.splat_f64s(LN2_HIGH), simd.neg_f64s(*r));
+        *r = simd.mul_add_e_f64s(minus_k, simd.splat_f64s(LN2_LOW), *r);
     }
-    let series_less_one = simd.mul_add_e_f64s(simd.mul_add_e_f64s(odd, r, even), r2, r);
-
-    for bits in bytemuck::cast_slice_mut::<_, u64>(std::slice::from_mut(&mut power)) {
+    let mut sums = [simd.splat_f64s(SERIES[9]); N];
+    for step in (0..11).rev() {
+        let coefficient = simd.splat_f64s(if step < 2 { 1.0 } else { SERIES[step - 2] });
+        for (sum, &r) in sums.iter_mut().zip(&r) {
+            *sum = simd.mul_add_e_f64s(*sum, r, coefficient);
+        }
+    }
+    for bits in bytemuck::cast_slice_mut::<_, u64>(&mut powers) {
         *bits <<= 52;
     }
-    simd.mul_add_e_f64s(series_less_one, power, power)
+    for (sum, power) in sums.iter_mut().zip(powers) {
+        *sum = simd.mul_f64s(*sum, power);
+    }
+    sums
 }
 
 #[cfg(test)]
@@ -56,7 +62,7 @@ mod tests {
     fn apply_with<S: Simd>(simd: S, values: Vec<f64>) -> Vec<f64> {
         let mut values = values;
         for x in vectors_mut::<S>(&mut values) {
-            *x = exp_negative(simd, *x);
+            [*x] = exp_negative(simd, [*x]);
         }
         values
     }

@@ -70,7 +70,8 @@ impl Learner for GpLearner {
             let used = (rescale.share * home.rows.len() as f64).ceil() as usize;
             let mut misfit: f64 = posterior.innovations().take(used).map(|z| z * z).sum();
             let mut dof = used as f64 - f64::from(self.constant_mean) * rescale.share;
-            for noise in home.rows.iter().take(used).map(|&row| home.data.noise(row)) {
+            let replicated = if rescale.noise { used } else { 0 };
+            for noise in home.rows.iter().take(replicated).map(|&row| home.data.noise(row)) {
                 misfit += noise.scatter / covariance.nugget();
                 dof += noise.spare;
             }
@@ -204,14 +205,16 @@ impl Expert for LocalGp {
         let position = |row| home.rows.iter().position(|own| own == row);
         let units: Vec<Option<usize>> = rows.iter().map(position).collect();
         self.project(home, &home.data.x().select(rows), &units, |posterior, i, v| {
+            let (own, nugget) = (home.data.noise(rows[i]), self.covariance.nugget());
+            let noise = own.variance(self.scales[1] * nugget);
             if units[i].is_none() {
-                return self.moments_at_query(posterior, v);
+                return Moments { noise, ..self.moments_at_query(posterior, v) };
             }
             // With P the precision matrix, row i is missed by (P y)ᵢ / Pᵢᵢ, with variance 1 / Pᵢᵢ.
             let precision = (v.explained - v.constant * v.constant).max(1e-12 * v.explained);
             let mean = home.data.y()[rows[i] as usize] - v.signal / precision;
-            let noise = home.data.noise(rows[i]).variance(self.covariance.nugget());
-            self.moments(posterior, mean, precision.recip() - noise - posterior.jitter)
+            let variance = precision.recip() - own.variance(nugget) - posterior.jitter;
+            Moments { noise, ..self.moments(posterior, mean, variance) }
         })
     }
 

@@ -116,14 +116,16 @@ struct Job<'a> {
 #[inline(always)]
 fn project_with<'a, S: Simd>(simd: S, job: &'a Job<'a>, out: &'a mut Vec<Projection>) {
     let vectors = job.queries.len().div_ceil(S::F64_LANES);
-    let panels = job.covariance.terms().len().min(2);
-    let len = panels * vectors.min(3) * job.posterior.lower.height();
-    let mut scratch = vec![simd.splat_f64s(0.0); len];
-    for first in (0..vectors).step_by(3) {
-        match vectors - first {
-            1 => project_panel::<S, 1>(simd, job, first, &mut scratch, out),
-            2 => project_panel::<S, 2>(simd, job, first, &mut scratch, out),
-            _ => project_panel::<S, 3>(simd, job, first, &mut scratch, out),
+    let height = job.posterior.lower.height().next_multiple_of(4);
+    let mut storage = vec![0.0; 4 * height * S::F64_LANES + MAX_LANES];
+    // A vector that straddles two cache lines costs two loads.
+    let skip = storage.as_ptr().align_offset(MAX_LANES * size_of::<f64>()).min(MAX_LANES);
+    let scratch = S::as_mut_simd_f64s(&mut storage[skip..]).0;
+    for first in (0..vectors).step_by(2) {
+        if vectors - first == 1 {
+            project_panel::<S, 1>(simd, job, first, scratch, out);
+        } else {
+            project_panel::<S, 2>(simd, job, first, scratch, out);
         }
     }
 }
@@ -138,9 +140,10 @@ fn project_panel<S: Simd, const W: usize>(
     out: &mut Vec<Projection>,
 ) {
     let Posterior { points, lower, whitened, .. } = job.posterior;
-    let (panel, spare) = scratch.as_chunks_mut::<W>().0.split_at_mut(lower.height());
-    let (n, spare_rows) = (points.len(), points.len().min(spare.len()));
-    let (rows, spare) = (&mut panel[..n], &mut spare[..spare_rows]);
+    let (panel, spare) =
+        scratch.as_chunks_mut::<W>().0.split_at_mut(lower.height().next_multiple_of(4));
+    let filled = points.len().next_multiple_of(4);
+    let (rows, spare) = (&mut panel[..filled], &mut spare[..filled]);
     job.covariance.panel(simd, points, (job.queries, first), rows, spare);
 
     let (start, width) = (first * S::F64_LANES, W * S::F64_LANES);

@@ -1,0 +1,39 @@
+# Needs only Python 3.11 or later and Rust. Everything else goes into .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+export VIRTUAL_ENV := $(CURDIR)/.venv
+export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
+
+.PHONY: build demo test test-lapack lint bench
+
+$(BIN)/.ready: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet "pip>=25.1"
+	$(BIN)/pip install --quiet --group dev
+	touch $@
+
+build: $(BIN)/.ready
+	$(BIN)/maturin develop --release --locked
+
+demo: build
+	$(BIN)/python examples/fill_terrain.py --output demo.png
+
+# The Rust tests use the release profile too, so that the dependencies are compiled once.
+test: build
+	cargo test --release --locked
+	$(BIN)/pytest
+
+# Needs OpenBLAS. On Debian: apt-get install libopenblas-dev pkg-config
+test-lapack:
+	OPENBLAS_NUM_THREADS=1 cargo test --release --locked --features lapack
+
+lint: $(BIN)/.ready
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	cargo fmt --check
+	cargo clippy --locked --all-targets --features python -- -D warnings
+
+bench: build
+	$(BIN)/pip install --quiet -r benches/requirements.txt
+	$(BIN)/python benches/peers.py --data $(DATA)

@@ -1,0 +1,157 @@
+"""Proposes covariance functions for the whole data set, by likelihood on blocks of rows."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import _core
+from .._covariance import Covariance, identity_metric
+from .._jobs import Progress
+from .._settings import Design, Free, Search
+from .._types import Floats
+
+#: From rough to smooth.
+KERNELS = ("matern12", "matern32", "matern52", "matern72", "gaussian")
+#: Above this many inputs, shear has too many parameters to learn.
+_MOST_SHEARED = 20
+#: Blocks differ in amplitude; this is the rows' worth of belief that they do not.
+_SCALE_DOF = 6.0
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """What the user has fixed, in coded units."""
+
+    kernel: str | None = None
+    lengthscales: Floats | None = None
+    nugget: float | None = None
+    #: Whether any noise is stated in absolute terms, so that blocks cannot be rescaled.
+    absolute_noise: bool = False
+
+
+@dataclass(frozen=True)
+class Fit:
+    covariance: Covariance
+    #: The deviance, plus a charge for each parameter.
+    cost: float
+    sheared: bool
+
+
+def routing_metric(covariance: Covariance) -> tuple[float, ...]:
+    """The metric in which rows are near: the first kernel's, scaled so its largest axis is 1."""
+    metric = np.array(covariance.metric(0))
+    metric[: covariance.dim] -= metric[: covariance.dim].max()
+    return tuple(metric.tolist())
+
+
+class Learner:
+    """Searches the kernels, keeping blocks and a layout in the best metric so far."""
+
+    def __init__(
+        self, data: _core.Dataset, x: Floats, fixed: Constraints, seed: int, progress: Progress
+    ) -> None:
+        self._data, self._x, self._fixed, self._progress = data, x, fixed, progress
+        self._seed, self._rng = seed, np.random.default_rng([seed, 1])
+        self._size = 120 if data.dim <= 3 else 200
+        self._lay_out(identity_metric(data.dim), blocks=16)
+
+    def candidates(self) -> list[Covariance]:
+        """Plausible covariances, from the simplest. The last is the most likely."""
+        dim, fixed = self._data.dim, self._fixed
+        lengthscales = fixed.lengthscales
+        if lengthscales is None:
+            lengthscales = np.full(dim, 0.2 * math.sqrt(dim))
+        nugget = 0.01 if fixed.nugget is None else fixed.nugget
+        start = Covariance.of(fixed.kernel or "matern32", lengthscales, nugget)
+        rough = self._search(start, sheared=False, tolerance=5e-3).covariance
+        self._lay_out(routing_metric(rough), blocks=48 if dim <= 3 else 32)
+
+        singles = self._climb(rough)
+        best = singles[0]
+        if fixed.lengthscales is None and 2 <= dim <= _MOST_SHEARED:
+            sheared = self._search(best.covariance, sheared=True)
+            if sheared.cost < best.cost:
+                self._lay_out(routing_metric(sheared.covariance), blocks=len(self._blocks))
+                singles = self._climb(sheared.covariance, sheared=True)
+                best = singles[0]
+        found = [fit.covariance for fit in reversed(singles[: 1 if self.is_whole else 2])]
+        if fixed.kernel is None and fixed.lengthscales is None:
+            sums = [self._search(start, best.sheared) for start in self._sums(best.covariance)]
+            sums.sort(key=lambda fit: -fit.cost)
+            found += [
+                fit.covariance
+                for fit in sums
+                if fit.cost < best.cost and not self._follows_grid_lines(fit.covariance)
+            ]
+        return found
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether one block holds every row."""
+        return len(self._data) <= 2 * self._size
+
+    def _lay_out(self, metric: tuple[float, ...], blocks: int) -> None:
+        rows, job = len(self._data), self._progress.job
+        self.metric = metric
+        self.layout = _core.Layout(job, self._data, metric, self._seed)
+        size = rows if self.is_whole else self._size
+        blocks = 1 if self.is_whole else min(blocks, math.ceil(2 * rows / size))
+        centers = self._x[self._rng.choice(rows, blocks, replace=False)]
+        self._blocks = self.layout.select(job, Design(size, far=int(0.3 * size)), centers)
+        self._rows = blocks * size
+
+    def _climb(self, start: Covariance, sheared: bool = False) -> list[Fit]:
+        """Fits ever smoother kernels while that helps, or else ever rougher. Best first."""
+        fits = [self._search(start, sheared)]
+        if self._fixed.kernel is not None:
+            return fits
+        place = KERNELS.index(start.kernels[0])
+        for kernels in (KERNELS[place + 1 :], KERNELS[:place][::-1]):
+            best = fits[0]
+            for kernel in kernels:
+                fits.append(self._search(replace(best.covariance, kernels=(kernel,)), sheared))
+                if fits[-1].cost >= best.cost:
+                    break
+                best = fits[-1]
+            if best is not fits[0]:
+                break
+        return sorted(fits, key=lambda fit: fit.cost)
+
+    def _sums(self, single: Covariance) -> list[Covariance]:
+        """Starts for a sum of two kernels: one adds a broad component, one a faint, fine one."""
+
+        def added(kernel: str, weight: float, length: float) -> Covariance:
+            other = replace(single, kernels=(kernel,)).shifted([0], math.log(weight))
+            return single.plus(other.shifted(other.scales_at(0), -math.log(length)))
+
+        return [added("matern12", 1, 10), added("matern32", 0.02, 0.03)]
+
+    def _follows_grid_lines(self, covariance: Covariance) -> bool:
+        """Whether one kernel of a sum all but ignores a gridded input that the other uses.
+
+        It then fits an offset to each line of the grid. Held-out rows lie on those same lines, so
+        they cannot show how wrong that is between them.
+        """
+        sample = self._x[self._rng.choice(len(self._x), min(len(self._x), 4000), replace=False)]
+        gridded = np.array([len(np.unique(column)) < len(sample) / 4 for column in sample.T])
+        ratios = (covariance.lengthscales(0) / covariance.lengthscales(1))[gridded]
+        return bool(gridded.sum() > 1 and ratios.max() > 8 * ratios.min())
+
+    def _search(self, start: Covariance, sheared: bool, tolerance: float = 3e-4) -> Fit:
+        fixed = self._fixed
+        free = [Free(start.weight_at(term), -60, 15, 0, 5) for term in start.terms]
+        if fixed.nugget is None:
+            free.append(Free(start.nugget_at, -70, 5, -5, 10))
+        for term in start.terms if fixed.lengthscales is None else ():
+            free += [Free(index, -9, 18, 0, 4) for index in start.scales_at(term)]
+            free += [Free(index, -5, 5, 0, 1) for index in start.shear_at(term) if sheared]
+        dof = math.inf if fixed.absolute_noise or self.is_whole else _SCALE_DOF
+        search = Search(tuple(free), 30, tolerance * self._rows, dof)
+        found, deviance = _core.learn(self._progress.job, search, start, self._data, self._blocks)
+        # The Bayesian information criterion, allowing for rows that lie in several blocks.
+        distinct = min(self._rows, len(self._data))
+        charge = len(free) * math.log(max(distinct, 8)) * self._rows / distinct
+        return Fit(start.with_parameters(found), deviance + charge, sheared)

@@ -1,0 +1,129 @@
+"""Tries settings on held-out training rows and in held-out holes, with a few lone experts.
+
+Likelihood sees mostly short distances, and is misled by outliers. What a setting is worth next to
+data and deep inside a gap is therefore measured.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _core
+from .._jobs import Progress
+from .._settings import Design, GpLearner
+from .._types import Floats, Indices
+from .scoring import covering_gain, crps
+
+_PROBES = 400
+_HOLES = 160
+#: Each probe withholds this many rows, at random from the nearest `_AROUND`.
+_ASKED, _AROUND = 8, 32
+#: A point is in a gap if it is further from data than a typical row from this many others.
+_GAP_NEIGHBORS = 8
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Errors and predicted variances, each of shape (sites, rows asked)."""
+
+    errors: Floats
+    latent: Floats
+    noise: Floats
+
+    @property
+    def losses(self) -> Floats:
+        """Each site's CRPS, once the intervals are scaled to cover as they should."""
+        variances = self.latent + self.noise
+        losses: Floats = crps(self.errors, variances * covering_gain(self.errors, variances))
+        return losses.mean(axis=1) + 1e-100
+
+
+@dataclass(frozen=True)
+class Result:
+    near: Outcome
+    holes: Outcome | None
+
+    def beats(self, other: Result, margin: float) -> bool:
+        """Whether the loss is lower by the share `margin`, and by more than chance."""
+        pairs = [(self.near, other.near)]
+        if self.holes is not None and other.holes is not None:
+            pairs.append((self.holes, other.holes))
+        gain = variance = 0.0
+        for own, theirs in pairs:
+            base = theirs.losses
+            saved = (base - own.losses) / base.mean() / len(pairs)
+            gain, variance = gain + saved.mean(), variance + saved.var() / len(saved)
+        return bool(gain > margin + math.sqrt(variance))
+
+
+class Trials:
+    """Fixed sites and withheld rows, so that every setting faces the same test."""
+
+    def __init__(
+        self,
+        layout: _core.Layout,
+        data: _core.Dataset,
+        x: Floats,
+        *,
+        with_holes: bool,
+        seed: int,
+        progress: Progress,
+    ) -> None:
+        self._layout, self._data, self._progress, self._y = layout, data, progress, data.y()
+        rng, job = np.random.default_rng([seed, 2]), progress.job
+        probes = min(_PROBES, max(len(x) // _ASKED, 1))
+        self._centers = x[rng.choice(len(x), probes, replace=False)]
+        around, distances = layout.nearest(job, self._centers, _AROUND)
+        self._asked = rng.permuted(around, axis=1)[:, :_ASKED]
+        self._radii = np.empty(0)
+        if with_holes:
+            anywhere = rng.uniform(
+                *np.quantile(x[:: len(x) // 5000 + 1], [0, 1], axis=0), (2000, data.dim)
+            )
+            depths = layout.nearest(job, anywhere, 1)[1][:, 0]
+            depths = depths[depths > np.median(distances[:, _GAP_NEIGHBORS])]
+            if len(depths) >= 40:
+                # Holes as deep as the data's own gaps, short of swallowing most of the rows.
+                corners = layout.spacings(job, np.quantile(anywhere, [0, 1], axis=0))
+                self._radii = np.minimum(rng.choice(depths, min(_HOLES, probes)), corners[0] / 8)
+        self._in_holes = around[: len(self._radii), :_GAP_NEIGHBORS]
+        self._radii = np.maximum(self._radii, 1.01 * distances[: len(self._radii), _GAP_NEIGHBORS])
+        self._chosen: dict[tuple[Design, bool], _core.Rows] = {}
+
+    @property
+    def has_holes(self) -> bool:
+        return len(self._radii) > 0
+
+    def run(self, learner: GpLearner, design: Design, gap_design: Design | None = None) -> Result:
+        near = self._outcome(learner, self._centers, self._rows(design, False), self._asked)
+        if gap_design is None or not self.has_holes:
+            return Result(near, None)
+        centers, rows = self._centers[: len(self._radii)], self._rows(gap_design, True)
+        return Result(near, self._outcome(learner, centers, rows, self._in_holes))
+
+    def _rows(self, design: Design, in_holes: bool) -> _core.Rows:
+        if (design, in_holes) not in self._chosen:
+            job, radii = self._progress.job, self._radii
+            if in_holes:
+                rows = self._layout.select(
+                    job, design, self._centers[: len(radii)], radii / 2, radii
+                )
+            else:
+                spacings = self._layout.nearest(job, self._centers, _AROUND)[1][:, -1]
+                _, flat = self._layout.select(job, design, self._centers, spacings).arrays()
+                table = flat.reshape(len(self._centers), -1)
+                kept = (table[:, :, None] != self._asked[:, None, :]).all(axis=2)
+                rows = _core.Rows(kept.sum(axis=1, dtype=np.uint32), table[kept])
+            self._chosen[design, in_holes] = rows
+        return self._chosen[design, in_holes]
+
+    def _outcome(
+        self, learner: GpLearner, centers: Floats, rows: _core.Rows, asked: Indices
+    ) -> Outcome:
+        sets = _core.Rows(np.full(len(asked), asked.shape[1], np.uint32), asked.ravel())
+        found = _core.trial(self._progress.job, learner, self._data, centers, rows, sets)
+        mean, latent, noise = found.T.reshape(3, *asked.shape)
+        return Outcome(self._y[asked] - mean, latent, noise)

@@ -1,0 +1,113 @@
+"""A fitted ensemble with its units: what a recipe returns and an estimator holds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from . import _core
+from ._experts import LocalGP
+from ._jobs import thread_count
+from ._plain import from_plain, to_plain
+from ._settings import Blend, Design, GpLearner, HeldOut, Structure
+from ._types import Floats
+from ._units import Units
+
+#: The version of a pickled model's state. Every earlier one must keep loading.
+STATE_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Options:
+    """An estimator's options, checked."""
+
+    expert: LocalGP
+    n_experts: int | None
+    expert_size: int | None
+    power: float | None
+    seed: int
+    n_jobs: int | None
+
+    def check_count(self, sites: int) -> None:
+        if self.n_experts is not None and self.n_experts > sites:
+            raise ValueError(
+                f"n_experts={self.n_experts} is more than the {sites} distinct rows of X "
+                f"(n_samples={sites}). Ask for fewer, or leave n_experts=None."
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    units: Units
+    structure: Structure
+    learner: GpLearner
+    #: How an expert added later chooses its rows.
+    design: Design
+    blend: Blend
+    seed: int
+    #: The threads with which a pickled model is rebuilt.
+    n_jobs: int | None
+    held_out: HeldOut | None
+    ensemble: _core.Ensemble
+
+    @cached_property
+    def _coding(self) -> _core.Coding:
+        return self.units.coding()
+
+    def predict(self, X: Floats, include_noise: bool, job: _core.Job) -> tuple[Floats, Floats]:
+        """The mean and standard deviation."""
+        mean, std = self.ensemble.predict(job, self._coding, X, self.blend, include_noise)
+        mean *= self.units.y_scale
+        mean += self.units.y_offset
+        np.sqrt(std, out=std)
+        std *= self.units.y_scale
+        return mean, std
+
+    def weights(self, X: Floats, job: _core.Job) -> sparse.csr_array:
+        queries, experts, weights = self.ensemble.weights(job, self._coding, X, self.blend)
+        return sparse.csr_array((weights, (queries, experts)), shape=(len(X), len(self.ensemble)))
+
+    def centers(self) -> Floats:
+        return self.units.decode(self.ensemble.centers())
+
+    def correlation(self) -> Floats | sparse.csr_array:
+        k, j, rho = self.ensemble.correlation()
+        count = len(self.ensemble)
+        lower = sparse.csr_array((rho, (k, j)), shape=(count, count))
+        whole = (lower + lower.T + sparse.csr_array(sparse.identity(count))).tocsr()
+        return whole if self.structure.routing == "window" else whole.toarray()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Plain values and arrays alone. The factors are far larger, and quick to rebuild."""
+        ensemble, data = self.ensemble, self.ensemble.data()
+        return {name: to_plain(getattr(self, name)) for name in _RECORDS} | {
+            "version": STATE_VERSION,
+            "data": (data.x(), data.y(), data.noise()),
+            "centers": ensemble.centers(),
+            "rows": ensemble.rows().arrays(),
+            "experts": ensemble.save_experts(self.learner),
+            "correlation": ensemble.correlation(),
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["version"] > STATE_VERSION:
+            raise ValueError(
+                f"This model has format version {state['version']}, and this palmgp reads up to "
+                f"{STATE_VERSION}. Upgrade palmgp."
+            )
+        records = {name: from_plain(state[name]) for name in _RECORDS}
+        ensemble = _core.Ensemble(_core.Dataset(*state["data"]), records["structure"]).add(
+            _core.Job(thread_count(state["n_jobs"])),
+            records["learner"],
+            state["centers"],
+            _core.Rows(*state["rows"]),
+            (state["experts"], state["correlation"]),
+        )
+        vars(self).update(records, ensemble=ensemble)
+
+
+_RECORDS = [field.name for field in fields(Model) if field.name != "ensemble"]

@@ -1,0 +1,35 @@
+"""Well-spread subsets of rows."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _arrays, _core
+from ._checks import as_seed, check_number
+from ._jobs import thread_count
+from ._types import Floats
+from ._units import Units
+
+
+def space_filling(X: ArrayLike, k: int, *, random_state: int | None = 0) -> Floats:
+    """Return `k` rows of `X` that lie as far from one another as can readily be found.
+
+    Distance is measured with each column scaled to its range.
+
+    Parameters
+    ----------
+    X : array of shape (n_samples, n_features)
+    k : int
+        At most ``n_samples``.
+    random_state : int or None, default=0
+
+    Returns
+    -------
+    ndarray of shape (k, n_features)
+    """
+    rows = _arrays.points("X", X)
+    check_number("k", k, low=1, high=len(rows), whole=True)
+    coded = Units.unit_cube(rows, np.zeros(1)).encode(rows)
+    job = _core.Job(thread_count(None))
+    return rows[_core.maximin(job, coded, int(k), False, as_seed(random_state))]

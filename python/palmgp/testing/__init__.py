@@ -1,0 +1,6 @@
+"""Checks for the test suites of palmgp and of its plugins."""
+
+from ._continuity import assert_continuous
+from ._strategies import datasets, segments
+
+__all__ = ["assert_continuous", "datasets", "segments"]
