@@ -18,14 +18,13 @@ build: $(BIN)/.ready
 demo: build
 	$(BIN)/python examples/fill_terrain.py --output demo.png
 
-# The Rust tests use the release profile too, so that the dependencies are compiled once.
 test: build
-	cargo test --release --locked
+	cargo test --locked
 	$(BIN)/pytest
 
 # Needs OpenBLAS. On Debian: apt-get install libopenblas-dev pkg-config
 test-lapack:
-	OPENBLAS_NUM_THREADS=1 cargo test --release --locked --features lapack
+	OPENBLAS_NUM_THREADS=1 cargo test --locked --features lapack
 
 lint: $(BIN)/.ready
 	$(BIN)/ruff check .

@@ -52,6 +52,7 @@ def test_known_noise_per_row_matches_a_dense_gp():
 def test_replicates_match_a_dense_gp_on_every_row():
     X, y, queries, lengthscale = problem(2)
     X[:30] = X[30:40].repeat(3, axis=0)
+    y[:30] = y[30:40].repeat(3) + np.random.default_rng(0).normal(0, 0.3, 30)
     model = PALMRegressor(LocalGP("matern52", lengthscale=lengthscale, noise=0.09)).fit(X, y)
     R = dense.correlation("matern52", lengthscale)
     mean, latent = dense.kriging(R, amplitude_of(model), 0.09, X, y, queries)

@@ -48,6 +48,7 @@ def run(script, **environment):
 )
 def test_ctrl_c_stops_long_work_and_leaves_the_model_usable(work):
     output = run(f"""
+        signal.signal(signal.SIGINT, signal.default_int_handler)
         model = PALMRegressor(LocalGP("matern32"), n_experts=6, expert_size=2000).fit(X, y)
         before, many = model.predict(X[:9]), rng.random((400_000, 3))
         threading.Timer(1.5, os.kill, (os.getpid(), signal.SIGINT)).start()
@@ -87,7 +88,8 @@ def test_a_forked_child_can_fit_and_predict():
 def test_n_jobs_sets_the_number_of_threads(n_jobs, environment, expected):
     script = f"""
         import pickle
-        names = lambda: [open(f"/proc/self/task/{{t}}/comm").read() for t in os.listdir("/proc/self/task")]
+        from glob import glob
+        names = lambda: [open(path).read() for path in glob("/proc/self/task/*/comm")]
         before = len(names())
         pickle.loads(pickle.dumps(PALMRegressor(n_jobs={n_jobs}).fit(X, y))).predict(X)
         print(len(names()) - before, sum(name.startswith("palmgp") for name in names()))

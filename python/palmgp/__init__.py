@@ -2,13 +2,32 @@
 
 from importlib.metadata import version as _version
 
-from . import datasets, metrics
+from . import baselines, datasets, metrics
+from ._aggregate import aggregate
+from ._booster import SequentialBooster
 from ._estimator import PALMRegressor
-from ._experts import LocalGP
+from ._expert import Context, Expert
+from ._experts import Linear, LocalGP, LocalPolynomial, SklearnExpert
+from ._registry import available_experts
 from ._space_filling import space_filling
 
 __version__ = _version("palmgp")
-__all__ = ["LocalGP", "PALMRegressor", "datasets", "metrics", "space_filling"]
+__all__ = [
+    "Context",
+    "Expert",
+    "Linear",
+    "LocalGP",
+    "LocalPolynomial",
+    "PALMRegressor",
+    "SequentialBooster",
+    "SklearnExpert",
+    "aggregate",
+    "available_experts",
+    "baselines",
+    "datasets",
+    "metrics",
+    "space_filling",
+]
 
 # Pickles and reprs name the public path, so that private modules are free to move.
 for _name in __all__:

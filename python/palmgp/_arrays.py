@@ -33,6 +33,13 @@ def training_data(estimator: BaseEstimator, X: Any, y: Any) -> tuple[Floats, Flo
     return inputs, per_row("y", y, len(inputs))
 
 
+def copy_columns(source: BaseEstimator, target: BaseEstimator) -> None:
+    """Tells `target` the inputs that `training_data` recorded on `source`."""
+    for name in ("n_features_in_", "feature_names_in_"):
+        if hasattr(source, name):
+            setattr(target, name, getattr(source, name))
+
+
 def queries(estimator: BaseEstimator, X: Any) -> Floats:
     names = getattr(estimator, "feature_names_in_", None)
     # scikit-learn's checks take longer than a prediction, so an array that is ready skips them.
@@ -100,7 +107,7 @@ def _numeric(name: str, data: Any) -> Any:
         kind = getattr(getattr(column, "dtype", None), "kind", "f")
         if kind in "mM":
             raise TypeError(
-                f"{label} holds dates or durations. Convert it to a number, such as days since the first."
+                f"{label} holds dates or durations. Convert it to a number, such as elapsed days."
             )
         if kind == "O" and hasattr(column, "iloc"):
             try:

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ._types import Floats
+
 
 def check_choice(name: str, value: object, choices: Sequence[object]) -> None:
     if not _is_among(value, choices):
@@ -34,8 +36,22 @@ def check_number(
         raise ValueError(message)
     if isinstance(value, bool) or not isinstance(value, Integral if whole else Real):
         raise TypeError(message)
-    if not low <= value <= high or value == math.inf:
+    number: Any = value
+    if not low <= number <= high or number == math.inf:
         raise ValueError(message)
+
+
+def positive_per_input(name: str, value: Any, inputs: int) -> Floats:
+    message = (
+        f"{name} must be a positive number, or one for each of the {inputs} inputs; got {value!r}."
+    )
+    try:
+        given = np.broadcast_to(np.asarray(value, dtype=np.float64), inputs)
+    except (TypeError, ValueError):
+        raise ValueError(message) from None
+    if not np.all(np.isfinite(given) & (given > 0)):
+        raise ValueError(message)
+    return given
 
 
 def check_running(n_jobs: Any, verbose: object) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 from ._covariance import Covariance
+from ._learners import Learner
 from ._settings import Blend, Design, GpLearner, Search, Structure
 from ._types import Floats, Indices
 
@@ -50,6 +51,7 @@ class Layout:
         centers: Floats,
         reaches: Floats | None = None,
         holes: Floats | None = None,
+        parameters: Floats | None = None,
     ) -> Rows: ...
 
 class Ensemble:
@@ -58,7 +60,7 @@ class Ensemble:
     def add(
         self,
         job: Job,
-        learner: GpLearner,
+        learner: Learner,
         centers: Floats,
         rows: Rows,
         saved: tuple[Any, _Triplets] | None = None,
@@ -68,7 +70,9 @@ class Ensemble:
     def centers(self) -> Floats: ...
     def rows(self) -> Rows: ...
     def correlation(self) -> _Triplets: ...
-    def save_experts(self, learner: GpLearner) -> Any: ...
+    def save_experts(self, learner: Learner) -> Any: ...
+    def misfits(self, job: Job) -> Floats: ...
+    def usefulness(self, job: Job, rows: Indices, blend: Blend) -> Floats: ...
     def predict(
         self, job: Job, coding: Coding, x: Floats, blend: Blend, include_noise: bool
     ) -> tuple[Floats, Floats]: ...
@@ -83,4 +87,7 @@ def learn(
 ) -> tuple[list[float], float]: ...
 def trial(
     job: Job, learner: GpLearner, data: Dataset, centers: Floats, rows: Rows, asked: Rows
+) -> Floats: ...
+def predict_locally(
+    job: Job, learner: GpLearner, layout: Layout, design: Design, queries: Floats
 ) -> Floats: ...

@@ -10,10 +10,12 @@ import numpy as np
 from scipy import sparse
 
 from . import _core
-from ._experts import LocalGP
 from ._jobs import thread_count
+from ._learners import Learner
 from ._plain import from_plain, to_plain
-from ._settings import Blend, Design, GpLearner, HeldOut, Structure
+from ._plugin import PluginLearner
+from ._settings import Blend, Design, HeldOut, Recipe, Structure
+from ._trend import Trend
 from ._types import Floats
 from ._units import Units
 
@@ -21,38 +23,18 @@ from ._units import Units
 STATE_VERSION = 1
 
 
-@dataclass(frozen=True)
-class Options:
-    """An estimator's options, checked."""
-
-    expert: LocalGP
-    n_experts: int | None
-    expert_size: int | None
-    power: float | None
-    seed: int
-    n_jobs: int | None
-
-    def check_count(self, sites: int) -> None:
-        if self.n_experts is not None and self.n_experts > sites:
-            raise ValueError(
-                f"n_experts={self.n_experts} is more than the {sites} distinct rows of X "
-                f"(n_samples={sites}). Ask for fewer, or leave n_experts=None."
-            )
-
-
 @dataclass(frozen=True, eq=False)
 class Model:
     units: Units
+    recipe: Recipe
     structure: Structure
-    learner: GpLearner
+    learner: Learner
     #: How an expert added later chooses its rows.
     design: Design
     blend: Blend
-    seed: int
-    #: The threads with which a pickled model is rebuilt.
-    n_jobs: int | None
-    held_out: HeldOut | None
     ensemble: _core.Ensemble
+    held_out: HeldOut | None = None
+    trend: Trend | None = None
 
     @cached_property
     def _coding(self) -> _core.Coding:
@@ -63,6 +45,8 @@ class Model:
         mean, std = self.ensemble.predict(job, self._coding, X, self.blend, include_noise)
         mean *= self.units.y_scale
         mean += self.units.y_offset
+        if self.trend is not None:
+            mean += self.trend.predict(X)
         np.sqrt(std, out=std)
         std *= self.units.y_scale
         return mean, std
@@ -84,12 +68,15 @@ class Model:
     def __getstate__(self) -> dict[str, Any]:
         """Plain values and arrays alone. The factors are far larger, and quick to rebuild."""
         ensemble, data = self.ensemble, self.ensemble.data()
+        experts = ensemble.save_experts(self.learner)
+        if isinstance(self.learner, PluginLearner):
+            experts = self.learner.pack(experts)
         return {name: to_plain(getattr(self, name)) for name in _RECORDS} | {
             "version": STATE_VERSION,
             "data": (data.x(), data.y(), data.noise()),
             "centers": ensemble.centers(),
             "rows": ensemble.rows().arrays(),
-            "experts": ensemble.save_experts(self.learner),
+            "experts": experts,
             "correlation": ensemble.correlation(),
         }
 
@@ -100,12 +87,15 @@ class Model:
                 f"{STATE_VERSION}. Upgrade palmgp."
             )
         records = {name: from_plain(state[name]) for name in _RECORDS}
+        learner, experts = records["learner"], state["experts"]
+        if isinstance(learner, PluginLearner):
+            experts = learner.unpack(experts)
         ensemble = _core.Ensemble(_core.Dataset(*state["data"]), records["structure"]).add(
-            _core.Job(thread_count(state["n_jobs"])),
-            records["learner"],
+            _core.Job(thread_count(records["recipe"].n_jobs)),
+            learner,
             state["centers"],
             _core.Rows(*state["rows"]),
-            (state["experts"], state["correlation"]),
+            (experts, state["correlation"]),
         )
         vars(self).update(records, ensemble=ensemble)
 

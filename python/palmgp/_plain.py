@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from . import _settings
+from ._plugin import PluginLearner
+from ._trend import Trend
 from ._units import Units
 
 _KINDS = {name: kind for name, kind in vars(_settings).items() if is_dataclass(kind)}
-_KINDS["Units"] = Units
+_KINDS |= {kind.__name__: kind for kind in (PluginLearner, Trend, Units)}
 
 
 def to_plain(value: Any) -> Any:

@@ -50,6 +50,12 @@ class GpLearner:
 
 
 @dataclass(frozen=True)
+class PolynomialLearner:
+    degree: int
+    nugget: float
+
+
+@dataclass(frozen=True)
 class Alc:
     covariance: Covariance
     start: int
@@ -66,11 +72,13 @@ class Design:
     alc: Alc | None = None
     spread: bool = False
     claims: int = 0
+    #: Whether to choose the rows a second time, with each expert's own fitted covariance.
+    again: bool = False
 
 
 @dataclass(frozen=True)
 class Structure:
-    """An ensemble's routing and dependence. The last three fields serve a window alone."""
+    """An ensemble's routing and dependence. The last two fields serve a window alone."""
 
     routing: Literal["all", "window", "nearest"]
     dependence: Literal["independent", "estimated", "sharing"]
@@ -86,6 +94,7 @@ class Blend:
     gap_gain: float = 1.0
     gap_variance: float = math.inf
     noise_gain: float = 1.0
+    published: float | None = None
 
 
 @dataclass(frozen=True)
@@ -94,5 +103,21 @@ class HeldOut:
 
     rmse: float
     coverage: float
-    #: The mean noise variance of those rows, before the blend's gain.
+    #: The mean noise variance of one observation.
     noise: float
+    #: The RMSE of a constant.
+    spread: float
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What a model needs in order to be rebuilt, or to set its blend again after it has grown."""
+
+    name: str
+    seed: int
+    n_jobs: int | None
+    #: The user's power and, in the paper recipe, noise variance.
+    power: float | None = None
+    noise: float | None = None
+    absolute_noise: bool = False
+    gap_gain: float | None = None

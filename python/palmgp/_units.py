@@ -60,6 +60,10 @@ class Units:
     def used_scales(self) -> Floats:
         return np.take(self.scales, self.columns)
 
+    def coded_lengths(self, lengths: Floats) -> Floats:
+        """From one length per column. Beyond the limits, every correlation is already 0 or 1."""
+        return np.clip(np.take(lengths, self.columns) / np.abs(self.used_scales), 1e-20, 1e20)
+
     def coding(self) -> _core.Coding:
         offsets = [self.offsets[column] for column in self.columns]
         scales = [self.scales[column] for column in self.columns]

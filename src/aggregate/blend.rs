@@ -28,24 +28,41 @@ pub struct Blend {
     pub gap_variance: f64,
     /// Multiplies every expert's noise.
     pub noise_gain: f64,
+    /// The paper's rule, with this pooled noise added to every expert's own. Noise is then part of
+    /// each σₖ, both in the weights and in the double sum.
+    pub published: Option<f64>,
     /// Whether the variance is that of a new observation, and not of the surface.
     pub include_noise: bool,
 }
 
 impl Blend {
+    #[inline]
+    fn whole_variance(&self, moments: &Moments, pooled: f64) -> f64 {
+        self.latent_gain * moments.latent + self.noise_gain * moments.noise + pooled
+    }
+
     /// Writes each expert and its weight. The weights sum to one.
     pub fn weigh(&self, votes: &[Vote], weights: &mut Vec<(u32, f64)>) {
+        let doubt = |Vote { moments, .. }: &Vote| {
+            self.published.map_or(moments.doubt, |pooled| self.whole_variance(moments, pooled))
+        };
         // Relative to the least doubt, no power overflows, and at least one does not underflow.
-        let least = votes.iter().map(|vote| vote.moments.doubt).fold(f64::INFINITY, f64::min);
+        let least = votes.iter().map(doubt).fold(f64::INFINITY, f64::min);
         let whole = (self.power.fract() == 0.0).then_some(self.power as i32);
         weights.clear();
         weights.extend(votes.iter().map(|vote| {
-            let ratio = least / vote.moments.doubt;
+            let ratio = least / doubt(vote);
             let precision = whole.map_or_else(|| ratio.powf(self.power), |p| ratio.powi(p));
             (vote.expert, vote.window * precision)
         }));
-        let total: f64 = weights.iter().map(|(_, weight)| weight).sum();
-        weights.iter_mut().for_each(|(_, weight)| *weight /= total);
+        let share = weights.iter().map(|(_, weight)| weight).sum::<f64>().recip();
+        weights.iter_mut().for_each(|(_, weight)| *weight *= share);
+    }
+
+    /// The mean, which is zero if there are no votes. Also writes the weights.
+    pub fn mean(&self, votes: &[Vote], weights: &mut Vec<(u32, f64)>) -> f64 {
+        self.weigh(votes, weights);
+        votes.iter().zip(weights).map(|(vote, weight)| weight.1 * vote.moments.mean).sum()
     }
 
     /// The mean and variance. As `remoteness` goes from 0 to 1, the latent variance is raised to at
@@ -57,12 +74,16 @@ impl Blend {
         remoteness: f64,
         terms: &mut Vec<(u32, f64)>,
     ) -> [f64; 2] {
-        self.weigh(votes, terms);
-        let (mut mean, mut noise) = (0.0, 0.0);
+        let mean = self.mean(votes, terms);
+        let inside = self.published.filter(|_| self.include_noise);
+        let mut noise = 0.0;
         for (Vote { moments, .. }, (_, term)) in votes.iter().zip(terms.iter_mut()) {
-            mean += *term * moments.mean;
             noise += *term * moments.noise;
-            *term *= moments.latent.sqrt();
+            *term *=
+                inside.map_or(moments.latent, |pooled| self.whole_variance(moments, pooled)).sqrt();
+        }
+        if inside.is_some() {
+            return [mean, correlation.quadratic_form(terms)];
         }
         let mut latent = correlation.quadratic_form(terms);
         let nearness = 1.0 / (1.0 + (latent / self.gap_variance).powi(2));

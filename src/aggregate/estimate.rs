@@ -1,8 +1,9 @@
 //! Estimates the correlation between pairs of experts.
 //!
-//! It is the largest affinity that either has for a row of the other. Each expert is called once,
-//! on the rows of all its partners together.
+//! It is the largest affinity that either has for a row of the other or, if they have none, the
+//! correlation of their means. Each expert is called once, on the rows of all its partners together.
 
+use super::empirical::Pairs;
 use crate::data::Dataset;
 use crate::error::Result;
 use crate::expert::{Expert, Home};
@@ -41,15 +42,47 @@ pub fn correlate<E: Expert + ?Sized>(
         partners[k as usize].push(j);
         partners[j as usize].push(k);
     }
-    let views = runtime.map(first.expert.place(), parties.len(), |k, stop| {
-        let (party, others) = (parties[k], partners[k].iter().map(|&j| parties[j as usize]));
+    let place = first.expert.place();
+    let others = |k: usize| partners[k].iter().map(|&j| parties[j as usize]).collect::<Vec<_>>();
+    let ends = pairs.iter().zip(places).map(|(&(k, j), at)| {
+        (k, j, [(k, at[0]), (j, at[1])].map(|(own, at)| (own as usize, at as usize)))
+    });
+    if first.expert.has_affinity() {
         let view = if sharing { midpoint_affinities } else { largest_affinities };
-        view(party, party.home(data, stop), &others.collect::<Vec<_>>())
-    })?;
-    let entry = |(&(k, j), [at_k, at_j]): (&(u32, u32), [u32; 2])| {
-        (k, j, views[k as usize][at_k as usize].max(views[j as usize][at_j as usize]))
+        let views = runtime.map(place, parties.len(), |k, stop| {
+            view(parties[k], parties[k].home(data, stop), &others(k))
+        })?;
+        return Ok(ends
+            .map(|(k, j, [a, b])| (k, j, views[a.0][a.1].max(views[b.0][b.1])))
+            .collect());
+    }
+
+    let means = |k: usize, rows: &[u32], stop: &Stop| -> Result<Vec<f64>> {
+        if partners[k].is_empty() {
+            return Ok(Vec::new());
+        }
+        let moments =
+            parties[k].expert.predict(parties[k].home(data, stop), &data.x().select(rows))?;
+        Ok(moments.iter().map(|moments| moments.mean).collect())
     };
-    Ok(pairs.iter().zip(places).map(entry).collect())
+    let fitted = runtime.map(place, parties.len(), |k, stop| means(k, &parties[k].rows, stop))?;
+    let views = runtime.map(place, parties.len(), |k, stop| {
+        let mut own = &means(k, &rows_of(&others(k)), stop)?[..];
+        let against = |&j: &u32| {
+            let theirs = &fitted[j as usize];
+            Pairs::new(own.split_off(..theirs.len()).unwrap_or(&[]), theirs)
+        };
+        Ok(partners[k].iter().map(against).collect::<Vec<_>>())
+    })?;
+    Ok(ends
+        .map(|(k, j, [a, b])| {
+            (k, j, views[a.0][a.1].merged(views[b.0][b.1].swapped()).correlation())
+        })
+        .collect())
+}
+
+fn rows_of<E: ?Sized>(parties: &[&Party<E>]) -> Vec<u32> {
+    parties.iter().flat_map(|party| &party.rows).copied().collect()
 }
 
 fn largest_affinities<E: Expert + ?Sized>(
@@ -60,7 +93,7 @@ fn largest_affinities<E: Expert + ?Sized>(
     if others.is_empty() {
         return Ok(Vec::new());
     }
-    let rows: Vec<u32> = others.iter().flat_map(|other| &other.rows).copied().collect();
+    let rows = rows_of(others);
     let mut affinities = party.expert.affinity(home, &home.data.x().select(&rows))?.into_iter();
     let largest =
         |other: &&Party<E>| affinities.by_ref().take(other.rows.len()).fold(0.0, f64::max);

@@ -4,6 +4,7 @@
 
 mod blend;
 mod correlation;
+mod empirical;
 mod estimate;
 mod window;
 

@@ -45,6 +45,7 @@ impl Ensemble {
         let source = Source::new(
             learner,
             saved.as_ref().map(|saved| &saved.0),
+            self.0.data().dim(),
             CACHE_BYTES.saturating_sub(cached),
         )?;
         let known = saved.map(|(_, (k, j, rho))| {
@@ -88,7 +89,7 @@ impl Ensemble {
     fn save_experts<'py>(&self, learner: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
         let experts: Vec<&dyn Expert> =
             self.0.parties().iter().map(|party| &*party.expert).collect();
-        Source::new(learner, None, 0)?.save(learner.py(), &experts)
+        Source::new(learner, None, self.0.data().dim(), 0)?.save(learner.py(), &experts)
     }
 
     fn predict<'py>(
@@ -124,6 +125,20 @@ impl Ensemble {
             py,
             job.run(py, |runtime| self.0.weights(runtime, (&coding.0, queries), &blend))?,
         ))
+    }
+
+    fn misfits<'py>(&self, py: Python<'py>, job: &Job) -> PyResult<Vector<'py>> {
+        Ok(job.run(py, |runtime| self.0.misfits(runtime))?.into_pyarray(py))
+    }
+
+    fn usefulness<'py>(
+        &self,
+        job: &Job,
+        rows: VectorIn<u32>,
+        blend: &Bound<'py, PyAny>,
+    ) -> PyResult<Vector<'py>> {
+        let (py, blend, rows) = (blend.py(), settings::blend(blend, true)?, to_vec(&rows));
+        Ok(job.run(py, |runtime| self.0.usefulness(runtime, &rows, &blend))?.into_pyarray(py))
     }
 
     fn predict_left_out<'py>(

@@ -5,12 +5,14 @@ use std::any::Any;
 use pyo3::prelude::*;
 
 use super::arrays::{MatrixIn, matrix, to_points};
+use super::plugin::{Plugin, PluginLearner};
 use super::settings;
 use crate::aggregate::Party;
 use crate::data::Dataset;
 use crate::ensemble::recruit;
 use crate::error::{Result, ensure};
 use crate::expert::gp::{GpLearner, LocalGp};
+use crate::expert::polynomial::PolynomialLearner;
 use crate::expert::{Expert, Learner};
 use crate::points::Points;
 use crate::runtime::Runtime;
@@ -22,21 +24,36 @@ pub type Homes<'a> = (&'a Points, &'a [&'a [u32]]);
 pub enum Source {
     /// Each saved row holds the two scales, then the expert's own parameters if it has any.
     Gp(GpLearner, Option<Points>),
+    /// Nothing is saved: the rows determine the fit.
+    Polynomial(PolynomialLearner),
+    Plugin(PluginLearner, Option<Vec<Py<PyAny>>>),
 }
 
 impl Source {
     pub fn new(
         learner: &Bound<PyAny>,
         saved: Option<&Bound<PyAny>>,
+        dim: usize,
         cache: usize,
     ) -> PyResult<Self> {
         let table = |saved: &Bound<PyAny>| PyResult::Ok(to_points(&saved.extract::<MatrixIn>()?)?);
-        Ok(Self::Gp(settings::gp_learner(learner, cache)?, saved.map(table).transpose()?))
+        Ok(match learner.get_type().name()?.to_str()? {
+            "GpLearner" => {
+                Self::Gp(settings::gp_learner(learner, cache)?, saved.map(table).transpose()?)
+            }
+            "PolynomialLearner" => Self::Polynomial(settings::polynomial_learner(learner)?),
+            _ => Self::Plugin(
+                settings::plugin_learner(learner, dim)?,
+                saved.map(|saved| saved.extract()).transpose()?,
+            ),
+        })
     }
 
     pub fn recruit(&self, runtime: &Runtime, data: &Dataset, homes: Homes) -> Result<Parties> {
         match self {
             Self::Gp(learner, None) => fit(runtime, learner, data, homes),
+            Self::Polynomial(learner) => fit(runtime, learner, data, homes),
+            Self::Plugin(learner, None) => fit(runtime, learner, data, homes),
             Self::Gp(learner, Some(saved)) => {
                 ensure!(
                     saved.len() == homes.1.len() && saved.dim() >= 2,
@@ -45,8 +62,13 @@ impl Source {
                 recruit(runtime, learner.place(), data, homes, |k, home| {
                     let (scales, own) = saved.row(k).split_at(2);
                     let parameters = (!own.is_empty()).then_some(own);
-                    Ok(Box::new(learner.restore(home, parameters, [scales[0], scales[1]])?)
-                        as Box<dyn Expert>)
+                    learner.restore(home, parameters, [scales[0], scales[1]]).map(boxed)
+                })
+            }
+            Self::Plugin(learner, Some(saved)) => {
+                ensure!(saved.len() == homes.1.len(), "Expected a saved object for each expert.");
+                recruit(runtime, learner.place(), data, homes, |k, home| {
+                    learner.adopt(Python::attach(|py| saved[k].clone_ref(py)), home).map(boxed)
                 })
             }
         }
@@ -58,11 +80,28 @@ impl Source {
         py: Python<'py>,
         experts: &[&dyn Expert],
     ) -> PyResult<Bound<'py, PyAny>> {
-        let Self::Gp(learner, _) = self;
-        let own = if learner.refine.is_some() { learner.covariance.parameters().len() } else { 0 };
-        let row = |gp: &LocalGp| [&gp.scales(), &gp.covariance().parameters()[..own]].concat();
-        Ok(matrix(py, of_kind(experts).flat_map(row).collect(), 2 + own)?.into_any())
+        match self {
+            Self::Gp(learner, _) => {
+                let own = if learner.refine.is_some() {
+                    learner.covariance.parameters().len()
+                } else {
+                    0
+                };
+                let row =
+                    |gp: &LocalGp| [&gp.scales(), &gp.covariance().parameters()[..own]].concat();
+                Ok(matrix(py, of_kind(experts).flat_map(row).collect(), 2 + own)?.into_any())
+            }
+            Self::Polynomial(_) => Ok(py.None().into_bound(py)),
+            Self::Plugin(..) => of_kind(experts)
+                .map(|plugin: &Plugin| &plugin.fitted)
+                .collect::<Vec<_>>()
+                .into_pyobject(py),
+        }
     }
+}
+
+fn boxed(expert: impl Expert) -> Box<dyn Expert> {
+    Box::new(expert)
 }
 
 fn of_kind<'a, E: Expert>(experts: &[&'a dyn Expert]) -> impl Iterator<Item = &'a E> {
@@ -75,7 +114,5 @@ fn fit<L: Learner>(
     data: &Dataset,
     homes: Homes,
 ) -> Result<Parties> {
-    recruit(runtime, learner.place(), data, homes, |_, home| {
-        Ok(Box::new(learner.fit(home)?) as Box<dyn Expert>)
-    })
+    recruit(runtime, learner.place(), data, homes, |_, home| learner.fit(home).map(boxed))
 }

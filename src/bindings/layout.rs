@@ -13,13 +13,13 @@ use crate::error::{Result, ensure};
 use crate::kernel::Metric;
 use crate::neighbors::Tree;
 use crate::points::{Bounds, Points};
-use crate::runtime::Place;
+use crate::runtime::{Place, Stop};
 
 #[pyclass(frozen, module = "palmgp._core")]
-pub struct Layout(design::Layout);
+pub struct Layout(pub design::Layout);
 
 impl Layout {
-    fn points(&self, array: &MatrixIn) -> Result<Points> {
+    pub fn points(&self, array: &MatrixIn) -> Result<Points> {
         let points = to_points(array)?;
         self.0.data().check_points(&points)?;
         ensure!(!points.is_empty(), "Expected at least one point.");
@@ -107,7 +107,7 @@ impl Layout {
         Ok((matrix(py, rows, count)?, matrix(py, distances, count)?))
     }
 
-    #[pyo3(signature = (job, design, centers, reaches=None, holes=None))]
+    #[pyo3(signature = (job, design, centers, reaches=None, holes=None, parameters=None))]
     fn select(
         &self,
         job: &Job,
@@ -115,9 +115,11 @@ impl Layout {
         centers: MatrixIn,
         reaches: Option<VectorIn>,
         holes: Option<VectorIn>,
+        parameters: Option<MatrixIn>,
     ) -> PyResult<Rows> {
         let (py, design, centers) =
             (design.py(), settings::design(design)?, self.points(&centers)?);
+        let parameters = parameters.as_ref().map(to_points).transpose()?;
         let [reaches, holes] =
             [reaches, holes].map(|given| given.as_ref().map_or(vec![0.0; centers.len()], to_vec));
         job.run(py, |runtime| {
@@ -135,10 +137,16 @@ impl Layout {
                 hole: holes[k],
                 territory: &territories[k],
             };
+            ensure!(
+                parameters.as_ref().is_none_or(|own| own.len() == centers.len()),
+                "Expected parameters for each centre."
+            );
+            let select = |k, stop: &Stop| match &parameters {
+                Some(own) => self.0.select(&design.with_parameters(own.row(k))?, site(k), stop),
+                None => self.0.select(&design, site(k), stop),
+            };
             runtime.span(0.0, 1.0);
-            runtime
-                .map(Place::Pool, centers.len(), |k, stop| self.0.select(&design, site(k), stop))
-                .map(Rows)
+            runtime.map(Place::Pool, centers.len(), select).map(Rows)
         })
     }
 }

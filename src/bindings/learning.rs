@@ -5,8 +5,10 @@ use pyo3::prelude::*;
 use super::arrays::{Matrix, MatrixIn, matrix, to_points};
 use super::data::{Dataset, Rows};
 use super::job::Job;
+use super::layout::Layout;
 use super::settings;
 use crate::error::ensure;
+use crate::expert::Moments;
 
 /// The best parameters from `start`, and their deviance.
 #[pyfunction]
@@ -49,5 +51,29 @@ pub fn trial<'py>(
             &asked.slices(),
         )
     })?;
-    matrix(py, found.iter().flatten().flat_map(|m| [m.mean, m.latent, m.noise]).collect(), 3)
+    moments(py, found.iter().flatten())
+}
+
+/// The mean, latent variance and noise at each query, from a GP fitted for that query alone.
+#[pyfunction]
+pub fn predict_locally<'py>(
+    job: &Job,
+    learner: &Bound<'py, PyAny>,
+    layout: &Layout,
+    design: &Bound<PyAny>,
+    queries: MatrixIn,
+) -> PyResult<Matrix<'py>> {
+    let (py, learner) = (learner.py(), settings::gp_learner(learner, usize::MAX)?);
+    let (design, queries) = (settings::design(design)?, layout.points(&queries)?);
+    let found = job.run(py, |runtime| {
+        crate::ensemble::predict_locally(runtime, &learner, &layout.0, &design, &queries)
+    })?;
+    moments(py, &found)
+}
+
+fn moments<'py, 'a>(
+    py: Python<'py>,
+    found: impl IntoIterator<Item = &'a Moments>,
+) -> PyResult<Matrix<'py>> {
+    matrix(py, found.into_iter().flat_map(|m| [m.mean, m.latent, m.noise]).collect(), 3)
 }

@@ -10,6 +10,7 @@ mod experts;
 mod job;
 mod layout;
 mod learning;
+mod plugin;
 mod settings;
 
 use pyo3::prelude::*;
@@ -22,6 +23,6 @@ mod _core {
         ensemble::Ensemble,
         job::Job,
         layout::{Layout, maximin},
-        learning::{learn, trial},
+        learning::{learn, predict_locally, trial},
     };
 }

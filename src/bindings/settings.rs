@@ -4,12 +4,14 @@ use std::sync::Arc;
 
 use pyo3::prelude::*;
 
+use super::plugin::PluginLearner;
 use crate::aggregate::Blend;
 use crate::design::{Alc, Design, Method};
 use crate::ensemble::{Dependence, Routing};
 use crate::error::Error;
 use crate::expert::gp::{Free, GpLearner, Likelihood, Prior, Rescale, Search};
-use crate::kernel::{Covariance, Metric};
+use crate::expert::polynomial::PolynomialLearner;
+use crate::kernel::{Covariance, Kernel, Metric};
 
 type Record<'a, 'py> = &'a Bound<'py, PyAny>;
 
@@ -32,8 +34,10 @@ fn optional<T>(
 
 pub fn covariance(record: Record) -> PyResult<Covariance> {
     let names: Vec<String> = field!(record, kernels);
-    let kernels = names.iter().map(|name| name.parse()).collect::<Result<Vec<_>, Error>>()?;
-    Ok(Covariance::new(&kernels, field!(record, dim), field!(record, parameters))?)
+    let dim = field!(record, dim);
+    let kernels =
+        names.iter().map(|name| Kernel::named(name, dim)).collect::<Result<Vec<_>, _>>()?;
+    Ok(Covariance::new(&kernels, dim, field!(record, parameters))?)
 }
 
 pub fn search(record: Record) -> PyResult<Search> {
@@ -73,6 +77,19 @@ pub fn gp_learner(record: Record, cache: usize) -> PyResult<GpLearner> {
         refine: optional(record, "refine", search)?,
         rescale: optional(record, "rescale", rescale)?,
         cache: cache.into(),
+    })
+}
+
+pub fn polynomial_learner(record: Record) -> PyResult<PolynomialLearner> {
+    Ok(PolynomialLearner { degree: field!(record, degree), nugget: field!(record, nugget) })
+}
+
+pub fn plugin_learner(record: Record, dim: usize) -> PyResult<PluginLearner> {
+    let parameters: Vec<f64> = field!(record, metric);
+    Ok(PluginLearner {
+        learner: record.clone().unbind(),
+        metric: Metric::from_parameters(dim, &parameters)?,
+        has_correlation: field!(record, has_correlation),
     })
 }
 
@@ -128,6 +145,7 @@ pub fn blend(record: Record, include_noise: bool) -> PyResult<Blend> {
         gap_gain: field!(record, gap_gain),
         gap_variance: field!(record, gap_variance),
         noise_gain: field!(record, noise_gain),
+        published: field!(record, published),
         include_noise,
     })
 }

@@ -28,13 +28,14 @@ pub struct Alc {
 }
 
 impl Alc {
-    /// The positions of `size` of the `candidates`, which come nearest first, in the order picked.
+    /// The positions of `size` of the `candidates`, in the order picked. The first `start` are
+    /// taken as they come.
     pub(super) fn choose(
         &self,
         candidates: &Points,
         noise: impl Iterator<Item = RowNoise>,
         targets: &Points,
-        size: usize,
+        (start, size): (usize, usize),
         stop: &Stop,
     ) -> Result<Vec<usize>> {
         let (covariance, count) = (&*self.covariance, candidates.len());
@@ -61,7 +62,7 @@ impl Alc {
         while picks.len() < size {
             stop.check()?;
             let mut pick = picks.len();
-            if pick >= self.start {
+            if pick >= start {
                 gains.fill(0.0);
                 for link in links.chunks_exact(width) {
                     gains.iter_mut().zip(link).for_each(|(gain, c)| *gain += c * c);

@@ -21,7 +21,7 @@ pub struct Site<'a> {
     pub reach: f64,
     /// Rows nearer than this are withheld, to rehearse a gap.
     pub hole: f64,
-    /// Rows that a nearest-rows design takes however distant they are, if it has room.
+    /// Rows that the expert takes however distant they are, if it has room.
     pub territory: &'a [Neighbor],
 }
 
@@ -41,6 +41,17 @@ pub struct Design {
     pub spread: bool,
     /// How many of its nearest centres hold a row in their territory.
     pub claims: usize,
+}
+
+impl Design {
+    /// The same design, judged by a covariance with other parameters.
+    pub fn with_parameters(&self, parameters: &[f64]) -> Result<Self> {
+        let mut design = self.clone();
+        if let Method::Alc(alc) = &mut design.method {
+            alc.covariance = alc.covariance.with_parameters(parameters.to_vec())?.into();
+        }
+        Ok(design)
+    }
 }
 
 /// Rows gathered around a site, without repeats.
@@ -136,6 +147,13 @@ impl Layout {
                 Ok(found.rows)
             }
             Method::Alc(alc) => {
+                ensure!(
+                    alc.covariance.dim() == self.data.dim(),
+                    "The kernel and the data differ in dimension."
+                );
+                found.take(&nearest, alc.start);
+                found.take(site.territory, design.size / 2);
+                let start = found.rows.len();
                 found.take(&nearest, count);
                 if alc.far > 0 && !nearest.is_empty() {
                     found.take_rim(level, nearest[0].squared_distance.sqrt().max(site.reach));
@@ -145,7 +163,7 @@ impl Layout {
                 let candidates = Points::new(values, self.data.dim());
                 let noise = found.rows.iter().map(|&row| self.data.noise(row));
                 let targets = self.targets(site);
-                let picks = alc.choose(&candidates, noise, &targets, design.size, stop)?;
+                let picks = alc.choose(&candidates, noise, &targets, (start, design.size), stop)?;
                 Ok(picks.into_iter().map(|pick| found.rows[pick]).collect())
             }
         }

@@ -3,14 +3,15 @@
 //! An ensemble never changes. Adding or removing experts makes a new one that shares the rest, so
 //! threads can predict from one freely, and a failed update loses nothing.
 
+mod diagnose;
+mod lone;
 mod predict;
 mod table;
-mod trial;
 
 use std::sync::Arc;
 
+pub use lone::{predict_locally, trial};
 pub use predict::Weights;
-pub use trial::trial;
 
 use crate::aggregate::{Correlation, Party, Window, correlate};
 use crate::data::Dataset;

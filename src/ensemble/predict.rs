@@ -118,7 +118,7 @@ impl<E: Expert + ?Sized> Ensemble<E> {
     }
 
     /// Does `work` on blocks of the query numbers below `count`, whose coded inputs `points` gives.
-    fn for_blocks<T: Send>(
+    pub(super) fn for_blocks<T: Send>(
         &self,
         runtime: &Runtime,
         count: usize,

@@ -4,8 +4,7 @@
 //! | --- | --- |
 //! | Gaussian | exp(−r²/2) |
 //! | Matérn ν | a polynomial in s times exp(−s), with s = √(2ν) r |
-
-use std::str::FromStr;
+//! | Wendland | (1 − r)ᵐ (m r + 1) for r < 1, and zero beyond, with m = ⌊d/2⌋ + 3 in d inputs |
 
 use pulp::Simd;
 
@@ -22,24 +21,23 @@ pub enum Kernel {
     Matern32,
     Matern52,
     Matern72,
+    /// Holds m, the least power for which it is positive definite in the dimension at hand.
+    Wendland(u32),
 }
 
-impl FromStr for Kernel {
-    type Err = Error;
-
-    fn from_str(name: &str) -> Result<Self, Error> {
+impl Kernel {
+    pub fn named(name: &str, dim: usize) -> Result<Self, Error> {
         match name {
             "gaussian" => Ok(Self::Gaussian),
             "matern12" => Ok(Self::Matern12),
             "matern32" => Ok(Self::Matern32),
             "matern52" => Ok(Self::Matern52),
             "matern72" => Ok(Self::Matern72),
+            "wendland" => Ok(Self::Wendland(dim as u32 / 2 + 3)),
             _ => Err(Error::Invalid(format!("There is no kernel named {name:?}."))),
         }
     }
-}
 
-impl Kernel {
     /// Replaces each r² by `weight` times the correlation.
     #[inline(always)]
     pub fn values<S: Simd>(self, simd: S, weight: f64, squares: &mut [S::f64s]) {
@@ -49,6 +47,15 @@ impl Kernel {
             Self::Matern32 => matern(simd, 3.0, [1.0, 1.0], weight, squares),
             Self::Matern52 => matern(simd, 5.0, [1.0, 1.0, 1.0 / 3.0], weight, squares),
             Self::Matern72 => matern(simd, 7.0, [1.0, 1.0, 0.4, 1.0 / 15.0], weight, squares),
+            Self::Wendland(m) => {
+                for square in squares {
+                    let (r, rest) = support(simd, *square);
+                    *square = polynomial(simd, [weight, weight * f64::from(m)], r);
+                    for _ in 0..m {
+                        *square = simd.mul_f64s(*square, rest);
+                    }
+                }
+            }
         }
     }
 
@@ -61,11 +68,28 @@ impl Kernel {
             Self::Matern12 => ratio(simd, 1.0, [-0.5], [1e-100, 1.0], values, squares),
             Self::Matern32 => ratio(simd, 3.0, [-1.5], [1.0, 1.0], values, squares),
             Self::Matern52 => ratio(simd, 5.0, [-2.5, -2.5], [3.0, 3.0, 1.0], values, squares),
+            Self::Wendland(m) => {
+                let m = f64::from(m);
+                for (square, &value) in squares.iter_mut().zip(values) {
+                    let (r, rest) = support(simd, *square);
+                    let below = simd.mul_f64s(rest, polynomial(simd, [1.0, m], r));
+                    let above = simd.mul_f64s(value, simd.splat_f64s(-0.5 * m * (m + 1.0)));
+                    *square = simd.div_f64s(above, simd.max_f64s(below, simd.splat_f64s(1e-100)));
+                }
+            }
             Self::Matern72 => {
                 ratio(simd, 7.0, [-10.5, -10.5, -3.5], [15.0, 15.0, 6.0, 1.0], values, squares);
             }
         }
     }
+}
+
+/// r and 1 − r, with r stopped at 1.
+#[inline(always)]
+fn support<S: Simd>(simd: S, square: S::f64s) -> (S::f64s, S::f64s) {
+    let one = simd.splat_f64s(1.0);
+    let r = simd.sqrt_f64s(simd.min_f64s(square, one));
+    (r, simd.sub_f64s(one, r))
 }
 
 #[inline(always)]

@@ -3,178 +3,209 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import _core
-from .._covariance import NO_NOISE, Covariance, metric_matrix
+from .. import _core, _sites
+from .._covariance import Covariance, metric_matrix
 from .._experts import LocalGP
 from .._jobs import Progress
-from .._model import Model, Options
-from .._settings import Blend, Design, GpLearner, Rescale, Structure
+from .._learners import Learner, native_gp, other_learner, other_size
+from .._model import Model
+from .._options import Options
+from .._rows import as_rows, choose_rows
+from .._settings import Blend, Design, GpLearner, Recipe, Rescale, Structure
 from .._types import Floats
 from .._units import Units
-from .calibration import calibrate, held_out, leave_out
+from .calibration import gap_gain, reblend
 from .choice import Choice, Freedom, designs
-from .learning import Constraints, Learner, routing_metric
-from .trials import Outcome, Trials
+from .learning import Proposer, routing_metric
+from .trials import Trials
+
+__all__ = ["fit", "reblend"]
 
 #: Up to this many sites, one exact GP is both better and fast enough.
 _EXACT_ROWS = 1000
 #: Trials need this many sites, and experts of this many rows.
 _TRIAL_ROWS, _TRIAL_SIZE = 200, 32
-#: The most rows that an expert is given when few experts are asked for.
+#: The most rows that an expert is given because few experts were asked for.
 _FEW_EXPERTS_SIZE = 512
 #: In more dimensions than this, nearly all of the bounding box is gap.
 _LOW_DIM = 3
 
 
+@dataclass(frozen=True)
+class _Plan:
+    learner: Learner
+    among_data: Design
+    in_gaps: Design | None = None
+    #: What rehearsed holes say the latent variance should be multiplied by.
+    gap_gain: float | None = None
+
+
 def fit(
     X: Floats, y: Floats, noise_var: Floats | None, options: Options, progress: Progress
 ) -> Model:
-    gp, seed = options.expert, options.seed
-    units = Units.robust(X, y)
-    fixed = _constraints(gp, units, noise_var is not None)
-    data = _sites(units.dataset(X, y, noise_var), fixed, progress)
-    x, sites = data.x(), len(data)
+    gp, units = native_gp(options), Units.robust(X, y)
+    fixed = _sites.Constraints.of(gp, units, noise_var is not None)
+    data = _sites.merge(units.dataset(X, y, noise_var), fixed, progress)
+    sites = len(data)
     options.check_count(sites)
-    learner = Learner(data, x, fixed, seed, progress.part(0, 0.3))
-    candidates = learner.candidates()
+    size = other_size(options, data.dim, sites, 100)
+    proposer = Proposer(_sites.rounded(data), fixed, options.seed, progress.part(0, 0.3))
+    candidates = proposer.candidates(elaborate=gp is not None)
+    recipe = Recipe(
+        "auto", options.seed, options.n_jobs, options.power, absolute_noise=fixed.absolute_noise
+    )
 
-    size = min(options.expert_size or (sites if sites <= _EXACT_ROWS else 0), sites)
-    if size == sites and options.n_experts in (None, 1):
-        return _exact(units, data, candidates[-1], options, progress)
+    if gp is not None and options.expert_size is None and sites <= _EXACT_ROWS:
+        size = sites
+    if (
+        size == sites
+        and options.n_experts in (None, 1)
+        and options.centers is None
+        and not _varies(gp, sites)
+    ):
+        return _single(units, data, candidates[-1], options, recipe, progress.part(0.3, 1))
 
-    low_dim = _dimension(learner.layout, learner.metric, x, progress) <= _LOW_DIM
+    low_dim = _dimension(proposer, progress) <= _LOW_DIM
     overlap, active = (5, 4) if low_dim else (6, 6)
-    size = options.expert_size or (64 if low_dim else 128)
-    if options.n_experts and not options.expert_size:
-        size = int(np.clip(overlap * sites / options.n_experts, size, _FEW_EXPERTS_SIZE))
-    size = min(size, sites)
-    noise = "known" if fixed.absolute_noise else str(gp.noise)
-    free = Freedom(
-        not (options.expert_size or options.n_experts), gp.lengthscale is None, noise, gp.design
+    if gp is None:
+        learner = other_learner(options, proposer.metric, candidates[-1].nugget)
+        plan = _Plan(learner, Design(size, claims=2))
+    else:
+        size = options.expert_size or (64 if low_dim else 128)
+        if options.n_experts and not options.expert_size:
+            size = int(np.clip(overlap * sites / options.n_experts, size, _FEW_EXPERTS_SIZE))
+        plan = _gp_plan(
+            gp, proposer, candidates, min(size, sites), low_dim, options, progress.part(0.3, 0.45)
+        )
+
+    count = options.n_experts or min(
+        math.ceil(overlap * sites / plan.among_data.size), math.ceil(sites / 2)
     )
-    settings = GpLearner(candidates[-1], rescale=Rescale(6, 0.5, noise in ("auto", "varying")))
-    holes: Outcome | None = None
-    if sites >= _TRIAL_ROWS and size >= _TRIAL_SIZE:
-        trials = Trials(
-            learner.layout,
-            data,
-            x,
-            with_holes=low_dim,
-            seed=seed,
-            progress=progress.part(0.3, 0.45),
-        )
-        choice = Choice(trials, candidates, size, free, low_dim)
-        settings, size, holes = choice.learner, choice.size, choice.result.holes
-
-    layout, metric, job = learner.layout, learner.metric, progress.part(0.45, 0.5).job
-    count = options.n_experts or min(math.ceil(overlap * sites / size), math.ceil(sites / 2))
-    centers = layout.cell_centers(job, count)
-    if low_dim and not options.n_experts:
-        centers = np.vstack([centers, layout.gap_centers(job, centers, count)])
-    factor = layout.window_factor(job, centers, x[:: sites // 200 + 1], active)
-    structure = Structure("window", "sharing", metric, factor, neighbors=4 * active)
-
-    among, in_gaps = designs(size, settings.covariance, gp.design, low_dim)
-    if count * size < 2 * sites:
-        among = replace(among, spread=True, claims=0)
-    reaches = layout.spacings(job, centers)
-    rows = layout.select(progress.part(0.5, 0.6).job, among, centers[:count], reaches[:count])
-    if len(centers) > count:
-        rows = rows + layout.select(
-            progress.part(0.6, 0.65).job, in_gaps, centers[count:], reaches[count:]
-        )
+    if count * plan.among_data.size < 2 * sites or options.centers is not None:
+        plan = replace(plan, among_data=replace(plan.among_data, spread=True, claims=0))
+    given = None if options.centers is None else units.encode(options.centers)
+    centers, rows = _place(
+        proposer, plan, count, given, options.n_experts is None, progress.part(0.45, 0.65)
+    )
+    factor = proposer.layout.window_factor(
+        progress.part(0, 0).job, centers, proposer.sample, active
+    )
+    structure = Structure(
+        "window",
+        "sharing" if gp else "estimated",
+        proposer.metric,
+        factor,
+        (4 if gp else 3) * active,
+    )
     ensemble = _core.Ensemble(data, structure).add(
-        progress.part(0.65, 0.95).job, settings, centers, rows
+        progress.part(0.65, 0.95).job, plan.learner, centers, rows
     )
-
-    blend, report = Blend(2 if options.power is None else options.power), None
-    if sites >= _TRIAL_ROWS and size >= 4:
-        blend, report = calibrate(
-            ensemble,
-            power=options.power,
-            noise_is_known=fixed.absolute_noise,
-            holes=holes,
-            seed=seed,
-            progress=progress.part(0.95, 1),
-        )
-    return Model(
-        units,
-        structure,
-        settings,
-        replace(among, claims=0),
-        blend,
-        seed,
-        options.n_jobs,
-        report,
-        ensemble,
+    recipe, design = replace(recipe, gap_gain=plan.gap_gain), replace(plan.among_data, claims=0)
+    return reblend(
+        Model(units, recipe, structure, plan.learner, design, Blend(1), ensemble),
+        progress.part(0.95, 1),
     )
 
 
-def _constraints(gp: LocalGP, units: Units, has_noise_var: bool) -> Constraints:
-    nugget = (
-        None
-        if isinstance(gp.noise, str)
-        else max(gp.noise / units.y_scale / units.y_scale, NO_NOISE)
+def _varies(gp: LocalGP | None, sites: int) -> bool:
+    """Whether several experts are needed even for few rows, since each has one noise level."""
+    return gp is not None and gp.noise == "varying" and sites > 64
+
+
+def _single(
+    units: Units,
+    data: _core.Dataset,
+    covariance: Covariance,
+    options: Options,
+    recipe: Recipe,
+    progress: Progress,
+) -> Model:
+    """One expert of every row."""
+    metric = routing_metric(covariance)
+    learner = (
+        GpLearner(covariance)
+        if native_gp(options)
+        else other_learner(options, metric, covariance.nugget)
     )
-    return Constraints(
-        kernel=None if gp.kernel == "auto" else gp.kernel,
-        lengthscales=gp._coded_lengthscales(units),
-        nugget=nugget,
-        absolute_noise=has_noise_var or nugget is not None,
-    )
+    structure, center = Structure("all", "estimated", metric), data.x().mean(axis=0, keepdims=True)
+    rows = as_rows([np.arange(len(data))])
+    ensemble = _core.Ensemble(data, structure).add(progress.part(0, 0.5).job, learner, center, rows)
+    model = Model(units, recipe, structure, learner, Design(len(data)), Blend(1), ensemble)
+    return reblend(model, progress.part(0.5, 1))
 
 
-def _sites(data: _core.Dataset, fixed: Constraints, progress: Progress) -> _core.Dataset:
-    """One row per distinct site."""
-    data = data.merged(progress.part(0, 0).job)
-    noise = data.noise()
-    if fixed.nugget is None or noise is None:
-        return data
-    # Scatter among replicates tells of the nugget alone, and would swamp the deviance if it is 0.
-    noise[:, 2:] = 0
-    return _core.Dataset(data.x(), data.y(), noise)
-
-
-def _dimension(
-    layout: _core.Layout, metric: tuple[float, ...], x: Floats, progress: Progress
-) -> int:
+def _dimension(proposer: Proposer, progress: Progress) -> int:
     """The number of directions in which the data is wider than a neighbourhood."""
-    sample = x[:: len(x) // 200 + 1]
-    radius = np.median(layout.nearest(progress.part(0, 0).job, sample, 16)[1][:, -1])
-    placed = (sample - sample.mean(axis=0)) @ metric_matrix(metric, x.shape[1]).T
+    sample = proposer.sample
+    radius = np.median(proposer.layout.nearest(progress.part(0, 0).job, sample, 16)[1][:, -1])
+    placed = (sample - sample.mean(axis=0)) @ metric_matrix(proposer.metric, sample.shape[1]).T
     widths = np.linalg.svd(placed, compute_uv=False) / math.sqrt(len(sample))
     return int(np.sum(widths > 0.25 * radius))
 
 
-def _exact(
-    units: Units, data: _core.Dataset, covariance: Covariance, options: Options, progress: Progress
-) -> Model:
-    structure, settings = (
-        Structure("all", "sharing", routing_metric(covariance)),
-        GpLearner(covariance),
+def _gp_plan(
+    gp: LocalGP,
+    proposer: Proposer,
+    candidates: list[Covariance],
+    size: int,
+    low_dim: bool,
+    options: Options,
+    progress: Progress,
+) -> _Plan:
+    noise = "known" if proposer.fixed.absolute_noise else str(gp.noise)
+    learner, gain = (
+        GpLearner(candidates[-1], rescale=Rescale(6, 0.5, noise in ("auto", "varying"))),
+        None,
     )
-    rows = _core.Rows(np.array([len(data)], np.uint32), np.arange(len(data), dtype=np.uint32))
-    center = data.x().mean(axis=0, keepdims=True)
-    ensemble = _core.Ensemble(data, structure).add(
-        progress.part(0.3, 0.6).job, settings, center, rows
-    )
-    blend, report = Blend(2 if options.power is None else options.power), None
-    if len(data) > 2:
-        report = held_out(
-            leave_out(ensemble, [blend], options.seed, progress.part(0.6, 1))[0], blend
+    if len(proposer.x) >= _TRIAL_ROWS and size >= _TRIAL_SIZE:
+        free = Freedom(
+            not (options.expert_size or options.n_experts), gp.lengthscale is None, noise, gp.design
         )
-    return Model(
-        units,
-        structure,
-        settings,
-        Design(len(data)),
-        blend,
-        options.seed,
-        options.n_jobs,
-        report,
-        ensemble,
-    )
+        trials = Trials(
+            proposer.layout,
+            proposer.data,
+            proposer.x,
+            with_holes=low_dim,
+            seed=options.seed,
+            progress=progress,
+        )
+        choice = Choice(trials, candidates, size, free, low_dim)
+        learner, size = choice.learner, min(choice.size, len(proposer.x))
+        gain = choice.result.holes and gap_gain(choice.result.holes, noise == "known")
+    among_data, in_gaps = designs(size, learner.covariance, gp.design, low_dim)
+    return _Plan(learner, among_data, in_gaps if low_dim else None, gain)
+
+
+def _place(
+    proposer: Proposer,
+    plan: _Plan,
+    count: int,
+    given: Floats | None,
+    add_gaps: bool,
+    progress: Progress,
+) -> tuple[Floats, _core.Rows]:
+    """The centres, and the rows of each."""
+    layout, job = proposer.layout, progress.part(0, 0).job
+    centers = layout.cell_centers(job, count) if given is None else given
+    if plan.in_gaps and add_gaps and given is None:
+        centers = np.vstack([centers, layout.gap_centers(job, centers, count)])
+    reaches = layout.spacings(job, centers)
+
+    def rows(design: Design, which: slice, part: Progress) -> _core.Rows:
+        return choose_rows(
+            layout, proposer.data, design, plan.learner, centers[which], reaches[which], part
+        )
+
+    if given is not None:
+        # The user's centres may lie anywhere, and the design for gaps serves among data too.
+        return centers, rows(
+            replace(plan.in_gaps or plan.among_data, spread=True), slice(None), progress
+        )
+    chosen = rows(plan.among_data, slice(count), progress.part(0, 0.6))
+    if plan.in_gaps and len(centers) > count:
+        chosen += rows(plan.in_gaps, slice(count, None), progress.part(0.6, 1))
+    return centers, chosen

@@ -6,67 +6,75 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import _core
 from .._jobs import Progress
-from .._settings import Blend, HeldOut
+from .._model import Model
+from .._settings import Blend, GpLearner, HeldOut
 from .scoring import Z95_SQUARED, covering_gain, crps
 from .trials import Outcome
 
 _ROWS = 4000
+#: With fewer rows than this, coverage is too uncertain to correct.
+_LEAST_ROWS = 200
 _POWERS = (2.0, 1.0, 4.0, 8.0)
 #: A power displaces one listed before it only by lowering the CRPS by this share.
 _MARGIN = 0.002
+#: And by this much, in standard deviations of y: less may be rounding error.
+_NEGLIGIBLE = 1e-6
 
 
-def leave_out(
-    ensemble: _core.Ensemble, blends: list[Blend], seed: int, progress: Progress
-) -> list[Outcome]:
+def reblend(model: Model, progress: Progress) -> Model:
+    """Only a GP can leave a row out for free. Other experts' variances are taken as they come."""
+    recipe, sites = model.recipe, len(model.ensemble.data())
+    blends = [Blend(power) for power in (_POWERS if recipe.power is None else [recipe.power])]
+    if not isinstance(model.learner, GpLearner) or model.design.size < 3:
+        return replace(model, blend=blends[0])
+    if len(model.ensemble) == 1 or sites < _LEAST_ROWS:
+        blend, (outcome,) = blends[0], _leave_out(model, blends[:1], progress)
+    else:
+        blend, outcome = _best(blends, _leave_out(model, blends, progress), recipe.absolute_noise)
+        # Rows next to data say nothing of gaps: there, trust rehearsed holes, or else the kernel.
+        deep = max(1.0, blend.latent_gain) if recipe.gap_gain is None else recipe.gap_gain
+        blend = replace(
+            blend, gap_gain=deep, gap_variance=2 * float(np.quantile(outcome.latent, 0.95))
+        )
+    return replace(model, blend=blend, held_out=_report(model, blend, outcome))
+
+
+def gap_gain(holes: Outcome, noise_is_known: bool) -> float:
+    return max(_gain(holes, noise_is_known), 0.25)
+
+
+def _rows(model: Model) -> np.ndarray[tuple[int, ...], np.dtype[np.uint32]]:
+    sites, rng = len(model.ensemble.data()), np.random.default_rng([model.recipe.seed, 3])
+    return rng.choice(sites, min(sites, _ROWS), replace=False).astype(np.uint32)
+
+
+def _leave_out(model: Model, blends: list[Blend], progress: Progress) -> list[Outcome]:
     """How each blend does on a sample of the rows, each predicted without itself."""
-    y = ensemble.data().y()
-    rows = np.random.default_rng([seed, 3]).choice(len(y), min(len(y), _ROWS), replace=False)
+    rows = _rows(model)
+    y = model.ensemble.data().y()[rows]
     asked = [(blend, include_noise) for blend in blends for include_noise in (False, True)]
-    found = ensemble.predict_left_out(progress.job, rows.astype(np.uint32), asked)
+    found = model.ensemble.predict_left_out(progress.job, rows, asked)
     return [
-        Outcome(y[rows] - latent[:, 0], latent[:, 1], total[:, 1] - latent[:, 1])
+        Outcome(y - latent[:, 0], latent[:, 1], total[:, 1] - latent[:, 1])
         for latent, total in zip(found[::2], found[1::2], strict=True)
     ]
 
 
-def held_out(outcome: Outcome, blend: Blend) -> HeldOut:
-    variances = blend.latent_gain * outcome.latent + blend.noise_gain * outcome.noise
-    squares = outcome.errors**2
-    covered = squares <= Z95_SQUARED * variances
-    return HeldOut(
-        float(np.sqrt(squares.mean())), float(covered.mean()), float(outcome.noise.mean())
-    )
-
-
-def calibrate(
-    ensemble: _core.Ensemble,
-    *,
-    power: float | None,
-    noise_is_known: bool,
-    holes: Outcome | None,
-    seed: int,
-    progress: Progress,
-) -> tuple[Blend, HeldOut]:
-    plain = [Blend(p) for p in (_POWERS if power is None else [power])]
+def _best(
+    blends: list[Blend], outcomes: list[Outcome], noise_is_known: bool
+) -> tuple[Blend, Outcome]:
     scored = []
-    for blend, outcome in zip(plain, leave_out(ensemble, plain, seed, progress), strict=True):
+    for blend, outcome in zip(blends, outcomes, strict=True):
         gain = _gain(outcome, noise_is_known)
         tuned = replace(blend, latent_gain=gain, noise_gain=1.0 if noise_is_known else gain)
         variances = gain * outcome.latent + tuned.noise_gain * outcome.noise
         scored.append((crps(outcome.errors, variances).mean(), tuned, outcome))
-    loss, blend, outcome = scored[0]
+    best = scored[0]
     for candidate in scored[1:]:
-        if candidate[0] < (1 - _MARGIN) * loss:
-            loss, blend, outcome = candidate
-
-    # Rows next to data say nothing of gaps: there, trust rehearsed holes, or else the kernel.
-    gap_gain = max(1.0, blend.latent_gain) if holes is None else _gain(holes, noise_is_known)
-    gap_variance = 2 * float(np.quantile(outcome.latent, 0.95))
-    blend = replace(blend, gap_gain=max(gap_gain, 0.25), gap_variance=gap_variance)
-    return blend, held_out(outcome, blend)
+        if candidate[0] < (1 - _MARGIN) * best[0] - _NEGLIGIBLE:
+            best = candidate
+    return best[1:]
 
 
 def _gain(outcome: Outcome, noise_is_known: bool) -> float:
@@ -76,3 +84,13 @@ def _gain(outcome: Outcome, noise_is_known: bool) -> float:
     limit = 2 + float(np.median(outcome.latent / (outcome.noise + 1e-6 * outcome.latent)))
     gain = covering_gain(outcome.errors, outcome.latent, outcome.noise)
     return min(max(gain, 1 / limit), limit)
+
+
+def _report(model: Model, blend: Blend, outcome: Outcome) -> HeldOut:
+    squares, noise = outcome.errors**2, blend.noise_gain * outcome.noise
+    covered = squares <= Z95_SQUARED * (blend.latent_gain * outcome.latent + noise)
+    data, rows = model.ensemble.data(), _rows(model)
+    if (merged := data.noise()) is not None:
+        noise = noise / merged[rows, 0]
+    rmse, spread = np.sqrt(squares.mean()), data.y()[rows].std()
+    return HeldOut(float(rmse), float(covered.mean()), float(noise.mean()), float(spread))

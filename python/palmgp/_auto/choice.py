@@ -12,11 +12,12 @@ from .trials import Result, Trials
 
 #: The share of the loss that each kind of change must save, in step with what it costs.
 _FREE_MARGIN, _SUM_MARGIN, _REFINE_MARGIN, _SIZE_MARGIN = 0.0005, 0.003, 0.01, 0.03
+#: Experts are neither grown nor tried beyond this size.
 _LARGEST_SIZE = 256
-#: A CRPS this small, in standard deviations of y, is not worth larger experts.
+#: A CRPS this small, in standard deviations of y, is not worth slower experts.
 _CLOSE_ENOUGH = 1e-4
 #: Beyond these, a search per expert is too slow, or has too few rows per parameter.
-_REFINE_MOST_ROWS, _REFINE_MOST_INPUTS = 1024, 20
+_REFINE_MOST_ROWS, _REFINE_MOST_INPUTS = 512, 20
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Freedom:
     lengthscales: bool
     #: "auto", "constant", "varying" or "known".
     noise: str
-    #: "auto", "alc" or "nearest".
+    #: A value of `LocalGP.design`.
     design: str
 
 
@@ -36,7 +37,9 @@ def designs(size: int, covariance: Covariance, method: str, low_dim: bool) -> tu
     far = size // (10 if low_dim else 25)
     nearest = Design(size, far, claims=3 if low_dim else 4)
     alc = Design(size, alc=Alc(covariance, min(6, size), 2 * size, size))
-    return alc if method == "alc" else nearest, Design(size, far) if method == "nearest" else alc
+    if method == "nearest":
+        return nearest, Design(size, far)
+    return nearest if method == "auto" else replace(alc, claims=1, again=method == "alc_twice"), alc
 
 
 class Choice:
@@ -59,11 +62,17 @@ class Choice:
         if free.size:
             self._grow()
         self._choose_rescale()
-        if self.size <= _REFINE_MOST_ROWS and self._guide.dim <= _REFINE_MOST_INPUTS:
+        affordable = self.size <= _REFINE_MOST_ROWS and self._guide.dim <= _REFINE_MOST_INPUTS
+        if affordable and not self._is_close_enough():
             self._choose_refinement()
 
+    def _is_close_enough(self) -> bool:
+        return bool(self.result.near.losses.mean() < _CLOSE_ENOUGH)
+
     def _run(self, learner: GpLearner, size: int | None = None) -> Result:
-        among, in_gaps = designs(size or self.size, self._guide, self._free.design, self._low_dim)
+        among, in_gaps = designs(
+            min(size or self.size, _LARGEST_SIZE), self._guide, self._free.design, self._low_dim
+        )
         return self._trials.run(learner, replace(among, claims=0), in_gaps)
 
     def _consider(self, learner: GpLearner, margin: float | None) -> bool:
@@ -79,7 +88,7 @@ class Choice:
         return wins
 
     def _grow(self) -> None:
-        while 2 * self.size <= _LARGEST_SIZE and self.result.near.losses.mean() > _CLOSE_ENOUGH:
+        while 2 * self.size <= _LARGEST_SIZE and not self._is_close_enough():
             larger = self._run(self.learner, 2 * self.size)
             before, after = self.result.near, larger.near
             # Noise hides a better surface from any score, so there the model's own word counts.

@@ -11,7 +11,7 @@ from .. import _core
 from .._covariance import Covariance, identity_metric
 from .._jobs import Progress
 from .._settings import Design, Free, Search
-from .._types import Floats
+from .._sites import Constraints
 
 #: From rough to smooth.
 KERNELS = ("matern12", "matern32", "matern52", "matern72", "gaussian")
@@ -19,17 +19,6 @@ KERNELS = ("matern12", "matern32", "matern52", "matern72", "gaussian")
 _MOST_SHEARED = 20
 #: Blocks differ in amplitude; this is the rows' worth of belief that they do not.
 _SCALE_DOF = 6.0
-
-
-@dataclass(frozen=True)
-class Constraints:
-    """What the user has fixed, in coded units."""
-
-    kernel: str | None = None
-    lengthscales: Floats | None = None
-    nugget: float | None = None
-    #: Whether any noise is stated in absolute terms, so that blocks cannot be rescaled.
-    absolute_noise: bool = False
 
 
 @dataclass(frozen=True)
@@ -47,20 +36,24 @@ def routing_metric(covariance: Covariance) -> tuple[float, ...]:
     return tuple(metric.tolist())
 
 
-class Learner:
+class Proposer:
     """Searches the kernels, keeping blocks and a layout in the best metric so far."""
 
     def __init__(
-        self, data: _core.Dataset, x: Floats, fixed: Constraints, seed: int, progress: Progress
+        self, data: _core.Dataset, fixed: Constraints, seed: int, progress: Progress
     ) -> None:
-        self._data, self._x, self._fixed, self._progress = data, x, fixed, progress
+        self.data, self.x, self.fixed, self._progress = data, data.x(), fixed, progress
+        self.sample = self.x[:: len(data) // 200 + 1]
         self._seed, self._rng = seed, np.random.default_rng([seed, 1])
         self._size = 120 if data.dim <= 3 else 200
         self._lay_out(identity_metric(data.dim), blocks=16)
 
-    def candidates(self) -> list[Covariance]:
-        """Plausible covariances, from the simplest. The last is the most likely."""
-        dim, fixed = self._data.dim, self._fixed
+    def candidates(self, elaborate: bool) -> list[Covariance]:
+        """Plausible covariances, from the simplest. The last is the most likely.
+
+        Shear and sums of kernels are tried only if `elaborate`.
+        """
+        dim, fixed = self.data.dim, self.fixed
         lengthscales = fixed.lengthscales
         if lengthscales is None:
             lengthscales = np.full(dim, 0.2 * math.sqrt(dim))
@@ -71,14 +64,14 @@ class Learner:
 
         singles = self._climb(rough)
         best = singles[0]
-        if fixed.lengthscales is None and 2 <= dim <= _MOST_SHEARED:
+        if elaborate and fixed.lengthscales is None and 2 <= dim <= _MOST_SHEARED:
             sheared = self._search(best.covariance, sheared=True)
             if sheared.cost < best.cost:
                 self._lay_out(routing_metric(sheared.covariance), blocks=len(self._blocks))
                 singles = self._climb(sheared.covariance, sheared=True)
                 best = singles[0]
         found = [fit.covariance for fit in reversed(singles[: 1 if self.is_whole else 2])]
-        if fixed.kernel is None and fixed.lengthscales is None:
+        if elaborate and fixed.kernel is None and fixed.lengthscales is None:
             sums = [self._search(start, best.sheared) for start in self._sums(best.covariance)]
             sums.sort(key=lambda fit: -fit.cost)
             found += [
@@ -91,22 +84,22 @@ class Learner:
     @property
     def is_whole(self) -> bool:
         """Whether one block holds every row."""
-        return len(self._data) <= 2 * self._size
+        return len(self.data) <= 2 * self._size
 
     def _lay_out(self, metric: tuple[float, ...], blocks: int) -> None:
-        rows, job = len(self._data), self._progress.job
+        rows, job = len(self.data), self._progress.job
         self.metric = metric
-        self.layout = _core.Layout(job, self._data, metric, self._seed)
+        self.layout = _core.Layout(job, self.data, metric, self._seed)
         size = rows if self.is_whole else self._size
         blocks = 1 if self.is_whole else min(blocks, math.ceil(2 * rows / size))
-        centers = self._x[self._rng.choice(rows, blocks, replace=False)]
+        centers = self.x[self._rng.choice(rows, blocks, replace=False)]
         self._blocks = self.layout.select(job, Design(size, far=int(0.3 * size)), centers)
         self._rows = blocks * size
 
     def _climb(self, start: Covariance, sheared: bool = False) -> list[Fit]:
         """Fits ever smoother kernels while that helps, or else ever rougher. Best first."""
         fits = [self._search(start, sheared)]
-        if self._fixed.kernel is not None:
+        if self.fixed.kernel is not None:
             return fits
         place = KERNELS.index(start.kernels[0])
         for kernels in (KERNELS[place + 1 :], KERNELS[:place][::-1]):
@@ -135,13 +128,13 @@ class Learner:
         It then fits an offset to each line of the grid. Held-out rows lie on those same lines, so
         they cannot show how wrong that is between them.
         """
-        sample = self._x[self._rng.choice(len(self._x), min(len(self._x), 4000), replace=False)]
+        sample = self.x[self._rng.choice(len(self.x), min(len(self.x), 4000), replace=False)]
         gridded = np.array([len(np.unique(column)) < len(sample) / 4 for column in sample.T])
         ratios = (covariance.lengthscales(0) / covariance.lengthscales(1))[gridded]
         return bool(gridded.sum() > 1 and ratios.max() > 8 * ratios.min())
 
     def _search(self, start: Covariance, sheared: bool, tolerance: float = 3e-4) -> Fit:
-        fixed = self._fixed
+        fixed = self.fixed
         free = [Free(start.weight_at(term), -60, 15, 0, 5) for term in start.terms]
         if fixed.nugget is None:
             free.append(Free(start.nugget_at, -70, 5, -5, 10))
@@ -150,8 +143,8 @@ class Learner:
             free += [Free(index, -5, 5, 0, 1) for index in start.shear_at(term) if sheared]
         dof = math.inf if fixed.absolute_noise or self.is_whole else _SCALE_DOF
         search = Search(tuple(free), 30, tolerance * self._rows, dof)
-        found, deviance = _core.learn(self._progress.job, search, start, self._data, self._blocks)
+        found, deviance = _core.learn(self._progress.job, search, start, self.data, self._blocks)
         # The Bayesian information criterion, allowing for rows that lie in several blocks.
-        distinct = min(self._rows, len(self._data))
+        distinct = min(self._rows, len(self.data))
         charge = len(free) * math.log(max(distinct, 8)) * self._rows / distinct
         return Fit(start.with_parameters(found), deviance + charge, sheared)

@@ -13,6 +13,7 @@ import numpy as np
 
 from .. import _core
 from .._jobs import Progress
+from .._rows import as_rows
 from .._settings import Design, GpLearner
 from .._types import Floats, Indices
 from .scoring import covering_gain, crps
@@ -37,8 +38,9 @@ class Outcome:
     def losses(self) -> Floats:
         """Each site's CRPS, once the intervals are scaled to cover as they should."""
         variances = self.latent + self.noise
-        losses: Floats = crps(self.errors, variances * covering_gain(self.errors, variances))
-        return losses.mean(axis=1) + 1e-100
+        scores = crps(self.errors, variances * covering_gain(self.errors, variances))
+        losses: Floats = scores.mean(axis=1) + 1e-100
+        return losses
 
 
 @dataclass(frozen=True)
@@ -80,9 +82,8 @@ class Trials:
         self._asked = rng.permuted(around, axis=1)[:, :_ASKED]
         self._radii = np.empty(0)
         if with_holes:
-            anywhere = rng.uniform(
-                *np.quantile(x[:: len(x) // 5000 + 1], [0, 1], axis=0), (2000, data.dim)
-            )
+            sample = x[:: len(x) // 5000 + 1]
+            anywhere = rng.uniform(sample.min(axis=0), sample.max(axis=0), (2000, data.dim))
             depths = layout.nearest(job, anywhere, 1)[1][:, 0]
             depths = depths[depths > np.median(distances[:, _GAP_NEIGHBORS])]
             if len(depths) >= 40:
@@ -123,7 +124,7 @@ class Trials:
     def _outcome(
         self, learner: GpLearner, centers: Floats, rows: _core.Rows, asked: Indices
     ) -> Outcome:
-        sets = _core.Rows(np.full(len(asked), asked.shape[1], np.uint32), asked.ravel())
+        sets = as_rows(asked)
         found = _core.trial(self._progress.job, learner, self._data, centers, rows, sets)
         mean, latent, noise = found.T.reshape(3, *asked.shape)
         return Outcome(self._y[asked] - mean, latent, noise)

@@ -18,7 +18,7 @@ _LAYOUTS = ("uniform", "grid", "clusters", "hole")
 def datasets(
     *, min_rows: int = 60, max_rows: int = 400, min_inputs: int = 1, max_inputs: int = 8
 ) -> SearchStrategy[tuple[Floats, Floats]]:
-    """A strategy for ``(X, y)``: a smooth or kinked surface in the unit cube, with or without noise.
+    """A strategy for ``(X, y)``: a smooth or kinked surface on the unit cube, noisy or exact.
 
     The rows are uniform, on a lattice, in clusters, or around a hole at the middle of the cube.
     """

@@ -9,7 +9,7 @@ use crate::runtime::Stop;
 use crate::simd::levels::at_each_level;
 use crate::testing::{assert_close, random_points, seeded, wavy_data};
 
-const KERNELS: [Kernel; 5] = [Gaussian, Matern12, Matern32, Matern52, Matern72];
+const KERNELS: [Kernel; 6] = [Gaussian, Matern12, Matern32, Matern52, Matern72, Wendland(7)];
 
 fn covariance(kernels: &[Kernel], dim: usize, seed: u64) -> Covariance {
     let count = kernels.len() * (1 + Metric::parameter_count(dim));

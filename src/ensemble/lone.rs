@@ -1,13 +1,14 @@
-//! Tries settings on a few lone experts, which costs far less than fitting an ensemble.
+//! Experts that are fitted, asked once and dropped.
 
 use crate::data::Dataset;
+use crate::design::{Design, Layout, Site};
 use crate::error::{Result, ensure};
 use crate::expert::{Expert, Home, Learner, Moments};
 use crate::points::Points;
 use crate::runtime::Runtime;
 
 /// Fits an expert at each centre to its `rows`, and predicts each of its `asked` rows without it.
-/// Nothing is kept.
+/// This tries settings for far less than an ensemble costs.
 pub fn trial<L: Learner>(
     runtime: &Runtime,
     learner: &L,
@@ -24,5 +25,23 @@ pub fn trial<L: Learner>(
         data.check_rows(rows[k]).and(data.check_rows(asked[k]))?;
         let home = Home { data, center: centers.row(k), rows: rows[k], stop };
         learner.fit(home)?.predict_left_out(home, asked[k])
+    })
+}
+
+/// Predicts each query with an expert of its own, as laGP does.
+pub fn predict_locally<L: Learner>(
+    runtime: &Runtime,
+    learner: &L,
+    layout: &Layout,
+    design: &Design,
+    queries: &Points,
+) -> Result<Vec<Moments>> {
+    runtime.span(0.0, 1.0);
+    runtime.map(learner.place(), queries.len(), |i, stop| {
+        let center = queries.row(i);
+        let rows =
+            layout.select(design, Site { center, reach: 0.0, hole: 0.0, territory: &[] }, stop)?;
+        let home = Home { data: layout.data(), center, rows: &rows, stop };
+        Ok(learner.fit(home)?.predict(home, &Points::from_rows([center], center.len()))?[0])
     })
 }

@@ -1,0 +1,100 @@
+"""Local GPs with the defaults of the R package laGP (Gramacy, 2016).
+
+Its kernel is exp(-Σ Δ²/θ), so θ is twice the square of a lengthscale.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from . import _core
+from ._covariance import Covariance
+from ._jobs import Progress
+from ._rows import as_rows
+from ._settings import Alc, Design, Free, GpLearner, Search
+from ._sites import Constraints
+
+#: The least θ and nugget.
+_TINY = math.sqrt(np.finfo(float).eps)
+#: The 95% quantile of Gamma(3/2), where each prior's upper reference value is put.
+_GAMMA_95 = 3.9073639516255887
+_FIRST_ROWS, _CANDIDATES = 6, 1000
+_SUBSETS, _SUBSET_ROWS = 5, 200
+
+
+def _log_scale(theta: float) -> float:
+    return 0.5 * math.log(2 / theta)
+
+
+def learner(data: _core.Dataset, fixed: Constraints, seed: int) -> GpLearner:
+    """Zero mean, unit amplitude, and θ and the nugget by local likelihood under Gamma priors."""
+    rng = np.random.default_rng([seed, 4])
+    rows = rng.choice(len(data), min(len(data), 1000), replace=False)
+    distances = pdist(data.x()[rows], "sqeuclidean")
+    distances = distances[distances > 0] if distances.any() else np.ones(1)
+    theta, widest = (
+        max(float(np.quantile(distances, 0.1)), _TINY),
+        max(float(distances.max()), _TINY),
+    )
+    y = data.y()[rows]
+    squares = np.maximum((y - y.mean()) ** 2, _TINY)
+
+    lengthscales = fixed.lengthscales
+    if lengthscales is None:
+        lengthscales = np.full(data.dim, math.sqrt(theta / 2))
+    nugget = float(np.quantile(squares, 0.025)) if fixed.nugget is None else fixed.nugget
+    start = Covariance.of(fixed.kernel or "gaussian", lengthscales, nugget)
+    free = []
+    if fixed.lengthscales is None:
+        prior = (-2.0, 2 * _GAMMA_95 / widest)
+        free += [
+            Free(i, _log_scale(widest), _log_scale(_TINY), gamma=prior) for i in start.scales_at(0)
+        ]
+    if fixed.nugget is None:
+        prior = (1.0, _GAMMA_95 / float(squares.mean()))
+        free.append(Free(start.nugget_at, math.log(_TINY), math.log(squares.max()), gamma=prior))
+    # The amplitude is profiled out, unless rows have known noise in absolute terms.
+    noise = data.noise()
+    dof = math.inf if noise is not None and noise[:, 1].any() else 0.0
+    search = Search(tuple(free), steps=40, tolerance=1e-4, scale_dof=dof, constant_mean=False)
+    return GpLearner(start, constant_mean=False, refine=search if free else None)
+
+
+def global_fits(
+    local: GpLearner, data: _core.Dataset, seed: int, progress: Progress
+) -> list[Covariance]:
+    """The covariances of a few small random subsets of the rows."""
+    if local.refine is None:
+        return [local.covariance]
+    rng = np.random.default_rng([seed, 5])
+    fits = []
+    for _ in range(_SUBSETS if len(data) > _SUBSET_ROWS else 1):
+        rows = as_rows([rng.choice(len(data), min(len(data), _SUBSET_ROWS), replace=False)])
+        found, _ = _core.learn(progress.job, local.refine, local.covariance, data, rows)
+        fits.append(local.covariance.with_parameters(found))
+    return fits
+
+
+def capped(local: GpLearner, fits: list[Covariance]) -> GpLearner:
+    """With no lengthscale above the longest of the global `fits`."""
+    if local.refine is None:
+        return local
+    scales, start = local.covariance.scales_at(0), list(local.covariance.parameters)
+    free = list(local.refine.free)
+    for place, parameter in enumerate(free):
+        if (index := parameter.index) in scales:
+            low = min(fit.parameters[index] for fit in fits)
+            free[place], start[index] = replace(parameter, low=low), max(start[index], low)
+    refine = replace(local.refine, free=tuple(free))
+    return replace(local, covariance=local.covariance.with_parameters(start), refine=refine)
+
+
+def design(size: int, covariance: Covariance, method: str) -> Design:
+    if method == "nearest":
+        return Design(size)
+    alc = Alc(covariance, min(_FIRST_ROWS, size), _CANDIDATES + size)
+    return Design(size, alc=alc, again=method == "alc_twice")

@@ -1,0 +1,42 @@
+"""From an expert's options to what the core fits."""
+
+from __future__ import annotations
+
+import math
+from typing import TypeAlias
+
+from ._experts import LocalGP, Polynomial, is_native
+from ._options import MOST_ROWS_PER_EXPERT, Options
+from ._plugin import PluginLearner
+from ._settings import GpLearner, PolynomialLearner
+
+Learner: TypeAlias = GpLearner | PolynomialLearner | PluginLearner
+
+
+def native_gp(options: Options) -> LocalGP | None:
+    expert = options.expert
+    return expert if isinstance(expert, LocalGP) and is_native(expert) else None
+
+
+def other_learner(options: Options, metric: tuple[float, ...], nugget: float) -> Learner:
+    """The learner for any expert but the built-in GP."""
+    expert = options.expert
+    if isinstance(expert, Polynomial) and is_native(expert):
+        return PolynomialLearner(int(expert.degree), max(nugget, 1e-30))
+    return PluginLearner(expert, options.expert_name, metric, nugget, options.seed)
+
+
+def other_size(options: Options, dim: int, sites: int, usual: int) -> int:
+    """The rows for each such expert: `usual`, unless its terms need more."""
+    expert = options.expert
+    if not isinstance(expert, Polynomial):
+        return min(options.expert_size or usual, sites)
+    terms = math.comb(dim + int(expert.degree), dim)
+    size = options.expert_size or min(max(usual, 3 * terms), MOST_ROWS_PER_EXPERT)
+    if terms >= size:
+        cure = f", or raise expert_size above {terms}" if terms < MOST_ROWS_PER_EXPERT else ""
+        raise ValueError(
+            f"A polynomial of degree {expert.degree} in {dim} inputs has {terms} terms, too many "
+            f"for experts of {size} rows. Lower the degree{cure}."
+        )
+    return min(size, sites)

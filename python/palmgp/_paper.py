@@ -1,0 +1,82 @@
+"""The published recipe (Edwards and Gramacy, "Precision aggregated local models")."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from . import _core, _lagp, _sites
+from ._covariance import identity_metric
+from ._jobs import Progress
+from ._learners import Learner, native_gp, other_learner, other_size
+from ._model import Model
+from ._options import Options
+from ._rows import choose_rows
+from ._settings import Blend, Design, GpLearner, Recipe, Structure
+from ._types import Floats
+from ._units import Units
+
+_EXPERTS, _SIZE = 100, 50
+
+
+def fit(
+    X: Floats, y: Floats, noise_var: Floats | None, options: Options, progress: Progress
+) -> Model:
+    gp, seed, job = native_gp(options), options.seed, progress.part(0, 0).job
+    if gp is not None and gp.noise == "varying":
+        raise ValueError(
+            "recipe='paper' pools one noise level. For noise='varying' use recipe='auto'."
+        )
+    units = Units.unit_cube(X, y)
+    fixed = _sites.Constraints.of(gp, units, noise_var is not None)
+    data = _sites.merge(units.dataset(X, y, noise_var), fixed, progress)
+    options.check_count(len(data))
+    rounded, metric = _sites.rounded(data), identity_metric(data.dim)
+    size = other_size(options, data.dim, len(data), _SIZE)
+
+    local = _lagp.learner(rounded, fixed, seed)
+    fits = _lagp.global_fits(local, rounded, seed, progress.part(0, 0.05))
+    learner: Learner
+    if gp is None:
+        learner = other_learner(options, metric, float(np.median([fit.nugget for fit in fits])))
+        design = Design(size, spread=True)
+    else:
+        learner = _lagp.capped(local, fits)
+        design = _lagp.design(size, learner.covariance, gp.design)
+
+    if options.centers is None:
+        x, count = rounded.x(), options.n_experts or min(_EXPERTS, len(data))
+        centers = x[_core.maximin(job, x, count, True, seed)]
+    else:
+        centers = units.encode(options.centers)
+    layout = _core.Layout(job, rounded, metric, seed)
+    reaches = layout.spacings(job, centers) if design.spread else None
+    rows = choose_rows(layout, data, design, learner, centers, reaches, progress.part(0.1, 0.3))
+    structure = Structure("all", "estimated", metric)
+    ensemble = _core.Ensemble(data, structure).add(
+        progress.part(0.3, 1).job, learner, centers, rows
+    )
+    recipe = Recipe(
+        "paper", seed, options.n_jobs, options.power, fixed.nugget if noise_var is None else None
+    )
+    model = Model(units, recipe, structure, learner, design, Blend(1), ensemble)
+    return reblend(model, progress.part(1, 1))
+
+
+def reblend(model: Model, progress: Progress) -> Model:
+    """Sets the power, amplitude and noise, which all depend on the set of experts."""
+    ensemble, power = model.ensemble, model.recipe.power
+    count = len(ensemble)
+    if power is None:
+        # log_d K has no value at d = 1.
+        power = math.log(count, max(model.units.dim, 2))
+    if not isinstance(model.learner, GpLearner):
+        return replace(model, blend=Blend(power))
+    # τ² = s² K² / ΣΣρ, where s² is 1 in coded units.
+    amplitude = count**2 / (count + 2 * float(ensemble.correlation()[2].sum()))
+    noise = model.recipe.noise
+    if noise is None:
+        noise = float(ensemble.misfits(progress.job).mean())
+    return replace(model, blend=Blend(power, latent_gain=amplitude, noise_gain=0, published=noise))

@@ -1,0 +1,57 @@
+"""The training data with one row per distinct site, and what the user has fixed about it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import _core
+from ._covariance import NO_NOISE
+from ._experts import LocalGP
+from ._jobs import Progress
+from ._types import Floats
+from ._units import Units
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """In coded units."""
+
+    kernel: str | None = None
+    lengthscales: Floats | None = None
+    nugget: float | None = None
+    #: Whether any noise is stated in absolute terms, so that a covariance cannot be rescaled.
+    absolute_noise: bool = False
+
+    @classmethod
+    def of(cls, gp: LocalGP | None, units: Units, has_noise_var: bool) -> Constraints:
+        if gp is None:
+            return cls(absolute_noise=has_noise_var)
+        nugget = None
+        if not isinstance(gp.noise, str):
+            nugget = min(max(gp.noise / units.y_scale / units.y_scale, NO_NOISE), 1 / NO_NOISE)
+        kernel = None if gp.kernel == "auto" else gp.kernel
+        return cls(
+            kernel, gp._coded_lengthscales(units), nugget, has_noise_var or nugget is not None
+        )
+
+
+def merge(data: _core.Dataset, fixed: Constraints, progress: Progress) -> _core.Dataset:
+    data = data.merged(progress.part(0, 0).job)
+    noise = data.noise()
+    if fixed.nugget is None or noise is None:
+        return data
+    # Scatter among replicates tells of the nugget alone, and would swamp the deviance if it is 0.
+    noise[:, 2:] = 0
+    return _core.Dataset(data.x(), data.y(), noise)
+
+
+def rounded(data: _core.Dataset) -> _core.Dataset:
+    """The data to nine digits, on which settings are chosen; experts are fitted to the original.
+
+    Without noise, the likelihood amplifies the last bits of its input, and those depend on the
+    user's units.
+    """
+    x, y = (np.rint(values * 2**30) / 2**30 for values in (data.x(), data.y()))
+    return _core.Dataset(x, y, data.noise())

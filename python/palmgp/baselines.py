@@ -1,0 +1,239 @@
+"""The three methods that the PALM paper compares with, on the same Rust parts.
+
+They are here to be compared with, not to be used: two of them jump, and the third blurs.
+"""
+
+from __future__ import annotations
+
+import copy
+import math
+from dataclasses import replace
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_is_fitted
+
+from . import _arrays, _core, _lagp
+from ._checks import as_seed, check_choice, check_number, check_running, positive_per_input
+from ._covariance import NO_NOISE, identity_metric
+from ._jobs import Progress, working
+from ._model import Model
+from ._options import MOST_ROWS_PER_EXPERT
+from ._rows import as_rows
+from ._settings import Blend, Design, GpLearner, Recipe, Rescale, Structure
+from ._sites import Constraints
+from ._types import Floats
+from ._units import Units
+
+__all__ = ["LAGP", "AveragedGP", "PartitionGP"]
+
+#: By default each part has about this many rows, as in the paper.
+_ROWS_PER_PART = 100
+
+
+class _Baseline(RegressorMixin, BaseEstimator):
+    n_jobs: int | None
+    random_state: int | None
+    verbose: bool | Literal["auto"]
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Fit to X of shape (n_samples, n_features) and y of shape (n_samples,)."""
+        check_running(self.n_jobs, self.verbose)
+        fitted = copy.copy(self)
+        inputs, target = _arrays.training_data(fitted, X, y)
+        with working("Fitting", self.n_jobs, self.verbose) as progress:
+            fitted._fit(inputs, target, as_seed(self.random_state), progress)
+        self.__dict__ = fitted.__dict__
+        return self
+
+    def predict(self, X: ArrayLike, return_std: bool = False, *, include_noise: bool = True) -> Any:
+        """The same as `PALMRegressor.predict`."""
+        check_is_fitted(self)
+        queries = _arrays.queries(self, X)
+        with working("Predicting", self.n_jobs, self.verbose) as progress:
+            mean, std = self._predict(queries, bool(include_noise), progress)
+        return (mean, std) if return_std else mean
+
+    def _fit(self, X: Floats, y: Floats, seed: int, progress: Progress) -> None:
+        raise NotImplementedError
+
+    def _predict(self, X: Floats, include_noise: bool, progress: Progress) -> tuple[Floats, Floats]:
+        raise NotImplementedError
+
+
+def _own_amplitude(learner: GpLearner) -> GpLearner:
+    """With the amplitude yᵀK⁻¹y / n."""
+    return replace(learner, rescale=Rescale(dof=0, share=1, noise=True))
+
+
+class LAGP(_Baseline):
+    """A local approximate GP (Gramacy and Apley, 2015): a fresh, small GP for every query.
+
+    Parameters
+    ----------
+    size : int, default=50
+        The rows of each GP.
+    design : {"alc", "nearest"}, default="alc"
+        "alc" takes the six nearest rows, then the most useful of the nearest ``1000 + size``.
+    theta : float or array of shape (n_features,), optional
+        The kernel is ``exp(-Σ Δ² / theta)``. If it is given, X is used as it is, as laGP does.
+        By default each input is scaled to its range, and theta is estimated for each query.
+    nugget : float, optional
+        The noise variance over the amplitude. By default it is estimated for each query.
+    center_y : bool, default=True
+        Whether the prior mean is that of y, or zero.
+    n_jobs, random_state, verbose
+        As for `PALMRegressor`.
+    """
+
+    def __init__(
+        self,
+        size: int = 50,
+        *,
+        design: str = "alc",
+        theta: ArrayLike | None = None,
+        nugget: float | None = None,
+        center_y: bool = True,
+        n_jobs: int | None = None,
+        random_state: int | None = 0,
+        verbose: bool | Literal["auto"] = "auto",
+    ) -> None:
+        self.size = size
+        self.design = design
+        self.theta = theta
+        self.nugget = nugget
+        self.center_y = center_y
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _fit(self, X: Floats, y: Floats, seed: int, progress: Progress) -> None:
+        check_number("size", self.size, low=1, high=MOST_ROWS_PER_EXPERT, whole=True)
+        check_choice("design", self.design, ("alc", "nearest"))
+        check_number("nugget", self.nugget, low=0, also=[None])
+        check_choice("center_y", self.center_y, (True, False))
+        units, lengthscales = Units.unit_cube(X, y), None
+        if self.theta is not None:
+            theta = positive_per_input("theta", self.theta, X.shape[1])
+            units = replace(units, scales=(max(units.scales),) * X.shape[1])
+            lengthscales = units.coded_lengths(np.sqrt(theta / 2))
+        if not self.center_y:
+            units = replace(units, y_offset=0.0)
+        data = units.dataset(X, y)
+        nugget = None if self.nugget is None else max(self.nugget, NO_NOISE)
+        learner = _own_amplitude(_lagp.learner(data, Constraints(None, lengthscales, nugget), seed))
+        self._units, self._coded, self._seed = units, (data.x(), data.y()), seed
+        self._learner, self._design = (
+            learner,
+            _lagp.design(self.size, learner.covariance, self.design),
+        )
+
+    def _layout(self, job: _core.Job) -> _core.Layout:
+        return _core.Layout(
+            job, _core.Dataset(*self._coded), identity_metric(self._units.dim), self._seed
+        )
+
+    def _predict(self, X: Floats, include_noise: bool, progress: Progress) -> tuple[Floats, Floats]:
+        job, units = progress.job, self._units
+        found = _core.predict_locally(
+            job, self._learner, self._layout(job), self._design, units.encode(X)
+        )
+        mean, latent, noise = found.T
+        return mean * units.y_scale + units.y_offset, np.sqrt(
+            latent + include_noise * noise
+        ) * units.y_scale
+
+
+class _Divided(_Baseline):
+    """Independent GPs on disjoint sets of rows."""
+
+    _routing: Literal["all", "nearest"]
+
+    def __init__(
+        self,
+        n_experts: int | None = None,
+        *,
+        n_jobs: int | None = None,
+        random_state: int | None = 0,
+        verbose: bool | Literal["auto"] = "auto",
+    ) -> None:
+        self.n_experts = n_experts
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _divide(
+        self, data: _core.Dataset, count: int, seed: int, job: _core.Job
+    ) -> tuple[Floats, Any]:
+        """The centres, and each row's part."""
+        raise NotImplementedError
+
+    def _fit(self, X: Floats, y: Floats, seed: int, progress: Progress) -> None:
+        check_number("n_experts", self.n_experts, low=1, whole=True, also=[None])
+        if (self.n_experts or 0) > len(y):
+            raise ValueError(
+                f"n_experts={self.n_experts} is more than n_samples={len(y)}. Ask for fewer."
+            )
+        units = Units.unit_cube(X, y)
+        data, count = units.dataset(X, y), self.n_experts or math.ceil(len(y) / _ROWS_PER_PART)
+        centers, labels = self._divide(data, count, seed, progress.part(0, 0).job)
+        used, sizes = np.unique(labels, return_counts=True)
+        if sizes.max() > MOST_ROWS_PER_EXPERT:
+            raise ValueError(
+                f"One part has {sizes.max()} rows, and the limit is {MOST_ROWS_PER_EXPERT}. Raise n_experts."
+            )
+        rows = as_rows(np.split(np.argsort(labels, kind="stable"), np.cumsum(sizes)[:-1]))
+        learner = _own_amplitude(_lagp.learner(data, Constraints(), seed))
+        structure = Structure(self._routing, "independent")
+        ensemble = _core.Ensemble(data, structure).add(progress.job, learner, centers[used], rows)
+        recipe, blend = Recipe("baseline", seed, self.n_jobs), Blend(1, published=0.0)
+        self._model = Model(
+            units, recipe, structure, learner, Design(int(sizes.max())), blend, ensemble
+        )
+
+    def _predict(self, X: Floats, include_noise: bool, progress: Progress) -> tuple[Floats, Floats]:
+        return self._model.predict(X, include_noise, progress.job)
+
+
+class PartitionGP(_Divided):
+    """Cuts the inputs into compact cells, and answers each query with its cell's GP alone.
+
+    Parameters
+    ----------
+    n_experts : int, optional
+        The number of cells, by default one for each 100 rows.
+    n_jobs, random_state, verbose
+        As for `PALMRegressor`.
+    """
+
+    _routing = "nearest"
+
+    def _divide(
+        self, data: _core.Dataset, count: int, seed: int, job: _core.Job
+    ) -> tuple[Floats, Any]:
+        centers = _core.Layout(job, data, identity_metric(data.dim), seed).cell_centers(job, count)
+        return centers, KDTree(centers).query(data.x())[1]
+
+
+class AveragedGP(_Divided):
+    """Deals the rows at random to several GPs, and averages them by precision, as if independent.
+
+    Parameters
+    ----------
+    n_experts : int, optional
+        The number of GPs, by default one for each 100 rows.
+    n_jobs, random_state, verbose
+        As for `PALMRegressor`.
+    """
+
+    _routing = "all"
+
+    def _divide(
+        self, data: _core.Dataset, count: int, seed: int, job: _core.Job
+    ) -> tuple[Floats, Any]:
+        return np.full((count, data.dim), 0.5), np.random.default_rng(seed).permutation(
+            len(data)
+        ) % count

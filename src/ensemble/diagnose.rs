@@ -1,0 +1,56 @@
+//! How each expert does on the training data.
+
+use super::Ensemble;
+use crate::aggregate::Blend;
+use crate::error::Result;
+use crate::expert::Expert;
+use crate::runtime::{Place, Runtime, Stop};
+
+impl<E: Expert + ?Sized> Ensemble<E> {
+    /// Each expert's mean squared residual over its own observations.
+    pub fn misfits(&self, runtime: &Runtime) -> Result<Vec<f64>> {
+        let place = self.parties.first().map_or(Place::Pool, |party| party.expert.place());
+        runtime.map(place, self.parties.len(), |k, stop| {
+            let (party, data) = (&self.parties[k], &*self.data);
+            let fitted =
+                party.expert.predict(party.home(data, stop), &data.x().select(&party.rows))?;
+            let (mut squares, mut count) = (0.0, 0.0);
+            for (&row, fitted) in party.rows.iter().zip(fitted) {
+                let (noise, residual) = (data.noise(row), data.y()[row as usize] - fitted.mean);
+                squares += (1.0 + noise.spare) * residual * residual + noise.scatter;
+                count += 1.0 + noise.spare;
+            }
+            Ok(squares / count)
+        })
+    }
+
+    /// For each expert, how much the squared error over the training `rows` would rise if its vote
+    /// were withdrawn. One pass serves every expert, since no other's prediction changes.
+    pub fn usefulness(&self, runtime: &Runtime, rows: &[u32], blend: &Blend) -> Result<Vec<f64>> {
+        self.data.check_rows(rows)?;
+        let row = |i: u32| rows[i as usize];
+        let points = |block: &[u32]| {
+            self.data.x().select(&block.iter().map(|&i| row(i)).collect::<Vec<_>>())
+        };
+        let work = |block: &[u32], stop: &Stop| {
+            let table = self.tabulate(points(block), None, stop)?;
+            let (mut rises, mut weights, mut scratch) = (Vec::new(), Vec::new(), Vec::new());
+            for (votes, &i) in table.votes().zip(block) {
+                let y = self.data.y()[row(i) as usize];
+                let error = (y - blend.mean(votes, &mut weights)).powi(2);
+                for (at, &(k, _)) in weights.iter().enumerate().filter(|(_, w)| w.1 > 1e-6) {
+                    let others = [&votes[..at], &votes[at + 1..]].concat();
+                    rises.push((i, k, (y - blend.mean(&others, &mut scratch)).powi(2) - error));
+                }
+            }
+            Ok(rises)
+        };
+        let mut rises = Vec::new();
+        self.for_blocks(runtime, rows.len(), points, work, |_, found| rises.extend(found))?;
+        // Summed by row, so that the totals do not depend on how the rows were cut into blocks.
+        rises.sort_by_key(|rise| rise.0);
+        let mut totals = vec![0.0; self.parties.len()];
+        rises.into_iter().for_each(|(_, k, rise)| totals[k as usize] += rise);
+        Ok(totals)
+    }
+}
