@@ -85,6 +85,10 @@ impl Bounds {
         Self { low, high }
     }
 
+    pub fn middle(&self) -> Vec<f64> {
+        self.low.iter().zip(&self.high).map(|(low, high)| (low + high) / 2.0).collect()
+    }
+
     pub fn width(&self, axis: usize) -> f64 {
         self.high[axis] - self.low[axis]
     }

@@ -33,7 +33,7 @@ class Grower:
         self._layout = _core.Layout(progress.job, _sites.rounded(data), metric, model.recipe.seed)
         self._order = np.random.default_rng([model.recipe.seed, 7]).permutation(len(data))
         self._as_is = _core.Coding(dim, range(dim), [0.0] * dim, [1.0] * dim)
-        # Inputs are stretched by their relevance, with the widest spanning 0 to 1 as residuals do.
+        # Inputs are stretched by their relevance, with the widest spanning one unit.
         stretch = np.linalg.norm(metric_matrix(metric, dim), axis=0)
         self._stretch = stretch / (np.max(stretch * np.ptp(self._x, axis=0)) or 1)
         self._residuals = lru_cache(maxsize=2)(self._find_residuals)
@@ -91,7 +91,9 @@ class Grower:
         from sklearn.cluster import KMeans
 
         self._threads = self._threads or ThreadpoolController()
-        features = np.column_stack([points, badness / (badness.max() or 1)])
+        # Residuals span about one cluster's width. Given more, they make clusters that are scattered.
+        width = clusters ** (-1 / points.shape[1])
+        features = np.column_stack([points, badness * width / (badness.max() or 1)])
         kmeans = KMeans(
             min(clusters, len(points)),
             init="random",

@@ -80,17 +80,25 @@ def global_fits(
 
 
 def capped(local: GpLearner, fits: list[Covariance]) -> GpLearner:
-    """With no lengthscale above the longest of the global `fits`."""
+    """With θ and the nugget no larger than the largest of the global `fits`.
+
+    θ's prior is moved to match. Designs are chosen with the starting θ, which is lowered to the
+    fits' median if need be: with too long a θ, ALC heaps the rows at the centre.
+    """
     if local.refine is None:
         return local
-    scales, start = local.covariance.scales_at(0), list(local.covariance.parameters)
-    free = list(local.refine.free)
-    for place, parameter in enumerate(free):
-        if (index := parameter.index) in scales:
-            low = min(fit.parameters[index] for fit in fits)
-            free[place], start[index] = replace(parameter, low=low), max(start[index], low)
+    covariance, found = local.covariance, np.array([fit.parameters for fit in fits])
+    scales = found[:, covariance.scales_at(0)]
+    start, free = list(covariance.parameters), []
+    for parameter in local.refine.free:
+        if parameter.index == covariance.nugget_at:
+            free.append(replace(parameter, high=float(found[:, -1].max())))
+        else:
+            low = float(scales.min())
+            free.append(replace(parameter, low=low, gamma=(-2.0, _GAMMA_95 * math.exp(2 * low))))
+            start[parameter.index] = max(start[parameter.index], float(np.median(scales)))
     refine = replace(local.refine, free=tuple(free))
-    return replace(local, covariance=local.covariance.with_parameters(start), refine=refine)
+    return replace(local, covariance=covariance.with_parameters(start), refine=refine)
 
 
 def design(size: int, covariance: Covariance, method: str) -> Design:

@@ -4,8 +4,13 @@
 //! wₖ ∝ Tₖ σₖ^(−2p)      μ = Σ wₖ μₖ      σ² = Σₖ Σⱼ wₖ σₖ ρₖⱼ wⱼ σⱼ
 //! ```
 
-use super::Correlation;
 use crate::expert::Moments;
+use crate::simd::{padded, raise};
+
+/// In the paper's blend, a weight fades to zero as it falls from twice this share of the largest to
+/// this share. That moves a mean by about 10⁻⁸ of the response's spread, keeps it continuous, and
+/// lets most experts go unasked.
+const SILENT: f64 = 1e-8;
 
 /// What one expert says at one query.
 #[derive(Clone, Copy, Debug, Default)]
@@ -41,55 +46,68 @@ impl Blend {
         self.latent_gain * moments.latent + self.noise_gain * moments.noise + pooled
     }
 
-    /// Writes each expert and its weight. The weights sum to one.
-    pub fn weigh(&self, votes: &[Vote], weights: &mut Vec<(u32, f64)>) {
-        let doubt = |Vote { moments, .. }: &Vote| {
-            self.published.map_or(moments.doubt, |pooled| self.whole_variance(moments, pooled))
-        };
-        // Relative to the least doubt, no power overflows, and at least one does not underflow.
-        let least = votes.iter().map(doubt).fold(f64::INFINITY, f64::min);
-        let whole = (self.power.fract() == 0.0).then_some(self.power as i32);
+    /// The variance by which an expert is weighed.
+    #[inline]
+    pub fn doubt(&self, moments: &Moments) -> f64 {
+        self.published.map_or(moments.doubt, |pooled| self.whole_variance(moments, pooled))
+    }
+
+    /// In the paper's blend, an expert with more than this many times the least doubt has no weight.
+    pub fn silencing_ratio(&self) -> f64 {
+        // The margin allows for rounding.
+        (0.99 * SILENT).powf(-1.0 / self.power)
+    }
+
+    /// Writes each vote's weight. The weights sum to one.
+    pub fn weigh(&self, votes: &[Vote], weights: &mut Vec<f64>) {
         weights.clear();
-        weights.extend(votes.iter().map(|vote| {
-            let ratio = least / doubt(vote);
-            let precision = whole.map_or_else(|| ratio.powf(self.power), |p| ratio.powi(p));
-            (vote.expert, vote.window * precision)
-        }));
-        let share = weights.iter().map(|(_, weight)| weight).sum::<f64>().recip();
-        weights.iter_mut().for_each(|(_, weight)| *weight *= share);
+        weights.extend(votes.iter().map(|vote| self.doubt(&vote.moments)));
+        // Relative to the least doubt, no power overflows, and at least one does not underflow.
+        let least = weights.iter().fold(f64::INFINITY, |a, &b| if b < a { b } else { a });
+        weights.iter_mut().for_each(|doubt| *doubt = least / *doubt);
+        if self.power == f64::from(self.power as i32) {
+            weights.iter_mut().for_each(|ratio| *ratio = ratio.powi(self.power as i32));
+        } else {
+            weights.resize(padded(votes.len()), 1.0);
+            raise(weights, self.power);
+            weights.truncate(votes.len());
+        }
+        if self.published.is_some() {
+            weights
+                .iter_mut()
+                .for_each(|weight| *weight *= (*weight * (1.0 / SILENT) - 1.0).clamp(0.0, 1.0));
+        }
+        weights.iter_mut().zip(votes).for_each(|(weight, vote)| *weight *= vote.window);
+        let share = weights.iter().sum::<f64>().recip();
+        weights.iter_mut().for_each(|weight| *weight *= share);
     }
 
-    /// The mean, which is zero if there are no votes. Also writes the weights.
-    pub fn mean(&self, votes: &[Vote], weights: &mut Vec<(u32, f64)>) -> f64 {
-        self.weigh(votes, weights);
-        votes.iter().zip(weights).map(|(vote, weight)| weight.1 * vote.moments.mean).sum()
-    }
-
-    /// The mean and variance. As `remoteness` goes from 0 to 1, the latent variance is raised to at
-    /// least that of the coded response, whatever the nearest experts' amplitude.
-    pub fn combine(
-        &self,
-        votes: &[Vote],
-        correlation: &Correlation,
-        remoteness: f64,
-        terms: &mut Vec<(u32, f64)>,
-    ) -> [f64; 2] {
-        let mean = self.mean(votes, terms);
+    /// The blended mean and noise, both zero if there are no votes. Writes each wₖ σₖ to `terms`.
+    pub fn combine(&self, votes: &[Vote], terms: &mut Vec<f64>) -> [f64; 2] {
+        self.weigh(votes, terms);
         let inside = self.published.filter(|_| self.include_noise);
-        let mut noise = 0.0;
-        for (Vote { moments, .. }, (_, term)) in votes.iter().zip(terms.iter_mut()) {
+        let (mut mean, mut noise) = (0.0, 0.0);
+        for (Vote { moments, .. }, term) in votes.iter().zip(terms) {
+            mean += *term * moments.mean;
             noise += *term * moments.noise;
             *term *=
                 inside.map_or(moments.latent, |pooled| self.whole_variance(moments, pooled)).sqrt();
         }
-        if inside.is_some() {
-            return [mean, correlation.quadratic_form(terms)];
+        [mean, noise]
+    }
+
+    /// The variance, from the double sum over the terms of [`Blend::combine`], and its noise.
+    ///
+    /// As `remoteness` goes from 0 to 1, the latent variance is raised to at least that of the coded
+    /// response, whatever the nearest experts' amplitude.
+    pub fn variance(&self, double_sum: f64, noise: f64, remoteness: f64) -> f64 {
+        if self.published.is_some() && self.include_noise {
+            return double_sum;
         }
-        let mut latent = correlation.quadratic_form(terms);
-        let nearness = 1.0 / (1.0 + (latent / self.gap_variance).powi(2));
-        latent *= nearness * self.latent_gain + (1.0 - nearness) * self.gap_gain;
-        latent += remoteness * (1.0 - latent).max(0.0);
+        let nearness = 1.0 / (1.0 + (double_sum / self.gap_variance).powi(2));
+        let latent = double_sum * (nearness * self.latent_gain + (1.0 - nearness) * self.gap_gain);
         // Noise is added after blending: no number of experts averages it away.
-        [mean, latent + f64::from(self.include_noise) * self.noise_gain * noise]
+        let noise = f64::from(self.include_noise) * self.noise_gain * noise;
+        latent + remoteness * (1.0 - latent).max(0.0) + noise
     }
 }

@@ -1,13 +1,19 @@
 //! The matrix ρ of correlations between experts' errors.
 
+use pulp::{Simd, bytemuck};
+
+use super::Vote;
 use crate::error::{Result, ensure};
+use crate::simd::Best;
 
 /// Symmetric, with a unit diagonal and entries from 0 to 1. It need not be positive semi-definite:
 /// a blended variance is positive because every term of its sum is.
 #[derive(Clone, Debug)]
 pub struct Correlation {
-    /// Per expert, the others with which it has an entry, in order.
-    rows: Vec<Vec<(u32, f64)>>,
+    /// Row k has the entries from `starts[k]` to `starts[k + 1]`: those left of the diagonal.
+    starts: Vec<usize>,
+    columns: Vec<u32>,
+    values: Vec<f64>,
     /// The value of any pair without an entry.
     elsewhere: f64,
     /// Whether every entry equals `elsewhere`.
@@ -15,72 +21,152 @@ pub struct Correlation {
 }
 
 impl Correlation {
-    /// From entries (k, j, ρ), with each pair given once, in either order.
+    /// From entries (k, j, ρ) with j < k, each pair at most once.
     pub fn new(
         size: usize,
         elsewhere: f64,
         entries: impl IntoIterator<Item = (u32, u32, f64)>,
     ) -> Result<Self> {
-        let mut rows = vec![Vec::new(); size];
-        let mut uniform = true;
-        for (k, j, rho) in entries {
+        let mut entries: Vec<_> = entries.into_iter().collect();
+        entries.sort_by_key(|&(k, j, _)| (k, j));
+        let mut starts = vec![0; size + 1];
+        for (at, &(k, j, rho)) in entries.iter().enumerate() {
+            let repeated = at > 0 && (entries[at - 1].0, entries[at - 1].1) == (k, j);
             ensure!(
-                k != j && (k.max(j) as usize) < size && (0.0..=1.0).contains(&rho),
+                j < k && (k as usize) < size && (0.0..=1.0).contains(&rho) && !repeated,
                 "A correlation of {rho} between experts {k} and {j} of {size} is not possible."
             );
-            rows[k as usize].push((j, rho));
-            rows[j as usize].push((k, rho));
-            uniform &= rho == elsewhere;
+            starts[k as usize + 1] += 1;
         }
-        rows.iter_mut().for_each(|row| row.sort_unstable_by_key(|entry| entry.0));
-        Ok(Self { rows, elsewhere, uniform })
+        (0..size).for_each(|k| starts[k + 1] += starts[k]);
+        let (columns, values): (_, Vec<f64>) =
+            entries.into_iter().map(|(_, j, rho)| (j, rho)).unzip();
+        let uniform = values.iter().all(|&rho| rho == elsewhere);
+        Ok(Self { starts, columns, values, elsewhere, uniform })
     }
 
     /// Each entry once, as (k, j, ρ) with j < k.
     pub fn entries(&self) -> impl Iterator<Item = (u32, u32, f64)> {
-        (0..).zip(&self.rows).flat_map(|(k, row)| {
-            row.iter().take_while(move |entry| entry.0 < k).map(move |&(j, rho)| (k, j, rho))
-        })
+        let row = |(k, ends): (u32, &[usize])| (ends[0]..ends[1]).map(move |at| (k, at));
+        (0..)
+            .zip(self.starts.windows(2))
+            .flat_map(row)
+            .map(|(k, at)| (k, self.columns[at], self.values[at]))
+    }
+
+    fn size(&self) -> usize {
+        self.starts.len() - 1
     }
 
     #[inline]
     fn get(&self, k: u32, j: u32) -> f64 {
-        let row = &self.rows[k as usize];
-        if row.len() + 1 == self.rows.len() {
-            return row[(j - u32::from(j > k)) as usize].1;
-        }
-        row.binary_search_by_key(&j, |entry| entry.0).map_or(self.elsewhere, |at| row[at].1)
+        let (row, column) = (k.max(j) as usize, k.min(j));
+        let start = self.starts[row];
+        let found = self.columns[start..self.starts[row + 1]].binary_search(&column);
+        found.map_or(self.elsewhere, |at| self.values[start + at])
     }
 
-    /// Σₖ Σⱼ aₖ ρₖⱼ aⱼ, for distinct experts and their non-negative a.
-    pub fn quadratic_form(&self, terms: &[(u32, f64)]) -> f64 {
-        let squares: f64 = terms.iter().map(|(_, a)| a * a).sum();
+    /// Σₖ Σⱼ aₖ ρₖⱼ aⱼ for each query. Query i has the `votes` and `terms` a from `starts[i]` to
+    /// `starts[i + 1]`. With `everyone`, a query may have votes from most of the experts.
+    pub fn double_sums(
+        &self,
+        starts: &[usize],
+        votes: &[Vote],
+        terms: &[f64],
+        everyone: bool,
+    ) -> Vec<f64> {
+        let size = self.size();
+        if everyone && !self.uniform && self.values.len() == size * (size - 1) / 2 {
+            return dense_sums(self, starts, votes, terms);
+        }
+        let of_query =
+            |ends: &[usize]| self.double_sum(&votes[ends[0]..ends[1]], &terms[ends[0]..ends[1]]);
+        starts.windows(2).map(of_query).collect()
+    }
+
+    fn double_sum(&self, votes: &[Vote], terms: &[f64]) -> f64 {
+        let squares: f64 = terms.iter().map(|a| a * a).sum();
         if self.uniform {
-            let sum: f64 = terms.iter().map(|(_, a)| a).sum();
+            let sum: f64 = terms.iter().sum();
             return self.elsewhere * sum * sum + (1.0 - self.elsewhere) * squares;
         }
-        // A pair of terms that are both this small adds less than rounding error.
-        let small = 1e-10 * squares.sqrt();
         let mut cross = 0.0;
-        for (i, &(k, a)) in terms.iter().enumerate().filter(|(_, term)| term.1 > small) {
-            let others =
-                terms[..i].iter().chain(terms[i + 1..].iter().filter(|term| term.1 <= small));
-            cross += a * others.map(|&(j, b)| self.get(k, j) * b).sum::<f64>();
+        for (i, (vote, a)) in votes.iter().zip(terms).enumerate() {
+            for (other, b) in votes[..i].iter().zip(terms) {
+                cross += a * b * self.get(vote.expert, other.expert);
+            }
         }
         squares + 2.0 * cross
     }
 }
 
+/// Vectors of queries that share one pass over the matrix.
+const WIDTH: usize = 8;
+
+/// The double sums when every pair has an entry, with one query to a lane.
+#[pulp::with_simd(dense_sums = Best)]
+#[inline(always)]
+fn dense_sums_with<'a, S: Simd>(
+    simd: S,
+    rho: &'a Correlation,
+    starts: &'a [usize],
+    votes: &'a [Vote],
+    terms: &'a [f64],
+) -> Vec<f64> {
+    let (count, zero) = (starts.len() - 1, simd.splat_f64s(0.0));
+    let mut sums = Vec::with_capacity(count);
+    let (mut panel, mut used) = (vec![[zero; WIDTH]; rho.size()], vec![false; rho.size()]);
+    while sums.len() < count {
+        let lanes = (count - sums.len()).min(WIDTH * S::F64_LANES);
+        for (lane, ends) in starts[sums.len()..].windows(2).take(lanes).enumerate() {
+            for at in (ends[0]..ends[1]).filter(|&at| terms[at] > 0.0) {
+                let k = votes[at].expert as usize;
+                bytemuck::cast_slice_mut(&mut panel[k])[lane] = terms[at];
+                used[k] = true;
+            }
+        }
+        let experts: Vec<usize> = (0..used.len()).filter(|&k| used[k]).collect();
+        let mut totals = [zero; WIDTH];
+        for (place, &k) in experts.iter().enumerate() {
+            let (row, mut cross) = (&rho.values[rho.starts[k]..], [zero; WIDTH]);
+            // Smaller entries add less than rounding error, and distant experts have little else.
+            for &j in experts[..place].iter().filter(|&&j| row[j] > 1e-20) {
+                for (cross, &other) in cross.iter_mut().zip(&panel[j]) {
+                    *cross = simd.mul_add_e_f64s(simd.splat_f64s(row[j]), other, *cross);
+                }
+            }
+            for ((total, &own), cross) in totals.iter_mut().zip(&panel[k]).zip(cross) {
+                let both = simd.mul_add_e_f64s(simd.splat_f64s(2.0), cross, own);
+                *total = simd.mul_add_e_f64s(own, both, *total);
+            }
+        }
+        experts.into_iter().for_each(|k| (panel[k], used[k]) = ([zero; WIDTH], false));
+        sums.extend_from_slice(&bytemuck::cast_slice(&totals)[..lanes]);
+    }
+    sums
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::simd::levels::at_each_level;
+
+    fn sums(rho: &Correlation, experts: &[u32], terms: &[f64], everyone: bool) -> Vec<f64> {
+        let votes: Vec<Vote> =
+            experts.iter().map(|&expert| Vote { expert, ..Vote::default() }).collect();
+        rho.double_sums(&[0, terms.len()], &votes, terms, everyone)
+    }
 
     #[test]
-    fn the_quadratic_form_uses_entries_and_the_default() {
-        let rho = Correlation::new(3, 1.0, [(0, 1, 0.5), (2, 1, 0.25)]).unwrap();
-        let form = rho.quadratic_form(&[(2, 3.0), (0, 1.0), (1, 2.0)]);
-        assert_eq!(form, 14.0 + 2.0 * (0.5 * 2.0 + 0.25 * 6.0 + 3.0));
+    fn the_double_sum_uses_entries_and_the_default() {
+        let expected = [14.0 + 2.0 * (0.5 * 2.0 + 0.25 * 6.0 + 3.0)];
+        let sparse = Correlation::new(3, 1.0, [(1, 0, 0.5), (2, 1, 0.25)]).unwrap();
+        assert_eq!(sums(&sparse, &[2, 0, 1], &[3.0, 1.0, 2.0], false), expected);
+        let dense = Correlation::new(3, 0.0, sparse.entries().chain([(2, 0, 1.0)])).unwrap();
+        for result in at_each_level(|| sums(&dense, &[0, 1, 2], &[1.0, 2.0, 3.0], true)) {
+            assert_eq!(result, expected);
+        }
         let independent = Correlation::new(3, 0.0, []).unwrap();
-        assert_eq!(independent.quadratic_form(&[(2, 3.0), (0, 1.0)]), 10.0);
+        assert_eq!(sums(&independent, &[2, 0], &[3.0, 1.0], false), [10.0]);
     }
 }

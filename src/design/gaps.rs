@@ -40,8 +40,7 @@ impl Layout {
         };
         let units: Vec<f64> = (0..dim).map(unit).collect();
         let examine = |bounds: Bounds| {
-            let middle: Vec<f64> =
-                (0..dim).map(|a| bounds.low[a] + bounds.width(a) / 2.0).collect();
+            let middle = bounds.middle();
             let at = self.metric.applied(&middle);
             let center = tree.nearest(&at, 1)[0];
             let depth = self.levels[0].nearest(&at, 1)[0].squared_distance.sqrt();

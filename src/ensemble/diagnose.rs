@@ -1,7 +1,8 @@
 //! How each expert does on the training data.
 
 use super::Ensemble;
-use crate::aggregate::Blend;
+use super::table::Purpose;
+use crate::aggregate::{Blend, Vote};
 use crate::error::Result;
 use crate::expert::Expert;
 use crate::runtime::{Place, Runtime, Stop};
@@ -33,14 +34,17 @@ impl<E: Expert + ?Sized> Ensemble<E> {
             self.data.x().select(&block.iter().map(|&i| row(i)).collect::<Vec<_>>())
         };
         let work = |block: &[u32], stop: &Stop| {
-            let table = self.tabulate(points(block), None, stop)?;
+            let table = self.tabulate(points(block), Purpose::Any, stop)?;
             let (mut rises, mut weights, mut scratch) = (Vec::new(), Vec::new(), Vec::new());
             for (votes, &i) in table.votes().zip(block) {
                 let y = self.data.y()[row(i) as usize];
-                let error = (y - blend.mean(votes, &mut weights)).powi(2);
-                for (at, &(k, _)) in weights.iter().enumerate().filter(|(_, w)| w.1 > 1e-6) {
+                let mut error =
+                    |votes: &[Vote]| (y - blend.combine(votes, &mut scratch)[0]).powi(2);
+                let with_all = error(votes);
+                blend.weigh(votes, &mut weights);
+                for at in (0..votes.len()).filter(|&at| weights[at] > 1e-6) {
                     let others = [&votes[..at], &votes[at + 1..]].concat();
-                    rises.push((i, k, (y - blend.mean(&others, &mut scratch)).powi(2) - error));
+                    rises.push((i, votes[at].expert, error(&others) - with_all));
                 }
             }
             Ok(rises)

@@ -6,6 +6,7 @@
 mod diagnose;
 mod lone;
 mod predict;
+mod screen;
 mod table;
 
 use std::sync::Arc;

@@ -6,24 +6,28 @@
 use rayon::prelude::*;
 
 use super::Ensemble;
-use super::table::Table;
-use crate::aggregate::Blend;
+use super::screen::GROUP;
+use super::table::{Purpose, Table};
+use crate::aggregate::{Blend, Window};
 use crate::data::Coding;
 use crate::error::{Result, ensure};
 use crate::expert::Expert;
+use crate::neighbors::Partition;
 use crate::points::Points;
 use crate::runtime::{Place, Runtime, Stop};
 
 /// The most votes that a block should hold. Each takes about 70 bytes.
 const VOTES_PER_BLOCK: usize = 1 << 18;
+/// When every expert votes, a block this small keeps its votes in the processor's cache.
+const VOTES_IN_CACHE: usize = 1 << 15;
 /// The votes assumed for a query when a window picks the experts.
 const VOTES_PER_WINDOW: usize = 16;
 /// Blocks are not split below this merely to balance the threads.
 const EFFICIENT_BLOCK: usize = 4096;
 /// Up to this many queries, handing over to the pool costs more than it saves.
 const FEW_QUERIES: usize = 8;
-/// Results are gathered after this many blocks per thread.
-const BLOCKS_PER_WAVE: usize = 16;
+/// Results are gathered after about this many queries per thread.
+const WAVE: usize = 1 << 18;
 
 /// The non-zero weights, as (query, expert, weight).
 pub type Weights = Vec<(u32, u32, f64)>;
@@ -40,8 +44,8 @@ impl<E: Expert + ?Sized> Ensemble<E> {
     ) -> Result<()> {
         self.for_queries(
             runtime,
-            coding,
-            queries,
+            (coding, queries),
+            blend,
             |table| self.blend(table, blend),
             |block, results| {
                 block.iter().zip(results).for_each(|(&query, result)| sink(query as usize, result));
@@ -59,12 +63,13 @@ impl<E: Expert + ?Sized> Ensemble<E> {
             let (mut all, mut own) = (Weights::new(), Vec::new());
             for (query, votes) in (0..).zip(table.votes()) {
                 blend.weigh(votes, &mut own);
-                all.extend(own.iter().filter(|w| w.1 > 0.0).map(|&(k, weight)| (query, k, weight)));
+                let counted = votes.iter().zip(&own).filter(|(_, weight)| **weight > 0.0);
+                all.extend(counted.map(|(vote, &weight)| (query, vote.expert, weight)));
             }
             all
         };
         let mut weights = Weights::new();
-        self.for_queries(runtime, coding, queries, weigh, |block, found| {
+        self.for_queries(runtime, (coding, queries), blend, weigh, |block, found| {
             weights.extend(found.into_iter().map(|(i, k, weight)| (block[i as usize], k, weight)));
         })?;
         Ok(weights)
@@ -81,7 +86,7 @@ impl<E: Expert + ?Sized> Ensemble<E> {
         let rows_of = |block: &[u32]| block.iter().map(|&i| rows[i as usize]).collect::<Vec<_>>();
         let points = |block: &[u32]| self.data.x().select(&rows_of(block));
         let work = |block: &[u32], stop: &Stop| {
-            let table = self.tabulate(points(block), Some(&rows_of(block)), stop)?;
+            let table = self.tabulate(points(block), Purpose::LeftOut(&rows_of(block)), stop)?;
             Ok(blends.iter().map(|blend| self.blend(&table, blend)).collect::<Vec<_>>())
         };
         let mut results = vec![vec![[0.0; 2]; rows.len()]; blends.len()];
@@ -96,8 +101,8 @@ impl<E: Expert + ?Sized> Ensemble<E> {
     fn for_queries<T: Send>(
         &self,
         runtime: &Runtime,
-        coding: &Coding,
-        queries: &[f64],
+        (coding, queries): (&Coding, &[f64]),
+        blend: &Blend,
         read: impl Fn(&Table) -> T + Sync,
         sink: impl FnMut(&[u32], T),
     ) -> Result<()> {
@@ -112,7 +117,7 @@ impl<E: Expert + ?Sized> Ensemble<E> {
         let work = |block: &[u32], stop: &Stop| {
             let points = points(block);
             self.data.check_points(&points)?;
-            Ok(read(&self.tabulate(points, None, stop)?))
+            Ok(read(&self.tabulate(points, Purpose::Blend(blend), stop)?))
         };
         self.for_blocks(runtime, queries.len() / width, points, work, sink)
     }
@@ -131,38 +136,19 @@ impl<E: Expert + ?Sized> Ensemble<E> {
         let place =
             if count <= FEW_QUERIES { Place::Caller } else { self.parties[0].expert.place() };
         let threads = if place == Place::Pool { runtime.threads() } else { 1 };
-        let votes = if self.window.is_some() { VOTES_PER_WINDOW } else { self.parties.len() };
-        let balanced = count.div_ceil(8 * threads).max(EFFICIENT_BLOCK);
-        let wanted = if threads == 1 { count } else { balanced };
-        let blocks =
-            count.div_ceil(wanted.min(VOTES_PER_BLOCK / votes).max(1)).next_multiple_of(threads);
-        let size = count.div_ceil(blocks.max(1)).max(1);
-
-        let mut order: Vec<u32> = (0..count as u32).collect();
-        if let Some(window) = self.window.as_ref().filter(|_| size < count) {
-            runtime.run(|stop| {
-                let mut keyed = vec![0u64; count];
-                keyed
-                    .par_chunks_mut(EFFICIENT_BLOCK)
-                    .zip(order.par_chunks(EFFICIENT_BLOCK))
-                    .try_for_each(|(keys, block)| {
-                        let mut scratch = Vec::new();
-                        for ((key, point), &i) in
-                            keys.iter_mut().zip(points(block).rows()).zip(block)
-                        {
-                            *key = u64::from(window.locality(point, &mut scratch)) << 32
-                                | u64::from(i);
-                        }
-                        stop.check()
-                    })?;
-                keyed.par_sort_unstable();
-                order.par_iter_mut().zip(keyed).for_each(|(i, key)| *i = key as u32);
-                Ok(())
-            })?;
-        }
+        let size = self.block_size(count, place, threads);
+        let order = match &self.window {
+            Some(window) if size < count => {
+                runtime.run(|stop| by_window(window, count, &points, stop))?
+            }
+            None if place == Place::Pool && self.parties.len() > 1 => {
+                runtime.run(|stop| in_groups(count, &points, stop))?
+            }
+            _ => (0..count as u32).collect(),
+        };
 
         let mut done = 0;
-        for wave in order.chunks(size * threads * BLOCKS_PER_WAVE) {
+        for wave in order.chunks(size * threads * WAVE.div_ceil(size)) {
             runtime.span(done as f64 / count as f64, (done + wave.len()) as f64 / count as f64);
             let blocks: Vec<&[u32]> = wave.chunks(size).collect();
             let results = runtime.map(place, blocks.len(), |b, stop| work(blocks[b], stop))?;
@@ -171,4 +157,53 @@ impl<E: Expert + ?Sized> Ensemble<E> {
         }
         Ok(())
     }
+
+    fn block_size(&self, count: usize, place: Place, threads: usize) -> usize {
+        let experts = self.parties.len();
+        if self.window.is_none() {
+            let votes = if place == Place::Pool { VOTES_IN_CACHE } else { VOTES_PER_BLOCK };
+            return (votes / experts)
+                .clamp(8 * GROUP, VOTES_IN_CACHE.min(count.div_ceil(threads)).max(8 * GROUP))
+                .next_multiple_of(GROUP);
+        }
+        let balanced =
+            if threads == 1 { count } else { count.div_ceil(8 * threads).max(EFFICIENT_BLOCK) };
+        let blocks = count.div_ceil(balanced.clamp(1, VOTES_PER_BLOCK / VOTES_PER_WINDOW));
+        count.div_ceil(blocks.next_multiple_of(threads).max(1)).max(1)
+    }
+}
+
+/// The query numbers, sorted by the centres that they are near.
+fn by_window(
+    window: &Window,
+    count: usize,
+    points: &(impl Fn(&[u32]) -> Points + Sync),
+    stop: &Stop,
+) -> Result<Vec<u32>> {
+    let mut order: Vec<u32> = (0..count as u32).collect();
+    let mut keys = vec![0u64; count];
+    keys.par_chunks_mut(EFFICIENT_BLOCK).zip(order.par_chunks(EFFICIENT_BLOCK)).try_for_each(
+        |(keys, block)| {
+            let mut scratch = Vec::new();
+            for ((key, point), &i) in keys.iter_mut().zip(points(block).rows()).zip(block) {
+                *key = u64::from(window.locality(point, &mut scratch)) << 32 | u64::from(i);
+            }
+            stop.check()
+        },
+    )?;
+    keys.par_sort_unstable();
+    order.par_iter_mut().zip(keys).for_each(|(i, key)| *i = key as u32);
+    Ok(order)
+}
+
+/// The query numbers, arranged so that each run of [`GROUP`] is compact.
+fn in_groups(
+    count: usize,
+    points: &(impl Fn(&[u32]) -> Points + Sync),
+    stop: &Stop,
+) -> Result<Vec<u32>> {
+    let all: Vec<u32> = (0..count as u32).collect();
+    let (grouped, rest) = all.split_at(count - count % GROUP);
+    let cells = Partition::new(&points(grouped), grouped, count / GROUP, stop)?;
+    Ok((0..cells.cells()).flat_map(|cell| cells.cell(cell)).chain(rest).copied().collect())
 }

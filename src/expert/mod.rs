@@ -69,6 +69,11 @@ pub trait Expert: Any + Send + Sync {
         Err(Error::Invalid("This expert has no correlation of its own.".into()))
     }
 
+    /// A lower bound on the latent variance within `radius` of a point where it is `latent`.
+    fn least_latent(&self, _latent: f64, _radius: f64) -> f64 {
+        0.0
+    }
+
     /// The memory held by what the expert could rebuild from its rows.
     fn cached_bytes(&self) -> usize {
         0

@@ -1,6 +1,6 @@
 //! Points laid out for vector kernels.
 
-use super::Covariance;
+use super::{Covariance, Term};
 use crate::simd::padded;
 
 /// Points in the metric of each term of a covariance, stored axis by axis and padded with zeros.
@@ -52,6 +52,29 @@ impl Embedded {
 
     pub fn dim(&self) -> usize {
         self.dim
+    }
+
+    /// For each term and axis, the interval beyond which a point is uncorrelated with all of these.
+    pub fn reach(&self, covariance: &Covariance) -> Vec<[f64; 2]> {
+        let of_term = |(t, term): (usize, &Term)| {
+            let range = term.kernel.squared_range().sqrt();
+            let widen =
+                move |[low, high]: [f64; 2], x: &f64| [low.min(x - range), high.max(x + range)];
+            self.axes(t).map(move |axis| axis[..self.len].iter().fold([f64::MAX, f64::MIN], widen))
+        };
+        covariance.terms().iter().enumerate().flat_map(of_term).collect()
+    }
+
+    /// Whether point `index` lies outside a [`Embedded::reach`] in every term.
+    #[inline]
+    pub fn is_beyond(&self, reach: &[[f64; 2]], index: usize) -> bool {
+        let outside = |t, (axis, [low, high]): (usize, &[f64; 2])| {
+            !(low..=high).contains(&&self.axis(t, axis)[index])
+        };
+        reach
+            .chunks_exact(self.dim)
+            .enumerate()
+            .all(|(t, box_)| box_.iter().enumerate().any(|ends| outside(t, ends)))
     }
 
     /// Each [`Embedded::axis`] of `term`, in order.

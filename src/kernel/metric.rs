@@ -47,6 +47,12 @@ impl Metric {
         &self.scales
     }
 
+    /// An upper bound on the factor by which the metric lengthens any vector.
+    pub fn largest_stretch(&self) -> f64 {
+        let shear = self.shear.iter().map(|u| u * u).sum::<f64>().sqrt();
+        (1.0 + shear) * self.scales.iter().copied().fold(0.0, f64::max)
+    }
+
     /// Row `axis` of U, left of the diagonal. Empty if there is no shear.
     #[inline]
     pub fn shear_row(&self, axis: usize) -> &[f64] {

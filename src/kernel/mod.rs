@@ -84,6 +84,14 @@ impl Covariance {
         self.terms.iter().map(|term| term.weight).sum()
     }
 
+    /// An upper bound on the variance of f(a) − f(b), for points within `distance` of each other.
+    pub fn largest_change(&self, distance: f64) -> f64 {
+        let of_term = |term: &Term| {
+            term.weight * term.kernel.largest_change(distance * term.metric.largest_stretch())
+        };
+        self.terms.iter().map(of_term).sum()
+    }
+
     /// Writes to `out` the covariances of point `index` with the points from `from` on.
     /// `out` and `spare` are padded and equally long.
     pub fn column(

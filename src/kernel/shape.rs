@@ -38,6 +38,25 @@ impl Kernel {
         }
     }
 
+    /// An upper bound on 2 (1 − correlation) at distance `r`, from the slope at zero.
+    pub fn largest_change(self, r: f64) -> f64 {
+        match self {
+            Self::Gaussian => r * r,
+            Self::Matern12 => 2.0 * r,
+            Self::Matern32 | Self::Matern52 | Self::Matern72 => 3.0 * r * r,
+            Self::Wendland(m) => f64::from(m * (m + 1)) * r * r,
+        }
+    }
+
+    /// The r² beyond which the correlation is below 10⁻²⁰.
+    pub fn squared_range(self) -> f64 {
+        match self {
+            Self::Gaussian => 93.0,
+            Self::Wendland(_) => 1.0,
+            _ => 2200.0,
+        }
+    }
+
     /// Replaces each r² by `weight` times the correlation.
     #[inline(always)]
     pub fn values<S: Simd>(self, simd: S, weight: f64, squares: &mut [S::f64s]) {

@@ -7,8 +7,8 @@ use pulp::Simd;
 
 use super::Cholesky;
 
-/// Rows solved together. With two vectors of right-hand sides they just fit AVX2's registers.
-const BLOCK: usize = 6;
+/// Rows solved together. With two vectors of right-hand sides they fit AVX2's registers.
+const BLOCK: usize = 5;
 
 /// L in strips of [`BLOCK`] rows, each strip column by column, with reciprocals on the diagonal.
 pub struct PackedLower {

@@ -4,8 +4,10 @@
 //! scalar tails, and a value's result does not depend on its place in the slice.
 
 mod exp;
+mod power;
 
 pub use exp::exp_negative;
+pub use power::raise;
 use pulp::{Simd, WithSimd};
 
 /// The most `f64` lanes of any instruction set.

@@ -175,7 +175,8 @@ def _gp_plan(
         )
         choice = Choice(trials, candidates, size, free, low_dim)
         learner, size = choice.learner, min(choice.size, len(proposer.x))
-        gain = choice.result.holes and gap_gain(choice.result.holes, noise == "known")
+        if choice.result.holes is not None:
+            gain = gap_gain(choice.result.holes, noise == "known")
     among_data, in_gaps = designs(size, learner.covariance, gp.design, low_dim)
     return _Plan(learner, among_data, in_gaps if low_dim else None, gain)
 

@@ -218,6 +218,18 @@ impl Expert for LocalGp {
         })
     }
 
+    /// √(kᵀK⁻¹k) is the length of a projection of f(x), so it moves no further than f(x) does.
+    fn least_latent(&self, latent: f64, radius: f64) -> f64 {
+        if self.constant_mean {
+            return 0.0;
+        }
+        let (amplitude, scale) = (self.covariance.amplitude(), self.scales[0]);
+        // The slack covers the jitter in `latent`.
+        let explained = (amplitude - latent / scale).max(0.0) + 1e-6 * amplitude;
+        let most = explained.sqrt() + self.covariance.largest_change(radius).sqrt();
+        scale * (amplitude - most * most).max(0.0)
+    }
+
     fn cached_bytes(&self) -> usize {
         self.cached.as_ref().map_or(0, |cached| Posterior::bytes(&self.covariance, cached.rows()))
     }

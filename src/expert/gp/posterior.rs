@@ -17,6 +17,7 @@ use crate::simd::{Best, MAX_LANES, padded};
 
 pub struct Posterior {
     points: Embedded,
+    reach: Vec<[f64; 2]>,
     lower: PackedLower,
     /// Per row, z and a / |a|.
     whitened: Vec<[f64; 2]>,
@@ -29,7 +30,7 @@ pub struct Posterior {
 }
 
 /// The three inner products of v that a prediction needs.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Projection {
     /// |v|².
     pub explained: f64,
@@ -68,6 +69,7 @@ impl Posterior {
             level += along * level_std;
         }
         Ok(Self {
+            reach: points.reach(covariance),
             points,
             lower: PackedLower::new(&factor),
             whitened: z.into_iter().zip(a).map(|(z, a)| [z, a]).collect(),
@@ -122,7 +124,13 @@ fn project_with<'a, S: Simd>(simd: S, job: &'a Job<'a>, out: &'a mut Vec<Project
     let skip = storage.as_ptr().align_offset(MAX_LANES * size_of::<f64>()).min(MAX_LANES);
     let scratch = S::as_mut_simd_f64s(&mut storage[skip..]).0;
     for first in (0..vectors).step_by(2) {
-        if vectors - first == 1 {
+        // When every expert is asked, most queries are too far away to be worth a solve. Skipping
+        // them moves no result by as much as rounding does.
+        let mut lanes = first * S::F64_LANES..job.queries.len().min((first + 2) * S::F64_LANES);
+        let count = lanes.len();
+        if lanes.all(|i| job.queries.is_beyond(&job.posterior.reach, i)) {
+            out.extend(std::iter::repeat_n(Projection::default(), count));
+        } else if vectors - first == 1 {
             project_panel::<S, 1>(simd, job, first, scratch, out);
         } else {
             project_panel::<S, 2>(simd, job, first, scratch, out);
@@ -165,9 +173,13 @@ fn project_panel<S: Simd, const W: usize>(
         }
     }
     let lanes: &[f64] = bytemuck::cast_slice(sums.as_flattened());
-    out.extend((0..width.min(job.queries.len() - start)).map(|lane| Projection {
-        explained: lanes[lane],
-        signal: lanes[width + lane],
-        constant: lanes[2 * width + lane],
+    // A query that might have been skipped in another batch must give the same zeros in this one.
+    let little = 1e-12 * job.covariance.amplitude();
+    out.extend((0..width.min(job.queries.len() - start)).map(|lane| {
+        let explained = lanes[lane];
+        if explained < little && job.queries.is_beyond(&job.posterior.reach, start + lane) {
+            return Projection::default();
+        }
+        Projection { explained, signal: lanes[width + lane], constant: lanes[2 * width + lane] }
     }));
 }
