@@ -4,7 +4,7 @@ BIN := .venv/bin
 export VIRTUAL_ENV := $(CURDIR)/.venv
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 
-.PHONY: build demo test test-lapack lint bench
+.PHONY: build plugin demo test test-lapack lint bench
 
 $(BIN)/.ready: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -18,7 +18,10 @@ build: $(BIN)/.ready
 demo: build
 	$(BIN)/python examples/fill_terrain.py --output demo.png
 
-test: build
+plugin: build
+	$(BIN)/pip install --quiet --no-deps ./examples/plugin
+
+test: plugin
 	cargo test --locked
 	$(BIN)/pytest
 

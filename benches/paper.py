@@ -14,8 +14,12 @@ import paper_tables
 
 def main() -> None:
     names = [*paper_tables.TABLES, "figures"]
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--data", type=Path, help="the folder of satellite.npz; without it, that table is skipped")
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument(
+        "--data", type=Path, help="the folder of satellite.npz; without it, that table is skipped"
+    )
     parser.add_argument("--seeds", type=int, default=5, help="medians are over this many seeds")
     parser.add_argument("--figures", type=Path, default=Path("docs/figures"))
     parser.add_argument("--only", nargs="+", choices=names, default=names)

@@ -86,7 +86,9 @@ def boosted_centers() -> Figure:
     booster, grid = SequentialBooster(paper(0, n_experts=5), warm_start=True), _grid(-2, 6, 120)
     figure, panels = _panels(4)
     for panel, count in zip(panels, (5, 10, 20, 40), strict=True):
-        errors = booster.set_params(max_experts=count).fit(X, y).predict(grid) - datasets.gramacy_lee(grid)
+        errors = booster.set_params(max_experts=count).fit(X, y).predict(
+            grid
+        ) - datasets.gramacy_lee(grid)
         image = panel.imshow(abs(errors).reshape(120, 120), extent=(-2, 6, -2, 6), origin="lower")
         centers = booster.estimator_.centers_
         panel.plot(*centers[:5].T, "ws", *centers[5:].T, "r.")
@@ -103,7 +105,9 @@ def boosted_score() -> Figure:
         return metrics.score(y_test, *model.fit(X, y).predict(X_test, True))
 
     figure, (panel,) = _panels(1)
-    panel.plot(counts, [score(booster.set_params(max_experts=k)) for k in counts], "o-", label="boosted")
+    panel.plot(
+        counts, [score(booster.set_params(max_experts=k)) for k in counts], "o-", label="boosted"
+    )
     panel.plot(counts, [score(paper(0, n_experts=k)) for k in counts], "o-", label="space-filling")
     panel.set(title="Gramacy–Lee with noise", xlabel="experts", ylabel="score")
     panel.legend()

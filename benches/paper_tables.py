@@ -59,7 +59,12 @@ def gramacy_lee(seed: int, _: Path | None) -> Iterator[Entry]:
     X, y, X_test, _y_test = datasets.make_dataset("gramacy_lee", random_state=seed)
     problem = X, y, X_test, datasets.gramacy_lee(X_test)
     yield Entry("space-filling, K = 20", "", paper(seed, n_experts=20), problem)
-    yield Entry("boosted from 5 to 20", "", SequentialBooster(paper(seed, n_experts=5), max_experts=20), problem)
+    yield Entry(
+        "boosted from 5 to 20",
+        "",
+        SequentialBooster(paper(seed, n_experts=5), max_experts=20),
+        problem,
+    )
     yield Entry("default recipe", "", PALMRegressor(random_state=seed), problem)
 
 
@@ -86,9 +91,13 @@ def report(name: str, data: Path | None, seeds: int) -> None:
         for entry in TABLES[name](seed, data):
             runs[entry.method, entry.published].append(measure(entry.estimator, entry.problem))
     print(f"\n{name}, median of {seeds} seeds\n")
-    print("| method | published RMSE, score | RMSE | score | CRPS | coverage | fit, s | query, µs |")
+    print(
+        "| method | published RMSE, score | RMSE | score | CRPS | coverage | fit, s | query, µs |"
+    )
     print("| --- " * 8 + "|")
     for (method, published), results in runs.items():
         rmse, score, crps, coverage, fit, query = np.median(results, axis=0)
-        figures = f"{rmse:.4g} | {score:.3f} | {crps:.3g} | {coverage:.3f} | {fit:.1f} | {query:.1f}"
+        figures = (
+            f"{rmse:.4g} | {score:.3f} | {crps:.3g} | {coverage:.3f} | {fit:.1f} | {query:.1f}"
+        )
         print(f"| {method} | {published} | {figures} |", flush=True)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from palmgp import LocalGP, PALMRegressor
+from palmgp import LocalGP, LocalPolynomial, PALMRegressor
 
 X = np.random.default_rng(0).random((30, 2))
 y = X.sum(axis=1)
@@ -78,6 +78,16 @@ def test_bad_data(inputs, target, error, message):
         ({"expert_size": 10**9}, ValueError, "expert_size must be .* to 4096"),
         ({"power": -1}, ValueError, "power must be"),
         ({"power": np.inf}, ValueError, "power must be"),
+        ({"recipe": "best"}, ValueError, "recipe must be"),
+        ({"recipe": "paper", "n_experts": 10**6}, ValueError, "allows 5000"),
+        ({"recipe": "paper", "expert": LocalGP(noise="varying")}, ValueError, "pools one noise"),
+        ({"expert": LocalGP}, TypeError, "Add parentheses"),
+        ({"expert": LocalPolynomial(-1)}, ValueError, "degree must be"),
+        ({"centers": [[1.0]]}, ValueError, "centers has 1 columns and X has 2"),
+        ({"centers": [[1.0, np.nan]]}, ValueError, "centers has NaN"),
+        ({"centers": [[1.0, 1.0]], "n_experts": 2}, ValueError, "but there are 1 centers"),
+        ({"trend": "cubic"}, ValueError, "trend must be"),
+        ({"power": "best"}, ValueError, "power must be"),
         ({"n_jobs": 0}, ValueError, "n_jobs must be"),
         ({"n_jobs": "all"}, TypeError, "n_jobs must be"),
         ({"random_state": -1}, ValueError, "random_state must be"),

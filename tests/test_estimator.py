@@ -19,7 +19,13 @@ def model(wavy):
     return PALMRegressor().fit(*wavy)
 
 
-@parametrize_with_checks([PALMRegressor(), PALMRegressor(expert_size=20)])
+@parametrize_with_checks(
+    [
+        PALMRegressor(),
+        PALMRegressor(expert_size=20),
+        PALMRegressor(recipe="paper", n_experts=1, expert_size=200),
+    ]
+)
 def test_scikit_learn_conventions(estimator, check):
     check(estimator)
 

@@ -2,20 +2,25 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
-from palmgp import LocalGP, PALMRegressor
+from palmgp import LocalGP, PALMRegressor, SequentialBooster
 from palmgp.testing import assert_continuous, datasets, segments
 
-experts = st.builds(
+gps = st.builds(
     LocalGP,
-    st.sampled_from(["auto", "gaussian", "matern12", "matern32", "matern52"]),
-    design=st.sampled_from(["auto", "alc", "nearest"]),
+    st.sampled_from(["auto", "gaussian", "matern12", "matern32", "matern52", "wendland"]),
+    design=st.sampled_from(["auto", "alc", "alc_twice", "nearest"]),
 )
-estimators = st.builds(PALMRegressor, experts, expert_size=st.sampled_from([12, 33, 50]))
+sizes = st.sampled_from([12, 33, 50])
+auto = st.builds(PALMRegressor, gps, expert_size=sizes)
+paper = st.builds(
+    PALMRegressor, gps, recipe=st.just("paper"), n_experts=st.integers(2, 20), expert_size=sizes
+)
+estimators = auto | paper
 
 
 def scattered(X, count=300):
@@ -25,12 +30,35 @@ def scattered(X, count=300):
     return np.vstack([X[:40], 0.5 + reach * rng.normal(size=(count, X.shape[1]))])
 
 
-@given(datasets(), estimators, st.data())
-def test_mean_and_std_are_continuous(dataset, estimator, data):
-    model = estimator.fit(*dataset)
-    assert model.n_experts_ > 1
+def check_segments(model, X, data):
     for _ in range(4):
-        assert_continuous(model, *data.draw(segments(dataset[0])))
+        assert_continuous(model, *data.draw(segments(X)))
+
+
+@given(datasets(), auto, st.data())
+def test_mean_and_std_are_continuous(dataset, estimator, data):
+    assert estimator.fit(*dataset).n_experts_ > 1
+    check_segments(estimator, dataset[0], data)
+
+
+@pytest.mark.parametrize("most_inputs", [1, 8])
+@settings(max_examples=20)
+@given(paper, st.data())
+def test_the_paper_recipe_is_continuous(most_inputs, estimator, data):
+    X, y = data.draw(datasets(max_inputs=most_inputs))
+    check_segments(estimator.fit(X, y), X, data)
+
+
+@pytest.mark.parametrize("recipe", ["auto", "paper"])
+@pytest.mark.parametrize("expert", ["gp", "polynomial", "linear", "inducing", "vecchia"])
+@settings(max_examples=8)
+@given(st.booleans(), st.data())
+def test_every_expert_is_continuous_boosted_or_not(expert, recipe, boosted, data):
+    X, y = data.draw(datasets(max_inputs=3 if expert == "polynomial" else 8))
+    model = PALMRegressor(expert, recipe=recipe, n_experts=6, expert_size=30)
+    model = (SequentialBooster(model, max_experts=8) if boosted else model).fit(X, y)
+    check_segments(model, X, data)
+    assert model.predict(scattered(X), True)[1].min() > 0
 
 
 class NearestExpertOnly:

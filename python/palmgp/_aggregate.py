@@ -52,9 +52,7 @@ def aggregate(
     shared = terms if correlation is None else _checked(correlation, len(mu)) @ terms
     variance = np.sum(terms * shared, axis=0)
     if np.any(variance < -1e-12 * terms.sum(axis=0) ** 2):
-        raise ValueError(
-            "correlation gives a negative variance. Make it positive semi-definite, or non-negative."
-        )
+        raise ValueError("correlation gives a negative variance. Make it positive semi-definite.")
     return np.sum(weights * mu, axis=0), np.maximum(variance, 0)
 
 

@@ -105,7 +105,8 @@ class SequentialBooster(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         resuming = self.warm_start and hasattr(self, "estimator_")
         if resuming and fitted._digest != self._digest:
             raise ValueError(
-                "warm_start resumes on the same data, with the same rows held out, and these differ. "
+                "warm_start resumes on the same data, with the same rows held out, "
+                "and these differ. "
                 "Set warm_start=False to start again."
             )
         estimator = (
@@ -158,7 +159,8 @@ class SequentialBooster(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
             return PALMRegressor(n_experts=min(_FIRST_EXPERTS, self.max_experts, sites))
         if (self.estimator.n_experts or 0) > self.max_experts:
             raise ValueError(
-                f"max_experts={self.max_experts} is below the estimator's n_experts={self.estimator.n_experts}."
+                f"max_experts={self.max_experts} is below the estimator's "
+                f"n_experts={self.estimator.n_experts}."
             )
         estimator: PALMRegressor = clone(self.estimator)
         return estimator

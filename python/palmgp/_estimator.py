@@ -298,6 +298,7 @@ class PALMRegressor(RegressorMixin, BaseEstimator):
             )
         if self.n_experts not in (None, len(centers)):
             raise ValueError(
-                f"n_experts={self.n_experts}, but there are {len(centers)} centers. Leave n_experts=None."
+                f"n_experts={self.n_experts}, but there are {len(centers)} centers. "
+                "Leave n_experts=None."
             )
         return centers

@@ -151,7 +151,7 @@ class SklearnExpert(Expert):
             if "return_std" not in str(error):
                 raise
             raise TypeError(
-                f"{type(self.estimator).__name__} gives no standard deviation. Use a regressor whose "
-                "predict takes return_std, such as BayesianRidge or GaussianProcessRegressor."
+                f"{type(self.estimator).__name__} gives no standard deviation. Use a regressor "
+                "whose predict takes return_std, such as BayesianRidge or GaussianProcessRegressor."
             ) from error
         return mean, np.square(std)

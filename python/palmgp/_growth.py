@@ -91,7 +91,7 @@ class Grower:
         from sklearn.cluster import KMeans
 
         self._threads = self._threads or ThreadpoolController()
-        # Residuals span about one cluster's width. Given more, they make clusters that are scattered.
+        # Residuals span about one cluster's width. Given more, they scatter the clusters.
         width = clusters ** (-1 / points.shape[1])
         features = np.column_stack([points, badness * width / (badness.max() or 1)])
         kmeans = KMeans(

@@ -40,3 +40,15 @@ def other_size(options: Options, dim: int, sites: int, usual: int) -> int:
             f"for experts of {size} rows. Lower the degree{cure}."
         )
     return min(size, sites)
+
+
+def check_rows_for_terms(options: Options, dim: int, rows: int) -> None:
+    expert = options.expert
+    if (
+        isinstance(expert, Polynomial)
+        and (terms := math.comb(dim + int(expert.degree), dim)) >= rows
+    ):
+        raise ValueError(
+            f"A polynomial of degree {expert.degree} in {dim} inputs has {terms} terms, too many "
+            f"for the {rows} rows of X (n_samples={rows}). Lower the degree, or use expert='gp'."
+        )

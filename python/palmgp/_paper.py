@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from . import _core, _lagp, _sites
+from ._auto.learning import Proposer
 from ._covariance import identity_metric
 from ._jobs import Progress
-from ._learners import Learner, native_gp, other_learner, other_size
+from ._learners import Learner, check_rows_for_terms, native_gp, other_learner, other_size
 from ._model import Model
 from ._options import Options
 from ._rows import choose_rows
@@ -34,16 +33,20 @@ def fit(
     data = _sites.merge(units.dataset(X, y, noise_var), fixed, progress)
     options.check_count(len(data))
     rounded, metric = _sites.rounded(data), identity_metric(data.dim)
+    check_rows_for_terms(options, data.dim, len(y))
     size = other_size(options, data.dim, len(data), _SIZE)
 
-    local = _lagp.learner(rounded, fixed, seed)
-    fits = _lagp.global_fits(local, rounded, seed, progress.part(0, 0.05))
     learner: Learner
     if gp is None:
-        learner = other_learner(options, metric, float(np.median([fit.nugget for fit in fits])))
-        design = Design(size, spread=True)
+        guess = Proposer(rounded, fixed, seed, progress.part(0, 0.1)).candidates(elaborate=False)[
+            -1
+        ]
+        learner, design = other_learner(options, metric, guess.nugget), Design(size, spread=True)
     else:
-        learner = _lagp.capped(local, fits)
+        local = _lagp.learner(rounded, fixed, seed)
+        learner = _lagp.capped(
+            local, _lagp.global_fits(local, rounded, seed, progress.part(0, 0.1))
+        )
         design = _lagp.design(size, learner.covariance, gp.design)
 
     if options.centers is None:

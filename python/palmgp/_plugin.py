@@ -51,7 +51,8 @@ class Guard:
         pair = _call(self.expert, self._name, method, X)
         if not (isinstance(pair, tuple | list) and len(pair) == 2):
             raise TypeError(
-                f"Expert {self._name} must return (mean, variance) from {method}; got {type(pair).__name__}."
+                f"Expert {self._name} must return (mean, variance) from {method}; "
+                f"got {type(pair).__name__}."
             )
         return pair
 

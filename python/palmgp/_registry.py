@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import warnings
 from importlib.metadata import EntryPoint, entry_points
 
 from ._expert import Expert
@@ -42,8 +43,14 @@ def _load(name: str) -> type[Expert]:
     entries = list({entry.value: entry for entry in entry_points(group=_GROUP, name=name)}.values())
     if not entries:
         raise ValueError(
-            f"There is no expert named {name!r}. Install its package, or use one of {available_experts()}."
+            f"There is no expert named {name!r}. "
+            f"Install its package, or use one of {available_experts()}."
         )
+    own = [entry for entry in entries if entry.module == "palmgp"]
+    if own and len(entries) > 1:
+        rivals = " and ".join(_describe(entry) for entry in entries if entry not in own)
+        warnings.warn(f"{name!r} is a built-in expert, so {rivals} is ignored.", stacklevel=2)
+        entries = own[:1]
     if len(entries) > 1:
         raise ValueError(
             f"The expert name {name!r} is claimed by {' and '.join(map(_describe, entries))}. "
@@ -53,7 +60,8 @@ def _load(name: str) -> type[Expert]:
         loaded = entries[0].load()
     except Exception as error:
         raise ImportError(
-            f"Expert {name!r}, {_describe(entries[0])}, failed to import: {error!r}. Repair or reinstall it."
+            f"Expert {name!r}, {_describe(entries[0])}, failed to import: {error!r}. "
+            "Repair or reinstall it."
         ) from error
     if not (isinstance(loaded, type) and issubclass(loaded, Expert)):
         raise TypeError(

@@ -183,7 +183,8 @@ class _Divided(_Baseline):
         used, sizes = np.unique(labels, return_counts=True)
         if sizes.max() > MOST_ROWS_PER_EXPERT:
             raise ValueError(
-                f"One part has {sizes.max()} rows, and the limit is {MOST_ROWS_PER_EXPERT}. Raise n_experts."
+                f"One part has {sizes.max()} rows, and the limit is {MOST_ROWS_PER_EXPERT}. "
+                "Raise n_experts."
             )
         rows = as_rows(np.split(np.argsort(labels, kind="stable"), np.cumsum(sizes)[:-1]))
         learner = _own_amplitude(_lagp.learner(data, Constraints(), seed))

@@ -11,7 +11,7 @@ from .. import _core, _sites
 from .._covariance import Covariance, metric_matrix
 from .._experts import LocalGP
 from .._jobs import Progress
-from .._learners import Learner, native_gp, other_learner, other_size
+from .._learners import Learner, check_rows_for_terms, native_gp, other_learner, other_size
 from .._model import Model
 from .._options import Options
 from .._rows import as_rows, choose_rows
@@ -52,6 +52,7 @@ def fit(
     data = _sites.merge(units.dataset(X, y, noise_var), fixed, progress)
     sites = len(data)
     options.check_count(sites)
+    check_rows_for_terms(options, data.dim, len(y))
     size = other_size(options, data.dim, sites, 100)
     proposer = Proposer(_sites.rounded(data), fixed, options.seed, progress.part(0, 0.3))
     candidates = proposer.candidates(elaborate=gp is not None)
