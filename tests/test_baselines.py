@@ -22,9 +22,10 @@ def chosen_rows(model, site):
     return model._layout(job).select(job, model._design, model._units.encode(site)).arrays()[1]
 
 
+@pytest.mark.parametrize("case", [0, 1])
 @pytest.mark.parametrize("design", ["alc", "nearest"])
-def test_lagp_matches_the_r_package(shared, design):
-    reference = json.loads((shared / "reference" / "lagp.json").read_text())
+def test_lagp_matches_the_r_package(shared, design, case):
+    reference = json.loads((shared / "reference" / "lagp.json").read_text())[case]
     model = LAGP(
         design=design, theta=reference["theta"], nugget=reference["nugget"], center_y=False
     )

@@ -101,14 +101,14 @@ def test_a_polynomial_of_the_degree_is_recovered(recipe, degree, inputs):
     assert_allclose(model.predict(X[:200]), y[:200], atol=1e-9 * y.std())
 
 
-def test_collinear_rows_are_fitted_and_doubted_off_their_line():
+def test_collinear_rows_are_fitted_and_doubted_off_their_plane():
     rng = np.random.default_rng(0)
-    t = rng.random(600).repeat(2)
+    a, b = rng.random((2, 600)).repeat(2, axis=1)
     model = PALMRegressor("polynomial").fit(
-        np.column_stack([t, 1 - 2 * t]), t**3 + rng.normal(0, 0.01, len(t))
+        np.column_stack([a, b, a + b]), rng.normal(a**3 - b, 0.01)
     )
-    mean, std = model.predict([[0.5, 0.0], [0.5, 0.3]], return_std=True)
-    assert mean[0] == pytest.approx(0.125, abs=0.01)
+    mean, std = model.predict([[0.5, 0.5, 1.0], [0.5, 0.5, 1.3]], return_std=True)
+    assert mean[0] == pytest.approx(-0.375, abs=0.01)
     assert std[0] == pytest.approx(0.01, rel=0.3)
     assert std[1] > 10 * std[0]
 

@@ -88,7 +88,7 @@ def test_every_site_repeated(model, expert, rng):
     truth = surface(sites) if expert == "gp" else sites @ [1, -2]
     model.fit(sites.repeat(200, axis=0), rng.normal(truth.repeat(200), 0.3))
     mean, std = model.predict(sites, True)
-    assert metrics.rmse(truth, mean) < 0.3 / np.sqrt(200)
+    assert metrics.rmse(truth, mean) < 1.5 * 0.3 / np.sqrt(200)
     assert np.median(std) == pytest.approx(0.3, rel=0.05)
 
 

@@ -15,7 +15,7 @@ from . import _core
 from ._covariance import Covariance
 from ._jobs import Progress
 from ._rows import as_rows
-from ._settings import Alc, Design, Free, GpLearner, Search
+from ._settings import Alc, Design, Free, GpLearner, Search, Structure
 from ._sites import Constraints
 
 #: The least θ and nugget.
@@ -23,7 +23,9 @@ _TINY = math.sqrt(np.finfo(float).eps)
 #: The 95% quantile of Gamma(3/2), where each prior's upper reference value is put.
 _GAMMA_95 = 3.9073639516255887
 _FIRST_ROWS, _CANDIDATES = 6, 1000
-_SUBSETS, _SUBSET_ROWS = 5, 200
+_SUBSETS, _SUBSET_ROWS, _PILOTS = 5, 200, 32
+#: Stands for τ², which is not known until all the experts are; it is usually from 2 to 5.
+_USUAL_AMPLITUDE = 4
 
 
 def _log_scale(theta: float) -> float:
@@ -99,6 +101,31 @@ def capped(local: GpLearner, fits: list[Covariance]) -> GpLearner:
             start[parameter.index] = max(start[parameter.index], float(np.median(scales)))
     refine = replace(local.refine, free=tuple(free))
     return replace(local, covariance=covariance.with_parameters(start), refine=refine)
+
+
+def floored(
+    local: GpLearner,
+    data: _core.Dataset,
+    layout: _core.Layout,
+    rows: Design,
+    seed: int,
+    progress: Progress,
+) -> GpLearner:
+    """With no nugget far below the pooled one, as a few trial experts estimate that.
+
+    An expert on a flat patch would otherwise find no noise, be sure of itself far away, and take
+    over its neighbours' ground.
+    """
+    if local.refine is None or local.refine.free[-1].index != local.covariance.nugget_at:
+        return local
+    job, (*others, nugget) = progress.job, local.refine.free
+    centers = data.x()[
+        np.random.default_rng([seed, 10]).integers(len(data), size=min(_PILOTS, len(data)))
+    ]
+    pilots = _core.Ensemble(data, Structure("all", "independent"))
+    pooled = pilots.add(job, local, centers, layout.select(job, rows, centers)).misfits(job).mean()
+    low = min(math.log(max(pooled / _USUAL_AMPLITUDE, _TINY)), nugget.high)
+    return replace(local, refine=replace(local.refine, free=(*others, replace(nugget, low=low))))
 
 
 def design(size: int, covariance: Covariance, method: str) -> Design:

@@ -21,6 +21,8 @@ from ._units import Units
 
 #: The version of a pickled model's state. Every earlier one must keep loading.
 STATE_VERSION = 1
+#: Rows coded at a time, to bound the memory.
+_BLOCK = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,10 @@ class Model:
     def predict(self, X: Floats, include_noise: bool, job: _core.Job) -> tuple[Floats, Floats]:
         """The mean and standard deviation."""
         mean, std = self.ensemble.predict(job, self._coding, X, self.blend, include_noise)
+        if self.units.slopes:
+            for block in range(0, len(X), _BLOCK):
+                rows = slice(block, block + _BLOCK)
+                mean[rows] += self.units.slope_at(self._coding.encode(X[rows]))
         mean *= self.units.y_scale
         mean += self.units.y_offset
         if self.trend is not None:

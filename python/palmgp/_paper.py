@@ -29,6 +29,8 @@ def fit(
             "recipe='paper' pools one noise level. For noise='varying' use recipe='auto'."
         )
     units = Units.unit_cube(X, y)
+    if gp is None or gp.lengthscale is None:
+        units = units.without_copies(X)
     fixed = _sites.Constraints.of(gp, units, noise_var is not None)
     data = _sites.merge(units.dataset(X, y, noise_var), fixed, progress)
     options.check_count(len(data))
@@ -36,25 +38,32 @@ def fit(
     check_rows_for_terms(options, data.dim, len(y))
     size = other_size(options, data.dim, len(data), _SIZE)
 
+    layout, count = (
+        _core.Layout(job, rounded, metric, seed),
+        options.n_experts or min(_EXPERTS, len(data)),
+    )
     learner: Learner
     if gp is None:
         guess = Proposer(rounded, fixed, seed, progress.part(0, 0.1)).candidates(elaborate=False)[
             -1
         ]
-        learner, design = other_learner(options, metric, guess.nugget), Design(size, spread=True)
+        learner, design = (
+            other_learner(options, metric, guess.nugget),
+            Design(size, spread=count * size < 2 * len(data)),
+        )
     else:
         local = _lagp.learner(rounded, fixed, seed)
         learner = _lagp.capped(
             local, _lagp.global_fits(local, rounded, seed, progress.part(0, 0.1))
         )
         design = _lagp.design(size, learner.covariance, gp.design)
+        learner = _lagp.floored(learner, rounded, layout, design, seed, progress.part(0.1, 0.1))
 
     if options.centers is None:
-        x, count = rounded.x(), options.n_experts or min(_EXPERTS, len(data))
+        x = rounded.x()
         centers = x[_core.maximin(job, x, count, True, seed)]
     else:
         centers = units.encode(options.centers)
-    layout = _core.Layout(job, rounded, metric, seed)
     reaches = layout.spacings(job, centers) if design.spread else None
     rows = choose_rows(layout, data, design, learner, centers, reaches, progress.part(0.1, 0.3))
     structure = Structure("all", "estimated", metric)
@@ -75,11 +84,12 @@ def reblend(model: Model, progress: Progress) -> Model:
     if power is None:
         # log_d K has no value at d = 1.
         power = math.log(count, max(model.units.dim, 2))
-    if not isinstance(model.learner, GpLearner):
-        return replace(model, blend=Blend(power))
     # τ² = s² K² / ΣΣρ, where s² is 1 in coded units.
     amplitude = count**2 / (count + 2 * float(ensemble.correlation()[2].sum()))
     noise = model.recipe.noise
     if noise is None:
         noise = float(ensemble.misfits(progress.job).mean())
+    if not isinstance(model.learner, GpLearner):
+        # Others bring their own amplitude. τ² still makes up for averaging far from the data.
+        return replace(model, blend=Blend(power, gap_gain=amplitude, gap_variance=noise + 1e-12))
     return replace(model, blend=Blend(power, latent_gain=amplitude, noise_gain=0, published=noise))

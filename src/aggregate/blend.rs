@@ -96,18 +96,18 @@ impl Blend {
         [mean, noise]
     }
 
-    /// The variance, from the double sum over the terms of [`Blend::combine`], and its noise.
+    /// The variance, from what [`Blend::combine`] returned and the double sum over its terms.
     ///
-    /// As `remoteness` goes from 0 to 1, the latent variance is raised to at least that of the coded
-    /// response, whatever the nearest experts' amplitude.
-    pub fn variance(&self, double_sum: f64, noise: f64, remoteness: f64) -> f64 {
+    /// As `remoteness` goes from 0 to 1, the latent variance is raised to at least the mean squared
+    /// distance of the coded responses from the prediction, whatever the experts claim.
+    pub fn variance(&self, [mean, noise]: [f64; 2], double_sum: f64, remoteness: f64) -> f64 {
         if self.published.is_some() && self.include_noise {
             return double_sum;
         }
-        let nearness = 1.0 / (1.0 + (double_sum / self.gap_variance).powi(2));
-        let latent = double_sum * (nearness * self.latent_gain + (1.0 - nearness) * self.gap_gain);
+        let depth = 1.0 - 1.0 / (1.0 + (double_sum / self.gap_variance).powi(4));
+        let latent = double_sum * self.latent_gain * (self.gap_gain / self.latent_gain).powf(depth);
         // Noise is added after blending: no number of experts averages it away.
         let noise = f64::from(self.include_noise) * self.noise_gain * noise;
-        latent + remoteness * (1.0 - latent).max(0.0) + noise
+        latent + remoteness * (1.0 + mean * mean - latent).max(0.0) + noise
     }
 }

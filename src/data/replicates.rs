@@ -7,40 +7,52 @@ use rayon::prelude::*;
 
 use super::{Dataset, RowNoise};
 use crate::error::Result;
-use crate::random::word;
 use crate::runtime::Stop;
 
-/// Coded values that round to the same multiple of this are the same.
-const RESOLUTION: f64 = 1.0 / (1u64 << 32) as f64;
-
-/// The grid is offset, so that round numbers do not sit on the line between two cells.
-fn cell(x: f64) -> u64 {
-    (x / RESOLUTION + 0.381_966).floor().to_bits()
-}
+/// Coded values closer than this are the same.
+const RESOLUTION: f64 = 1e-10;
 
 impl Dataset {
+    /// The sets of two or more `rows` that agree on `axis` and all later ones.
+    ///
+    /// Sorted values are split at gaps. Rounding to a grid would part some close pairs.
+    fn repeats(
+        &self,
+        rows: impl Iterator<Item = u32>,
+        axis: usize,
+        stop: &Stop,
+    ) -> Result<Vec<Vec<u32>>> {
+        stop.check()?;
+        if axis == self.dim() {
+            let mut site: Vec<u32> = rows.collect();
+            site.sort_unstable();
+            return Ok(vec![site]);
+        }
+        let mut keyed: Vec<(f64, u32)> =
+            rows.map(|row| (self.x.row(row as usize)[axis], row)).collect();
+        keyed.par_sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        let runs = keyed.par_chunk_by(|a, b| b.0 - a.0 < RESOLUTION).filter(|run| run.len() > 1);
+        let sites =
+            runs.map(|run| self.repeats_in(run, axis + 1, stop)).collect::<Result<Vec<_>>>()?;
+        Ok(sites.into_iter().flatten().collect())
+    }
+
+    fn repeats_in(&self, run: &[(f64, u32)], axis: usize, stop: &Stop) -> Result<Vec<Vec<u32>>> {
+        self.repeats(run.iter().map(|entry| entry.1), axis, stop)
+    }
+
     /// The data with one row per site, in order of first appearance, or `None` if that is
     /// what it already has.
     pub fn merged(&self, stop: &Stop) -> Result<Option<Self>> {
-        let cells = |row: u32| self.x.row(row as usize).iter().map(|&x| cell(x));
-        let mut keyed: Vec<(u64, u32)> = (0..self.len() as u32)
-            .into_par_iter()
-            .map(|row| (cells(row).fold(0, word), row))
-            .collect();
-        stop.check()?;
-        keyed.par_sort_unstable();
-        stop.check()?;
-        let same_site = |a: &(u64, u32), b: &(u64, u32)| a.0 == b.0 && cells(a.1).eq(cells(b.1));
-        let repeated: Vec<_> = keyed.chunk_by(same_site).filter(|site| site.len() > 1).collect();
+        let repeated = self.repeats(0..self.len() as u32, 0, stop)?;
         if repeated.is_empty() {
             return Ok(None);
         }
 
         let mut y = self.y.clone();
         let mut noise: Vec<_> = (0..self.len() as u32).map(|row| Some(self.noise(row))).collect();
-        for site in repeated {
+        for rows in repeated {
             stop.check()?;
-            let rows: Vec<u32> = site.iter().map(|&(_, row)| row).collect();
             rows.iter().for_each(|&row| noise[row as usize] = None);
             let (mean, pooled) = self.pool(&rows);
             (y[rows[0] as usize], noise[rows[0] as usize]) = (mean, Some(pooled));

@@ -13,9 +13,11 @@ use crate::points::{Bounds, Points, argmax};
 use crate::runtime::Stop;
 
 /// A cell's width as a share of its distance from the data.
-const GROWTH: f64 = 0.7;
+const GROWTH: f64 = 0.5;
 /// A cell is served by an existing centre that is within this share of the width it should have.
-const SERVED_WITHIN: f64 = 0.8;
+const SERVED_WITHIN: f64 = 0.6;
+/// A cell is not in a gap at all if a row is within this share of that width.
+const SHALLOW: f64 = 0.2;
 
 struct Cell {
     bounds: Bounds,
@@ -48,7 +50,8 @@ impl Layout {
             let axis = argmax((0..dim).map(|a| bounds.width(a) * units[a]));
             Cell {
                 cut: (bounds.width(axis) * units[axis] > 1.4 * wanted).then_some(axis),
-                served: center.squared_distance.sqrt() < SERVED_WITHIN * wanted,
+                served: center.squared_distance.sqrt() < SERVED_WITHIN * wanted
+                    || depth < SHALLOW * wanted,
                 bounds,
                 middle,
             }

@@ -142,9 +142,9 @@ impl<E: Expert + ?Sized> Ensemble<E> {
         );
         let window =
             self.window.as_ref().filter(|_| matches!(self.routing, Routing::Window { .. }));
-        for (([_, noise], sum), query) in results.iter_mut().zip(sums).zip(table.queries.rows()) {
-            *noise =
-                blend.variance(sum, *noise, window.map_or(0.0, |window| window.remoteness(query)));
+        for ((result, sum), query) in results.iter_mut().zip(sums).zip(table.queries.rows()) {
+            result[1] =
+                blend.variance(*result, sum, window.map_or(0.0, |window| window.remoteness(query)));
         }
         results
     }

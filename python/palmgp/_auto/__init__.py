@@ -48,6 +48,10 @@ def fit(
     X: Floats, y: Floats, noise_var: Floats | None, options: Options, progress: Progress
 ) -> Model:
     gp, units = native_gp(options), Units.robust(X, y)
+    if gp is None or gp.lengthscale is None:
+        units = units.without_copies(X)
+        if gp is not None and gp.kernel == "auto":
+            units = units.with_slope(X, y)
     fixed = _sites.Constraints.of(gp, units, noise_var is not None)
     data = _sites.merge(units.dataset(X, y, noise_var), fixed, progress)
     sites = len(data)
@@ -70,13 +74,14 @@ def fit(
     ):
         return _single(units, data, candidates[-1], options, recipe, progress.part(0.3, 1))
 
-    low_dim = _dimension(proposer, progress) <= _LOW_DIM
+    dimension = _dimension(proposer, progress)
+    low_dim = dimension <= _LOW_DIM
     overlap, active = (5, 4) if low_dim else (6, 6)
     if gp is None:
         learner = other_learner(options, proposer.metric, candidates[-1].nugget)
-        plan = _Plan(learner, Design(size, claims=2))
+        plan = _Plan(learner, Design(size, claims=1))
     else:
-        size = options.expert_size or (64 if low_dim else 128)
+        size = options.expert_size or (64 if dimension <= 2 else 128)
         if options.n_experts and not options.expert_size:
             size = int(np.clip(overlap * sites / options.n_experts, size, _FEW_EXPERTS_SIZE))
         plan = _gp_plan(
@@ -176,8 +181,8 @@ def _gp_plan(
         )
         choice = Choice(trials, candidates, size, free, low_dim)
         learner, size = choice.learner, min(choice.size, len(proposer.x))
-        if choice.result.holes is not None:
-            gain = gap_gain(choice.result.holes, noise == "known")
+        if choice.holes is not None:
+            gain = gap_gain(choice.holes, noise == "known")
     among_data, in_gaps = designs(size, learner.covariance, gp.design, low_dim)
     return _Plan(learner, among_data, in_gaps if low_dim else None, gain)
 

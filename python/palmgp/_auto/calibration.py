@@ -15,7 +15,10 @@ from .trials import Outcome
 _ROWS = 4000
 #: With fewer rows than this, coverage is too uncertain to correct.
 _LEAST_ROWS = 200
-_POWERS = (2.0, 1.0, 4.0, 8.0)
+#: In order of preference. Rows next to data barely tell them apart, and gaps favour a high one.
+_POWERS = (8.0, 4.0, 2.0, 1.0)
+#: For experts that are not tried with several.
+_PLAIN_POWER = 2.0
 #: A power displaces one listed before it only by lowering the CRPS by this share.
 _MARGIN = 0.002
 #: And by this much, in standard deviations of y: less may be rounding error.
@@ -27,11 +30,13 @@ def reblend(model: Model, progress: Progress) -> Model:
     recipe, sites = model.recipe, len(model.ensemble.data())
     blends = [Blend(power) for power in (_POWERS if recipe.power is None else [recipe.power])]
     if not isinstance(model.learner, GpLearner) or model.design.size < 3:
-        return replace(model, blend=blends[0])
+        return replace(model, blend=Blend(_PLAIN_POWER if recipe.power is None else recipe.power))
     if len(model.ensemble) == 1 or sites < _LEAST_ROWS:
         blend, (outcome,) = blends[0], _leave_out(model, blends[:1], progress)
     else:
-        blend, outcome = _best(blends, _leave_out(model, blends, progress), recipe.absolute_noise)
+        optimism = _optimism(model.learner, model.design.size)
+        outcomes = _leave_out(model, blends, progress)
+        blend, outcome = _best(blends, outcomes, recipe.absolute_noise, optimism)
         # Rows next to data say nothing of gaps: there, trust rehearsed holes, or else the kernel.
         deep = max(1.0, blend.latent_gain) if recipe.gap_gain is None else recipe.gap_gain
         blend = replace(
@@ -42,6 +47,18 @@ def reblend(model: Model, progress: Progress) -> Model:
 
 def gap_gain(holes: Outcome, noise_is_known: bool) -> float:
     return max(_gain(holes, noise_is_known), 0.25)
+
+
+def _optimism(learner: GpLearner, size: int) -> float:
+    """How much larger a new row's squared error is, in variances, than that of a row left out.
+
+    A row left out has still shaped its experts' own parameters. As in Akaike's criterion, each
+    costs two rows of the half that are near enough to matter. And a row at the edge of its interval
+    adds about three units too many to the evidence for the amplitude.
+    """
+    fitted = len(learner.refine.free) if learner.refine else 0
+    evidence = learner.rescale.dof + learner.rescale.share * size if learner.rescale else np.inf
+    return 1 + 4 * fitted / size + 3 / evidence
 
 
 def _rows(model: Model) -> np.ndarray[tuple[int, ...], np.dtype[np.uint32]]:
@@ -62,10 +79,11 @@ def _leave_out(model: Model, blends: list[Blend], progress: Progress) -> list[Ou
 
 
 def _best(
-    blends: list[Blend], outcomes: list[Outcome], noise_is_known: bool
+    blends: list[Blend], outcomes: list[Outcome], noise_is_known: bool, optimism: float
 ) -> tuple[Blend, Outcome]:
     scored = []
-    for blend, outcome in zip(blends, outcomes, strict=True):
+    for blend, flattered in zip(blends, outcomes, strict=True):
+        outcome = replace(flattered, errors=flattered.errors * optimism**0.5)
         gain = _gain(outcome, noise_is_known)
         tuned = replace(blend, latent_gain=gain, noise_gain=1.0 if noise_is_known else gain)
         variances = gain * outcome.latent + tuned.noise_gain * outcome.noise
@@ -92,5 +110,8 @@ def _report(model: Model, blend: Blend, outcome: Outcome) -> HeldOut:
     data, rows = model.ensemble.data(), _rows(model)
     if (merged := data.noise()) is not None:
         noise = noise / merged[rows, 0]
-    rmse, spread = np.sqrt(squares.mean()), data.y()[rows].std()
+    rmse, spread = (
+        np.sqrt(squares.mean()),
+        (data.y()[rows] + model.units.slope_at(data.x()[rows])).std(),
+    )
     return HeldOut(float(rmse), float(covered.mean()), float(noise.mean()), float(spread))

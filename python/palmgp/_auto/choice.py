@@ -11,7 +11,9 @@ from .._settings import Alc, Design, Free, GpLearner, Rescale, Search
 from .trials import Result, Trials
 
 #: The share of the loss that each kind of change must save, in step with what it costs.
-_FREE_MARGIN, _SUM_MARGIN, _REFINE_MARGIN, _SIZE_MARGIN = 0.0005, 0.003, 0.01, 0.03
+_SUM_MARGIN, _REFINE_MARGIN, _SIZE_MARGIN = 0.002, 0.01, 0.03
+#: The fall in log loss that a more local amplitude must bring.
+_RESCALE_MARGIN = 0.002
 #: Experts are neither grown nor tried beyond this size.
 _LARGEST_SIZE = 256
 #: A CRPS this small, in standard deviations of y, is not worth slower experts.
@@ -36,9 +38,9 @@ def designs(size: int, covariance: Covariance, method: str, low_dim: bool) -> tu
     """The designs for experts among the data, and for those in gaps."""
     far = size // (10 if low_dim else 25)
     nearest = Design(size, far, claims=3 if low_dim else 4)
-    alc = Design(size, alc=Alc(covariance, min(6, size), 2 * size, size))
     if method == "nearest":
         return nearest, Design(size, far)
+    alc = Design(size, alc=Alc(covariance, min(6, size), size, 3 * size))
     return nearest if method == "auto" else replace(alc, claims=1, again=method == "alc_twice"), alc
 
 
@@ -52,62 +54,61 @@ class Choice:
         self._guide = candidates[-1]
         self.size = size
         rescale = Rescale(6, 0.5, noise=free.noise in ("auto", "varying"))
-        self.learner = GpLearner(candidates[0], rescale=rescale)
-        self.result = self._run(self.learner)
-        for covariance in candidates[1:]:
-            more_terms = len(covariance.kernels) > len(self.learner.covariance.kernels)
-            # The later of two equally simple candidates is the more likely, so it wins a draw.
-            margin = _SUM_MARGIN if more_terms else None
-            self._consider(replace(self.learner, covariance=covariance), margin)
+        self._choose_covariance(
+            [GpLearner(covariance, rescale=rescale) for covariance in candidates]
+        )
         if free.size:
             self._grow()
         self._choose_rescale()
         affordable = self.size <= _REFINE_MOST_ROWS and self._guide.dim <= _REFINE_MOST_INPUTS
         if affordable and not self._is_close_enough():
             self._choose_refinement()
+        self.holes = self._run(self.learner, holes=True).holes
 
     def _is_close_enough(self) -> bool:
         return bool(self.result.near.losses.mean() < _CLOSE_ENOUGH)
 
-    def _run(self, learner: GpLearner, size: int | None = None) -> Result:
-        among, in_gaps = designs(
-            min(size or self.size, _LARGEST_SIZE), self._guide, self._free.design, self._low_dim
-        )
-        return self._trials.run(learner, replace(among, claims=0), in_gaps)
+    def _run(self, learner: GpLearner, size: int | None = None, holes: bool = False) -> Result:
+        rows = min(size or self.size, _LARGEST_SIZE)
+        among, in_gaps = designs(rows, self._guide, self._free.design, self._low_dim)
+        return self._trials.run(learner, replace(among, claims=0), in_gaps if holes else None)
 
-    def _consider(self, learner: GpLearner, margin: float | None) -> bool:
-        """Adopts `learner` if it wins by `margin` or, with none, if it does not lose."""
-        result = self._run(learner)
-        wins = (
-            not self.result.beats(result, 0)
-            if margin is None
-            else result.beats(self.result, margin)
-        )
-        if wins:
-            self.learner, self.result = learner, result
-        return wins
+    def _choose_covariance(self, learners: list[GpLearner]) -> None:
+        """Each is more likely than the one before, so it wins a draw, unless it is a sum."""
+        self.learner, self.result = learners[0], self._run(learners[0], holes=True)
+        for learner in learners[1:]:
+            result = self._run(learner, holes=True)
+            gain, error = result.gain_over(self.result)
+            # By the number of kernels in the two: a freer sum must beat a plainer one beyond doubt.
+            kernels = len(learner.covariance.kernels) + len(self.learner.covariance.kernels)
+            if gain > {2: -error, 3: _SUM_MARGIN, 4: _SUM_MARGIN + 2 * error}[kernels]:
+                self.learner, self.result = learner, result
 
     def _grow(self) -> None:
         while 2 * self.size <= _LARGEST_SIZE and not self._is_close_enough():
             larger = self._run(self.learner, 2 * self.size)
-            before, after = self.result.near, larger.near
             # Noise hides a better surface from any score, so there the model's own word counts.
-            sharper = np.median(after.latent / before.latent) < 0.8
-            if not (sharper or Result(after, None).beats(Result(before, None), _SIZE_MARGIN)):
+            sharper = np.median(larger.near.latent / self.result.near.latent) < 0.8
+            if not (sharper or larger.gain_over(self.result)[0] > _SIZE_MARGIN):
                 return
             self.size, self.result = 2 * self.size, larger
 
     def _choose_rescale(self) -> None:
-        """Keeps a strongly local amplitude only if a steadier one does worse."""
-        varying = self._free.noise == "varying"
-        for rescale in (
-            Rescale(20, 1, varying or self._free.noise == "auto"),
+        """From the steadiest to the most local, each of which must do clearly better."""
+        noise = self._free.noise
+        varying = noise in ("auto", "varying")
+        options = [
+            Rescale(20, 1, noise == "varying"),
             Rescale(20, 1, varying),
-        ):
-            if rescale != self.learner.rescale and not self._consider(
-                replace(self.learner, rescale=rescale), None
-            ):
-                return
+            Rescale(6, 0.5, varying),
+            Rescale(2, 0.5, varying),
+        ]
+        best = np.inf
+        for rescale in dict.fromkeys(options):
+            learner = replace(self.learner, rescale=rescale)
+            result = self._run(learner)
+            if result.near.log_loss < best - _RESCALE_MARGIN:
+                best, self.learner, self.result = result.near.log_loss, learner, result
 
     def _choose_refinement(self) -> None:
         covariance, noise = self.learner.covariance, self._free.noise
@@ -122,6 +123,10 @@ class Choice:
         ):
             free = tuple(Free(i, at[i] - 8, at[i] + 8, at[i], std) for i, std in stds.items())
             search = Search(free, steps=2, tolerance=0.3, scale_dof=6 if nugget else np.inf)
-            margin = _FREE_MARGIN if self.learner.refine else _REFINE_MARGIN
-            if free:
-                self._consider(replace(self.learner, refine=search), margin)
+            if not free:
+                continue
+            learner = replace(self.learner, refine=search)
+            result = self._run(learner)
+            gain, error = result.gain_over(self.result)
+            if gain > (error if self.learner.refine else max(_REFINE_MARGIN, error)):
+                self.learner, self.result = learner, result

@@ -10,8 +10,10 @@ import numpy as np
 from .. import _core
 from .._covariance import Covariance, identity_metric
 from .._jobs import Progress
+from .._rows import as_rows
 from .._settings import Design, Free, Search
 from .._sites import Constraints
+from .trials import WIDEST_HOLE
 
 #: From rough to smooth.
 KERNELS = ("matern12", "matern32", "matern52", "matern72", "gaussian")
@@ -26,7 +28,6 @@ class Fit:
     covariance: Covariance
     #: The deviance, plus a charge for each parameter.
     cost: float
-    sheared: bool
 
 
 def routing_metric(covariance: Covariance) -> tuple[float, ...]:
@@ -49,7 +50,7 @@ class Proposer:
         self._lay_out(identity_metric(data.dim), blocks=16)
 
     def candidates(self, elaborate: bool) -> list[Covariance]:
-        """Plausible covariances, from the simplest. The last is the most likely.
+        """Plausible covariances, from the simplest. Each is more likely than the one before.
 
         Shear and sums of kernels are tried only if `elaborate`.
         """
@@ -62,23 +63,21 @@ class Proposer:
         rough = self._search(start, sheared=False, tolerance=5e-3).covariance
         self._lay_out(routing_metric(rough), blocks=48 if dim <= 3 else 32)
 
-        singles = self._climb(rough)
-        best = singles[0]
-        if elaborate and fixed.lengthscales is None and 2 <= dim <= _MOST_SHEARED:
-            sheared = self._search(best.covariance, sheared=True)
-            if sheared.cost < best.cost:
+        singles, free_metric = self._climb(rough), elaborate and fixed.lengthscales is None
+        if free_metric and 2 <= dim <= _MOST_SHEARED:
+            sheared = self._search(singles[0].covariance, sheared=True, tolerance=1e-3)
+            if sheared.cost < singles[0].cost:
                 self._lay_out(routing_metric(sheared.covariance), blocks=len(self._blocks))
-                singles = self._climb(sheared.covariance, sheared=True)
-                best = singles[0]
+                # Shear has many parameters, so it is learned once and then held.
+                singles = self._climb(self._search(sheared.covariance, sheared=True).covariance)
+        best = singles[0]
         found = [fit.covariance for fit in reversed(singles[: 1 if self.is_whole else 2])]
-        if elaborate and fixed.kernel is None and fixed.lengthscales is None:
-            sums = [self._search(start, best.sheared) for start in self._sums(best.covariance)]
-            sums.sort(key=lambda fit: -fit.cost)
-            found += [
-                fit.covariance
-                for fit in sums
-                if fit.cost < best.cost and not self._follows_grid_lines(fit.covariance)
-            ]
+        if free_metric and fixed.kernel is None:
+            sums = self._sums([fit.covariance for fit in singles[:2]])
+            least = best.cost
+            for fit in sums:
+                if fit.cost < least and not self._follows_grid_lines(fit.covariance):
+                    found, least = [*found, fit.covariance], fit.cost
         return found
 
     @property
@@ -93,19 +92,29 @@ class Proposer:
         size = rows if self.is_whole else self._size
         blocks = 1 if self.is_whole else min(blocks, math.ceil(2 * rows / size))
         centers = self.x[self._rng.choice(rows, blocks, replace=False)]
-        self._blocks = self.layout.select(job, Design(size, far=int(0.3 * size)), centers)
+        far = 0 if self.is_whole else int(0.3 * size)
+        table = (
+            self.layout.select(job, Design(size, far), centers).arrays()[1].reshape(blocks, size)
+        )
+        if far:
+            # The thinnest subsets have few rows, and every block would lean on the same ones.
+            distant = self.x[table[:, -far:]]
+            distant += 0.3 * (distant - centers[:, None]) * self._rng.normal(size=distant.shape)
+            moved, _ = self.layout.nearest(job, distant.reshape(blocks * far, -1), 1)
+            table[:, -far:] = moved.reshape(blocks, far)
+        self._blocks = as_rows([np.unique(rows) for rows in table])
         self._rows = blocks * size
 
-    def _climb(self, start: Covariance, sheared: bool = False) -> list[Fit]:
+    def _climb(self, start: Covariance) -> list[Fit]:
         """Fits ever smoother kernels while that helps, or else ever rougher. Best first."""
-        fits = [self._search(start, sheared)]
+        fits = [self._search(start)]
         if self.fixed.kernel is not None:
             return fits
         place = KERNELS.index(start.kernels[0])
         for kernels in (KERNELS[place + 1 :], KERNELS[:place][::-1]):
             best = fits[0]
             for kernel in kernels:
-                fits.append(self._search(replace(best.covariance, kernels=(kernel,)), sheared))
+                fits.append(self._search(replace(best.covariance, kernels=(kernel,))))
                 if fits[-1].cost >= best.cost:
                     break
                 best = fits[-1]
@@ -113,14 +122,19 @@ class Proposer:
                 break
         return sorted(fits, key=lambda fit: fit.cost)
 
-    def _sums(self, single: Covariance) -> list[Covariance]:
-        """Starts for a sum of two kernels: one adds a broad component, one a faint, fine one."""
+    def _sums(self, singles: list[Covariance]) -> list[Fit]:
+        """Sums of two kernels, which can be right both at short range and at long."""
 
-        def added(kernel: str, weight: float, length: float) -> Covariance:
+        def plus(single: Covariance, kernel: str, weight: float, length: float) -> Covariance:
             other = replace(single, kernels=(kernel,)).shifted([0], math.log(weight))
             return single.plus(other.shifted(other.scales_at(0), -math.log(length)))
 
-        return [added("matern12", 1, 10), added("matern32", 0.02, 0.03)]
+        # A rough, broad kernel behind a smoother one. Few rows tell of long distances, so it borrows
+        # the other's shape, and reaches no further than the widest hole that can be rehearsed.
+        smooth = next(single for single in singles if single.kernels != ("matern12",))
+        broader = max(WIDEST_HOLE / smooth.lengthscales(0).min(), 3)
+        broad = self._search(plus(smooth, "matern12", 1, broader), shaped=1)
+        return [broad, self._search(plus(singles[0], "matern32", 0.02, 0.03))]
 
     def _follows_grid_lines(self, covariance: Covariance) -> bool:
         """Whether one kernel of a sum all but ignores a gridded input that the other uses.
@@ -133,12 +147,15 @@ class Proposer:
         ratios = (covariance.lengthscales(0) / covariance.lengthscales(1))[gridded]
         return bool(gridded.sum() > 1 and ratios.max() > 8 * ratios.min())
 
-    def _search(self, start: Covariance, sheared: bool, tolerance: float = 3e-4) -> Fit:
+    def _search(
+        self, start: Covariance, sheared: bool = False, tolerance: float = 3e-4, shaped: int = 2
+    ) -> Fit:
+        """Only the first `shaped` kernels may change their lengthscales."""
         fixed = self.fixed
         free = [Free(start.weight_at(term), -60, 15, 0, 5) for term in start.terms]
         if fixed.nugget is None:
             free.append(Free(start.nugget_at, -70, 5, -5, 10))
-        for term in start.terms if fixed.lengthscales is None else ():
+        for term in start.terms[:shaped] if fixed.lengthscales is None else ():
             free += [Free(index, -9, 18, 0, 4) for index in start.scales_at(term)]
             free += [Free(index, -5, 5, 0, 1) for index in start.shear_at(term) if sheared]
         dof = math.inf if fixed.absolute_noise or self.is_whole else _SCALE_DOF
@@ -147,4 +164,4 @@ class Proposer:
         # The Bayesian information criterion, allowing for rows that lie in several blocks.
         distinct = min(self._rows, len(self.data))
         charge = len(free) * math.log(max(distinct, 8)) * self._rows / distinct
-        return Fit(start.with_parameters(found), deviance + charge, sheared)
+        return Fit(start.with_parameters(found), deviance + charge)

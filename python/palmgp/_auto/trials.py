@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,8 +19,11 @@ from .._settings import Design, GpLearner
 from .._types import Floats, Indices
 from .scoring import covering_gain, crps
 
-_PROBES = 400
-_HOLES = 160
+#: Sites among the data. In many dimensions, where experts are larger, there are half as many.
+_PROBES = 800
+_HOLES = 240
+#: The largest radius of a hole, as a share of the data's width.
+WIDEST_HOLE = 1 / 8
 #: Each probe withholds this many rows, at random from the nearest `_AROUND`.
 _ASKED, _AROUND = 8, 32
 #: A point is in a gap if it is further from data than a typical row from this many others.
@@ -34,13 +38,23 @@ class Outcome:
     latent: Floats
     noise: Floats
 
-    @property
-    def losses(self) -> Floats:
-        """Each site's CRPS, once the intervals are scaled to cover as they should."""
+    @cached_property
+    def _variances(self) -> Floats:
+        """Scaled so that the intervals cover as they should."""
         variances = self.latent + self.noise
-        scores = crps(self.errors, variances * covering_gain(self.errors, variances))
-        losses: Floats = scores.mean(axis=1) + 1e-100
+        return variances * covering_gain(self.errors, variances)
+
+    @cached_property
+    def losses(self) -> Floats:
+        """Each site's CRPS."""
+        losses: Floats = crps(self.errors, self._variances).mean(axis=1) + 1e-100
         return losses
+
+    @property
+    def log_loss(self) -> float:
+        """Weighs quiet and noisy places alike. Its Laplace density keeps outliers from deciding."""
+        stds = np.sqrt(self._variances)
+        return float(np.mean(math.sqrt(2) * np.abs(self.errors) / stds + np.log(stds)))
 
 
 @dataclass(frozen=True)
@@ -48,17 +62,16 @@ class Result:
     near: Outcome
     holes: Outcome | None
 
-    def beats(self, other: Result, margin: float) -> bool:
-        """Whether the loss is lower by the share `margin`, and by more than chance."""
+    def gain_over(self, other: Result) -> tuple[float, float]:
+        """The share of the other's loss that is saved, and its standard error."""
         pairs = [(self.near, other.near)]
         if self.holes is not None and other.holes is not None:
             pairs.append((self.holes, other.holes))
         gain = variance = 0.0
         for own, theirs in pairs:
-            base = theirs.losses
-            saved = (base - own.losses) / base.mean() / len(pairs)
+            saved = (theirs.losses - own.losses) / theirs.losses.mean() / len(pairs)
             gain, variance = gain + saved.mean(), variance + saved.var() / len(saved)
-        return bool(gain > margin + math.sqrt(variance))
+        return float(gain), math.sqrt(variance)
 
 
 class Trials:
@@ -76,7 +89,7 @@ class Trials:
     ) -> None:
         self._layout, self._data, self._progress, self._y = layout, data, progress, data.y()
         rng, job = np.random.default_rng([seed, 2]), progress.job
-        probes = min(_PROBES, max(len(x) // _ASKED, 1))
+        probes = min(_PROBES if with_holes else _PROBES // 2, max(len(x) // _ASKED, 1))
         self._centers = x[rng.choice(len(x), probes, replace=False)]
         around, distances = layout.nearest(job, self._centers, _AROUND)
         self._asked = rng.permuted(around, axis=1)[:, :_ASKED]
@@ -89,7 +102,9 @@ class Trials:
             if len(depths) >= 40:
                 # Holes as deep as the data's own gaps, short of swallowing most of the rows.
                 corners = layout.spacings(job, np.quantile(anywhere, [0, 1], axis=0))
-                self._radii = np.minimum(rng.choice(depths, min(_HOLES, probes)), corners[0] / 8)
+                self._radii = np.minimum(
+                    rng.choice(depths, min(_HOLES, probes)), WIDEST_HOLE * corners[0]
+                )
         self._in_holes = around[: len(self._radii), :_GAP_NEIGHBORS]
         self._radii = np.maximum(self._radii, 1.01 * distances[: len(self._radii), _GAP_NEIGHBORS])
         self._chosen: dict[tuple[Design, bool], _core.Rows] = {}

@@ -5,8 +5,8 @@ use crate::error::{Error, Result};
 use crate::kernel::Covariance;
 use crate::linalg::{Cholesky, Square};
 
-/// The least jitter, relative to the amplitude: a few hundred units of rounding error.
-const JITTER: f64 = 3e-14;
+/// The least jitter, relative to the amplitude: about a thousand units of rounding error.
+const JITTER: f64 = 3e-13;
 /// Each failed factorisation multiplies the jitter by ten, this many times at most.
 const RETRIES: i32 = 10;
 
