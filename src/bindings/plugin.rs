@@ -8,9 +8,10 @@ use pyo3::prelude::*;
 
 use super::arrays::{VectorIn, from_points, to_vec};
 use crate::error::{Result, ensure};
-use crate::expert::{Expert, Home, LEAST_VARIANCE, Learner, Moments};
+use crate::expert::regression::{Footing, LEAST_VARIANCE};
+use crate::expert::{Expert, Home, Learner, Moments};
 use crate::kernel::Metric;
-use crate::points::Points;
+use crate::points::{Points, squared_distance};
 use crate::random::word;
 use crate::runtime::Place;
 
@@ -26,6 +27,7 @@ pub struct Plugin {
     pub fitted: Py<PyAny>,
     metric: Metric,
     has_correlation: bool,
+    footing: Footing,
     /// The part of the expert's variance that is noise.
     noise: f64,
     /// The noise that was averaged out of replicated rows before the expert saw them.
@@ -64,7 +66,14 @@ impl PluginLearner {
     /// Makes an expert of a Python one that is already fitted to `home`.
     pub fn adopt(&self, fitted: Py<PyAny>, home: Home) -> Result<Plugin> {
         let (metric, has_correlation) = (self.metric.clone(), self.has_correlation);
-        let mut plugin = Plugin { fitted, metric, has_correlation, noise: 0.0, averaged: 0.0 };
+        let mut plugin = Plugin {
+            fitted,
+            metric,
+            has_correlation,
+            footing: Footing::new(home),
+            noise: 0.0,
+            averaged: 0.0,
+        };
         // At a linear smoother's own rows, the predicted variance exceeds the noise by as much as
         // the squared residuals fall short of it. For least squares their mean is exactly s².
         let [means, variances] = plugin.call_predict(&home.data.x().select(home.rows))?;
@@ -106,13 +115,21 @@ impl Plugin {
 impl Expert for Plugin {
     fn predict(&self, home: Home, queries: &Points) -> Result<Vec<Moments>> {
         let [means, variances] = self.call_predict(queries)?;
-        let moments = |(mean, variance): (f64, f64)| {
+        let moments = |((mean, variance), query): ((f64, f64), &[f64])| {
             let variance = variance.max(LEAST_VARIANCE);
             let latent = (variance - self.noise).max(1e-6 * variance);
             let noise = variance - latent + self.averaged;
-            Moments { noise, ..Moments::of_regression(mean, latent, self.noise, home.rows.len()) }
+            Moments {
+                noise,
+                ..self.footing.moments(
+                    mean,
+                    latent,
+                    self.noise,
+                    squared_distance(query, home.center),
+                )
+            }
         };
-        Ok(means.into_iter().zip(variances).map(moments).collect())
+        Ok(means.into_iter().zip(variances).zip(queries.rows()).map(moments).collect())
     }
 
     fn has_affinity(&self) -> bool {

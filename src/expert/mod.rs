@@ -5,6 +5,7 @@
 
 pub mod gp;
 pub mod polynomial;
+pub mod regression;
 
 use std::any::Any;
 
@@ -34,17 +35,6 @@ pub struct Moments {
     /// The positive variance by which the expert is weighed. It should leave out the expert's own
     /// amplitude, or the expert of a flat region would claim its rough neighbour's ground.
     pub doubt: f64,
-}
-
-/// An expert that fits its rows exactly is given this variance, so that it has a precision.
-pub const LEAST_VARIANCE: f64 = 1e-30;
-
-impl Moments {
-    /// For an expert of `rows` rows whose amplitude is its own noise. It is weighed by its leverage,
-    /// plus that of a plain mean, which no estimate from so many rows can beat.
-    pub fn of_regression(mean: f64, latent: f64, noise: f64, rows: usize) -> Self {
-        Self { mean, latent, noise, doubt: (latent / noise).min(1e300) + 1.0 / rows as f64 }
-    }
 }
 
 /// A fitted local model. Its moments must be continuous in the query.

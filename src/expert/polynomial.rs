@@ -5,6 +5,7 @@
 //! ones is left out of the fit. Where a query does tell them apart, the variance grows as if that
 //! coefficient were as uncertain as the response.
 
+use super::regression::{Footing, LEAST_VARIANCE};
 use super::{Expert, Home, Learner, Moments};
 use crate::error::{Result, ensure};
 use crate::points::{Points, squared_distance};
@@ -24,6 +25,7 @@ pub struct PolynomialLearner {
 
 pub struct Polynomial {
     basis: Basis,
+    footing: Footing,
     /// Per monomial, its column of R above the diagonal, and the diagonal unless it is dependent.
     columns: Vec<(Vec<f64>, Option<f64>)>,
     /// Qᵀy.
@@ -38,7 +40,7 @@ struct Basis {
 }
 
 impl Basis {
-    fn new(degree: usize, home: Home) -> Result<Self> {
+    fn new(degree: usize, home: Home, spread: f64) -> Result<Self> {
         ensure!(degree <= HIGHEST_DEGREE, "A polynomial's degree can be at most {HIGHEST_DEGREE}.");
         let (mut products, mut previous) = (Vec::<(usize, usize)>::new(), 0..1);
         let observations: f64 = home.rows.iter().map(|&row| 1.0 + home.data.noise(row).spare).sum();
@@ -55,9 +57,6 @@ impl Basis {
             }
             previous = previous.end..products.len() + 1;
         }
-        let squares: f64 =
-            home.data.inputs(home.rows).map(|x| squared_distance(x, home.center)).sum();
-        let spread = (squares / home.rows.len() as f64).sqrt();
         Ok(Self { scale: if spread > 0.0 { spread.recip() } else { 1.0 }, products })
     }
 
@@ -76,7 +75,8 @@ impl Learner for PolynomialLearner {
 
     fn fit(&self, home: Home) -> Result<Polynomial> {
         let Home { data, center, rows, stop } = home;
-        let basis = Basis::new(self.degree, home)?;
+        let footing = Footing::new(home);
+        let basis = Basis::new(self.degree, home, footing.squared_spread.sqrt())?;
         let (terms, stride) = (basis.products.len() + 1, padded(rows.len()));
         let noise = || rows.iter().map(|&row| data.noise(row));
         let typical =
@@ -108,7 +108,13 @@ impl Learner for PolynomialLearner {
         let rank = columns.iter().filter(|column| column.1.is_some()).count();
         let misfit = dot(residuals, residuals) + noise().map(|n| n.scatter).sum::<f64>();
         let dof = (rows.len() - rank) as f64 + noise().map(|n| n.spare).sum::<f64>();
-        Ok(Polynomial { basis, columns, projected, residual_variance: misfit / dof.max(1.0) })
+        Ok(Polynomial {
+            basis,
+            footing,
+            columns,
+            projected,
+            residual_variance: misfit / dof.max(1.0),
+        })
     }
 }
 
@@ -137,7 +143,12 @@ impl Expert for Polynomial {
                 mean += v[j] * self.projected[j];
                 latent += if diagonal.is_some() { self.noise() * v[j] * v[j] } else { new * new };
             }
-            Ok(Moments::of_regression(mean, latent, self.noise(), home.rows.len()))
+            Ok(self.footing.moments(
+                mean,
+                latent,
+                self.noise(),
+                squared_distance(query, home.center),
+            ))
         };
         queries.rows().map(at).collect()
     }
@@ -145,7 +156,7 @@ impl Expert for Polynomial {
 
 impl Polynomial {
     fn noise(&self) -> f64 {
-        self.residual_variance.max(super::LEAST_VARIANCE)
+        self.residual_variance.max(LEAST_VARIANCE)
     }
 }
 

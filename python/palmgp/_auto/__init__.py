@@ -29,6 +29,8 @@ __all__ = ["fit", "reblend"]
 _EXACT_ROWS = 1000
 #: Trials need this many sites, and experts of this many rows.
 _TRIAL_ROWS, _TRIAL_SIZE = 200, 32
+#: Experts grow to no more than one in this many rows, or nothing about them would be local.
+_LEAST_SHARES = 6
 #: The most rows that an expert is given because few experts were asked for.
 _FEW_EXPERTS_SIZE = 512
 #: In more dimensions than this, nearly all of the bounding box is gap.
@@ -169,20 +171,16 @@ def _gp_plan(
     )
     if len(proposer.x) >= _TRIAL_ROWS and size >= _TRIAL_SIZE:
         free = Freedom(
-            not (options.expert_size or options.n_experts), gp.lengthscale is None, noise, gp.design
+            size if options.expert_size or options.n_experts else len(proposer.x) // _LEAST_SHARES,
+            gp.lengthscale is None,
+            noise,
+            gp.design,
         )
-        trials = Trials(
-            proposer.layout,
-            proposer.data,
-            proposer.x,
-            with_holes=low_dim,
-            seed=options.seed,
-            progress=progress,
-        )
+        trials = Trials(proposer, low_dim, options.seed, progress)
         choice = Choice(trials, candidates, size, free, low_dim)
         learner, size = choice.learner, min(choice.size, len(proposer.x))
         if choice.holes is not None:
-            gain = gap_gain(choice.holes, noise == "known")
+            gain = gap_gain(choice.holes, trials.distinct_holes, noise == "known")
     among_data, in_gaps = designs(size, learner.covariance, gp.design, low_dim)
     return _Plan(learner, among_data, in_gaps if low_dim else None, gain)
 

@@ -19,6 +19,8 @@ _LEAST_ROWS = 200
 _POWERS = (8.0, 4.0, 2.0, 1.0)
 #: For experts that are not tried with several.
 _PLAIN_POWER = 2.0
+#: With this many distinct holes, the variance in gaps is doubled.
+_FEW_HOLES = 16
 #: A power displaces one listed before it only by lowering the CRPS by this share.
 _MARGIN = 0.002
 #: And by this much, in standard deviations of y: less may be rounding error.
@@ -45,8 +47,13 @@ def reblend(model: Model, progress: Progress) -> Model:
     return replace(model, blend=blend, held_out=_report(model, blend, outcome))
 
 
-def gap_gain(holes: Outcome, noise_is_known: bool) -> float:
-    return max(_gain(holes, noise_is_known), 0.25)
+def gap_gain(holes: Outcome, distinct: float, noise_is_known: bool) -> float:
+    """The gain that rehearsed holes call for, and more if only a few of them are `distinct`.
+
+    Among a handful of clusters, the kernel was fitted to the very few distances that test it.
+    """
+    doubt = (_FEW_HOLES / distinct) ** 2
+    return max(_gain(holes, noise_is_known), 0.25) + min(doubt, 8)
 
 
 def _optimism(learner: GpLearner, size: int) -> float:

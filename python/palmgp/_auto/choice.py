@@ -26,7 +26,7 @@ _REFINE_MOST_ROWS, _REFINE_MOST_INPUTS = 512, 20
 class Freedom:
     """What the user has left to be chosen."""
 
-    size: bool
+    largest_size: int
     lengthscales: bool
     #: "auto", "constant", "varying" or "known".
     noise: str
@@ -57,8 +57,7 @@ class Choice:
         self._choose_covariance(
             [GpLearner(covariance, rescale=rescale) for covariance in candidates]
         )
-        if free.size:
-            self._grow()
+        self._grow()
         self._choose_rescale()
         affordable = self.size <= _REFINE_MOST_ROWS and self._guide.dim <= _REFINE_MOST_INPUTS
         if affordable and not self._is_close_enough():
@@ -85,10 +84,12 @@ class Choice:
                 self.learner, self.result = learner, result
 
     def _grow(self) -> None:
-        while 2 * self.size <= _LARGEST_SIZE and not self._is_close_enough():
+        largest = min(self._free.largest_size, _LARGEST_SIZE)
+        while 2 * self.size <= largest and not self._is_close_enough():
             larger = self._run(self.learner, 2 * self.size)
             # Noise hides a better surface from any score, so there the model's own word counts.
-            sharper = np.median(larger.near.latent / self.result.near.latent) < 0.8
+            after = larger.near.latent
+            sharper = np.median(after / self.result.near.latent[: len(after)]) < 0.8
             if not (sharper or larger.gain_over(self.result)[0] > _SIZE_MARGIN):
                 return
             self.size, self.result = 2 * self.size, larger

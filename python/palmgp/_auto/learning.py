@@ -13,10 +13,11 @@ from .._jobs import Progress
 from .._rows import as_rows
 from .._settings import Design, Free, Search
 from .._sites import Constraints
-from .trials import WIDEST_HOLE
 
 #: From rough to smooth.
 KERNELS = ("matern12", "matern32", "matern52", "matern72", "gaussian")
+#: The largest radius of a rehearsed hole, as a share of the data's width.
+WIDEST_HOLE = 1 / 8
 #: Above this many inputs, shear has too many parameters to learn.
 _MOST_SHEARED = 20
 #: Blocks differ in amplitude; this is the rows' worth of belief that they do not.
@@ -129,7 +130,7 @@ class Proposer:
             other = replace(single, kernels=(kernel,)).shifted([0], math.log(weight))
             return single.plus(other.shifted(other.scales_at(0), -math.log(length)))
 
-        # A rough, broad kernel behind a smoother one. Few rows tell of long distances, so it borrows
+        # A rough, broad kernel behind a smoother one. Few rows tell of long distances, so it takes
         # the other's shape, and reaches no further than the widest hole that can be rehearsed.
         smooth = next(single for single in singles if single.kernels != ("matern12",))
         broader = max(WIDEST_HOLE / smooth.lengthscales(0).min(), 3)

@@ -11,19 +11,22 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from .. import _core
+from .._covariance import metric_matrix
 from .._jobs import Progress
 from .._rows import as_rows
 from .._settings import Design, GpLearner
 from .._types import Floats, Indices
+from .learning import WIDEST_HOLE, Proposer
 from .scoring import covering_gain, crps
 
 #: Sites among the data. In many dimensions, where experts are larger, there are half as many.
 _PROBES = 800
 _HOLES = 240
-#: The largest radius of a hole, as a share of the data's width.
-WIDEST_HOLE = 1 / 8
+#: Experts of more rows than this are tried at fewer sites.
+_LARGE_SIZE, _LARGE_PROBES = 128, 200
 #: Each probe withholds this many rows, at random from the nearest `_AROUND`.
 _ASKED, _AROUND = 8, 32
 #: A point is in a gap if it is further from data than a typical row from this many others.
@@ -69,7 +72,9 @@ class Result:
             pairs.append((self.holes, other.holes))
         gain = variance = 0.0
         for own, theirs in pairs:
-            saved = (theirs.losses - own.losses) / theirs.losses.mean() / len(pairs)
+            sites = min(len(own.losses), len(theirs.losses))
+            base = theirs.losses[:sites]
+            saved = (base - own.losses[:sites]) / base.mean() / len(pairs)
             gain, variance = gain + saved.mean(), variance + saved.var() / len(saved)
         return float(gain), math.sqrt(variance)
 
@@ -77,17 +82,10 @@ class Result:
 class Trials:
     """Fixed sites and withheld rows, so that every setting faces the same test."""
 
-    def __init__(
-        self,
-        layout: _core.Layout,
-        data: _core.Dataset,
-        x: Floats,
-        *,
-        with_holes: bool,
-        seed: int,
-        progress: Progress,
-    ) -> None:
+    def __init__(self, proposer: Proposer, with_holes: bool, seed: int, progress: Progress) -> None:
+        layout, data, x = proposer.layout, proposer.data, proposer.x
         self._layout, self._data, self._progress, self._y = layout, data, progress, data.y()
+        self._metric = metric_matrix(proposer.metric, data.dim)
         rng, job = np.random.default_rng([seed, 2]), progress.job
         probes = min(_PROBES if with_holes else _PROBES // 2, max(len(x) // _ASKED, 1))
         self._centers = x[rng.choice(len(x), probes, replace=False)]
@@ -107,34 +105,40 @@ class Trials:
                 )
         self._in_holes = around[: len(self._radii), :_GAP_NEIGHBORS]
         self._radii = np.maximum(self._radii, 1.01 * distances[: len(self._radii), _GAP_NEIGHBORS])
-        self._chosen: dict[tuple[Design, bool], _core.Rows] = {}
+        self._reaches = distances[:, -1]
+        self._near: dict[Design, _core.Rows] = {}
+        self._in_gaps: dict[Design, _core.Rows] = {}
 
     @property
-    def has_holes(self) -> bool:
-        return len(self._radii) > 0
+    def distinct_holes(self) -> float:
+        """How many holes there are, counting those that overlap as one."""
+        centers = self._centers[: len(self._radii)] @ self._metric.T
+        return float(np.sum(1 / np.sum(cdist(centers, centers) <= self._radii, axis=0)))
 
     def run(self, learner: GpLearner, design: Design, gap_design: Design | None = None) -> Result:
-        near = self._outcome(learner, self._centers, self._rows(design, False), self._asked)
-        if gap_design is None or not self.has_holes:
+        sites = slice(_LARGE_PROBES if design.size > _LARGE_SIZE else None)
+        if design not in self._near:
+            self._near[design] = self._near_rows(design, sites)
+        near = self._outcome(learner, self._centers[sites], self._near[design], self._asked[sites])
+        if gap_design is None or not len(self._radii):
             return Result(near, None)
-        centers, rows = self._centers[: len(self._radii)], self._rows(gap_design, True)
-        return Result(near, self._outcome(learner, centers, rows, self._in_holes))
+        centers, radii = self._centers[: len(self._radii)], self._radii
+        if gap_design not in self._in_gaps:
+            self._in_gaps[gap_design] = self._layout.select(
+                self._progress.job, gap_design, centers, radii / 2, radii
+            )
+        return Result(
+            near, self._outcome(learner, centers, self._in_gaps[gap_design], self._in_holes)
+        )
 
-    def _rows(self, design: Design, in_holes: bool) -> _core.Rows:
-        if (design, in_holes) not in self._chosen:
-            job, radii = self._progress.job, self._radii
-            if in_holes:
-                rows = self._layout.select(
-                    job, design, self._centers[: len(radii)], radii / 2, radii
-                )
-            else:
-                spacings = self._layout.nearest(job, self._centers, _AROUND)[1][:, -1]
-                _, flat = self._layout.select(job, design, self._centers, spacings).arrays()
-                table = flat.reshape(len(self._centers), -1)
-                kept = (table[:, :, None] != self._asked[:, None, :]).all(axis=2)
-                rows = _core.Rows(kept.sum(axis=1, dtype=np.uint32), table[kept])
-            self._chosen[design, in_holes] = rows
-        return self._chosen[design, in_holes]
+    def _near_rows(self, design: Design, sites: slice) -> _core.Rows:
+        centers, asked = self._centers[sites], self._asked[sites]
+        _, flat = self._layout.select(
+            self._progress.job, design, centers, self._reaches[sites]
+        ).arrays()
+        table = flat.reshape(len(centers), -1)
+        kept = (table[:, :, None] != asked[:, None, :]).all(axis=2)
+        return _core.Rows(kept.sum(axis=1, dtype=np.uint32), table[kept])
 
     def _outcome(
         self, learner: GpLearner, centers: Floats, rows: _core.Rows, asked: Indices
