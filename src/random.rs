@@ -14,3 +14,9 @@ pub fn word(seed: u64, counter: u64) -> u64 {
 pub fn uniform(seed: u64, counter: usize) -> f64 {
     (word(seed, counter as u64) >> 11) as f64 / (1u64 << 53) as f64
 }
+
+/// A standard normal draw, by the Box–Muller transform.
+pub fn normal(seed: u64, counter: usize) -> f64 {
+    let radius = (-2.0 * (1.0 - uniform(seed, 2 * counter)).ln()).sqrt();
+    radius * (std::f64::consts::TAU * uniform(seed, 2 * counter + 1)).cos()
+}

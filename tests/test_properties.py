@@ -67,8 +67,7 @@ class NearestExpertOnly:
         state["structure"] = state["structure"] | {"routing": "nearest"}
         self.model = clone(model)
         self.model.n_features_in_ = model.n_features_in_
-        self.model._model = object.__new__(type(model._model))
-        self.model._model.__setstate__(state)
+        self.model._models = (type(model._model).from_state(state),)
 
     def predict(self, X, return_std):
         return self.model.predict(X, return_std)

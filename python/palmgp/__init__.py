@@ -10,6 +10,7 @@ from ._expert import Context, Expert
 from ._experts import Linear, LocalGP, LocalPolynomial, SklearnExpert
 from ._registry import available_experts
 from ._space_filling import space_filling
+from ._storage import load
 
 __version__ = _version("palmgp")
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "available_experts",
     "baselines",
     "datasets",
+    "load",
     "metrics",
     "space_filling",
 ]

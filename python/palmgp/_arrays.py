@@ -17,20 +17,28 @@ _LARGEST = 1e300
 _AS_FLOATS: dict[str, Any] = {"dtype": np.float64, "order": "C", "ensure_all_finite": False}
 
 
-def training_data(estimator: BaseEstimator, X: Any, y: Any) -> tuple[Floats, Floats]:
-    """Also records the number and names of the inputs on `estimator`."""
+def training_data(
+    estimator: BaseEstimator, X: Any, y: Any, *, several: bool = False, reset: bool = True
+) -> tuple[Floats, Floats]:
+    """With `several`, y comes back with a column for each output.
+
+    With `reset`, the number and names of the inputs are recorded on `estimator`, and otherwise
+    they are checked against it.
+    """
     if y is None:
         raise ValueError(
             f"{type(estimator).__name__} requires y to be passed, but the target y is None."
         )
-    inputs: Floats = validate_data(estimator, _numeric("X", X), **_AS_FLOATS)
+    inputs: Floats = (
+        validate_data(estimator, _numeric("X", X), **_AS_FLOATS) if reset else queries(estimator, X)
+    )
     if inputs.shape[1] > MOST_INPUTS:
         raise ValueError(
             f"X has {inputs.shape[1]} columns, and the limit is {MOST_INPUTS}. If rows and columns "
             "are swapped, transpose it; otherwise select or project the inputs first."
         )
     _check_finite("X", inputs, getattr(estimator, "feature_names_in_", None))
-    return inputs, per_row("y", y, len(inputs))
+    return inputs, per_row("y", y, len(inputs), several)
 
 
 def copy_columns(source: BaseEstimator, target: BaseEstimator) -> None:
@@ -64,34 +72,43 @@ def points(name: str, X: Any) -> Floats:
     return checked
 
 
-def per_row(name: str, values: Any, rows: int) -> Floats:
-    """One finite number for each of the `rows` of X."""
-    values = check_array(_numeric(name, values), input_name=name, ensure_2d=False, **_AS_FLOATS)
-    if values.ndim == 2 and values.shape[1] != 1:
+def per_row(name: str, values: Any, rows: int, several: bool = False) -> Floats:
+    """One finite number for each of the `rows` of X or, with `several`, a row of them."""
+    labels = getattr(values, "columns", None)
+    checked: Floats = check_array(
+        _numeric(name, values), input_name=name, ensure_2d=False, **_AS_FLOATS
+    )
+    if not several:
+        if checked.ndim == 2 and checked.shape[1] != 1:
+            raise ValueError(
+                f"{name} should be a 1d array, got shape {checked.shape}. Fit one column at a time."
+            )
+        checked = column_or_1d(checked, warn=name == "y")
+    if len(checked) != rows:
         raise ValueError(
-            f"{name} should be a 1d array, got shape {values.shape}. Fit one column at a time."
-        )
-    vector: Floats = column_or_1d(values, warn=name == "y")
-    if len(vector) != rows:
-        raise ValueError(
-            f"X has {rows} rows and {name} has {len(vector)}: inconsistent numbers of samples. "
+            f"X has {rows} rows and {name} has {len(checked)}: inconsistent numbers of samples. "
             f"Give one value of {name} per row."
         )
-    _check_finite(name, vector)
-    return vector
+    _check_finite(name, checked, labels)
+    return checked.reshape(rows, -1) if several else checked
 
 
-def noise_variances(noise_var: Any, rows: int) -> Floats | None:
+def noise_variances(noise_var: Any, shape: tuple[int, ...]) -> Floats | None:
+    """The variances, in the `shape` of y."""
     if noise_var is None:
         return None
-    variances = per_row(
-        "noise_var", np.full(rows, noise_var) if np.isscalar(noise_var) else noise_var, rows
-    )
-    if (negative := np.flatnonzero(variances < 0)).size:
+    given = np.full(shape[0], noise_var) if np.isscalar(noise_var) else noise_var
+    variances = per_row("noise_var", given, shape[0], several=len(shape) == 2)
+    if variances.shape[1:] not in ((1,), shape[1:]):
+        raise ValueError(
+            f"noise_var has shape {variances.shape} and y has {shape}. Give one variance for each "
+            "row, or one for each value."
+        )
+    if (negative := np.nonzero(variances < 0)[0]).size:
         raise ValueError(
             f"noise_var is negative ({_rows(negative)}). Give variances: squared standard errors."
         )
-    return variances
+    return np.broadcast_to(variances, shape)
 
 
 def _numeric(name: str, data: Any) -> Any:

@@ -11,6 +11,7 @@ from typing import Any, Self
 import joblib
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
@@ -56,7 +57,8 @@ class SequentialBooster(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         After growing, how many times to remove the least useful expert and place it again.
         A move that raises the error is undone.
     warm_start : bool, default=False
-        Resume from the last fit, to the same data, instead of starting again.
+        Resume from the last fit, to the same data, instead of starting again. On the first fit,
+        grow ``estimator`` as it is if it has been fitted to that data, or loaded.
 
     Attributes
     ----------
@@ -96,7 +98,7 @@ class SequentialBooster(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         began, fitted = time.monotonic(), copy.copy(self)
         self._check()
         inputs, target = _arrays.training_data(fitted, X, y)
-        variances = _arrays.noise_variances(noise_var, len(target))
+        variances = _arrays.noise_variances(noise_var, target.shape)
         held_count = (
             0 if self.patience is None else math.ceil(self.validation_fraction * len(target))
         )
@@ -109,11 +111,8 @@ class SequentialBooster(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
                 "and these differ. "
                 "Set warm_start=False to start again."
             )
-        estimator = (
-            copy.copy(self.estimator_)
-            if resuming
-            else self._start(len(np.unique(inputs[:99], axis=0)))
-        )
+        start = self.estimator_ if resuming else self._fitted_start(X, inputs)
+        estimator = copy.copy(start) if start else self._start(len(np.unique(inputs[:99], axis=0)))
         if estimator.recipe == "paper":
             check_paper_count(self.max_experts)
         out = np.zeros(len(target), dtype=bool)
@@ -123,24 +122,26 @@ class SequentialBooster(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
                 held_count,
                 self._split_seed if resuming else fitted._draw_split(estimator),
             )
-        if not resuming:
+        if start is None:
             _arrays.copy_columns(fitted, estimator)
             estimator._fit_arrays(
-                inputs[~out], target[~out], None if variances is None else variances[~out]
+                inputs[~out],
+                target[~out, None],
+                None if variances is None else variances[~out, None],
             )
 
         history = list(self.history_) if resuming else []
         with working("Boosting", estimator.n_jobs, estimator.verbose) as progress:
             run = _Run(estimator._model, (inputs[out], target[out]), history, began, progress)
             fitted.stopped_by_ = self._grow(run, progress.part(0, 1))
-        estimator._model, fitted.estimator_, fitted.history_ = run.model, estimator, history
+        estimator._models, fitted.estimator_, fitted.history_ = (run.model,), estimator, history
         self.__dict__ = fitted.__dict__
         return self
 
     def predict(self, X: ArrayLike, return_std: bool = False, *, include_noise: bool = True) -> Any:
         """The same as `PALMRegressor.predict`."""
         check_is_fitted(self, "estimator_")
-        mean, std = self.estimator_._predict_arrays(_arrays.queries(self, X), include_noise)
+        mean, std = self.estimator_._pairs(Model.predict, _arrays.queries(self, X), include_noise)
         return (mean, std) if return_std else mean
 
     def _check(self) -> None:
@@ -153,6 +154,26 @@ class SequentialBooster(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         check_number("validation_fraction", self.validation_fraction, low=0.001, high=0.9)
         check_number("variance_weight", self.variance_weight, low=0, high=1)
         check_number("cycles", self.cycles, low=0, whole=True)
+
+    def _fitted_start(self, X: ArrayLike, inputs: Floats) -> PALMRegressor | None:
+        if not (self.warm_start and self.estimator and self.estimator.__sklearn_is_fitted__()):
+            return None
+        if self.patience is not None:
+            raise ValueError(
+                "patience needs rows that the estimator has not seen, and it is already fitted. "
+                "Set patience=None, or warm_start=False."
+            )
+        model = self.estimator._model
+        _arrays.queries(self.estimator, X)
+        gaps = KDTree(model.ensemble.data().x()).query(
+            model.units.encode(inputs[:: len(inputs) // 1000 + 1])
+        )[0]
+        if gaps.max() > 1e-8:
+            raise ValueError(
+                "warm_start grows the fitted estimator on the rows it has seen, and X has others. "
+                "Add them with its partial_fit first, or set warm_start=False."
+            )
+        return self.estimator
 
     def _start(self, sites: int) -> PALMRegressor:
         if self.estimator is None:

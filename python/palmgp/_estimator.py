@@ -3,35 +3,34 @@
 from __future__ import annotations
 
 import copy
+import os
 import warnings
-from dataclasses import replace
-from typing import Any, Literal, Self, overload
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, Self, TypeVar, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
-from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.exceptions import NotFittedError
 
-from . import _arrays, _fitting
-from ._checks import as_seed, check_choice, check_number, check_running
+from . import _arrays, _fitting, _joint, _update
+from ._checks import as_seed, check_number
+from ._core import Job
 from ._expert import Expert
-from ._experts import LocalGP, Native
 from ._jobs import working
 from ._model import Model
-from ._options import MOST_ROWS_PER_EXPERT, Options, check_paper_count
+from ._options import read_options
 from ._registry import resolve
 from ._summary import summarize
-from ._trend import Trend
 from ._types import Floats
 
-#: The rows of the global GP that ``trend="gp"`` fits.
-_TREND_ROWS = 1000
+_T = TypeVar("_T")
+
 #: A warning that the fit has found nothing needs at least this many rows behind it.
 _WARNING_ROWS = 30
 
 
-class PALMRegressor(RegressorMixin, BaseEstimator):
+class PALMRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     """Regression by precision aggregated local models.
 
     Many small experts are fitted once, and blended by their predictive precision. The mean and the
@@ -58,6 +57,9 @@ class PALMRegressor(RegressorMixin, BaseEstimator):
     trend : "gp" or a scikit-learn regressor, optional
         A global model to fit first, leaving its residuals to the experts. "gp" is an exact GP on
         1,000 random rows. The trend's own uncertainty is not added to the standard deviation.
+    lonlat : pair of int or str, optional
+        The columns of X, by position or name, that hold longitude and then latitude in degrees.
+        Distance between them is then measured on the sphere.
     n_jobs : int, optional
         The number of threads; -1 is all cores. By default, every core that ``OMP_NUM_THREADS`` and
         ``RAYON_NUM_THREADS`` allow. It has no effect on the results.
@@ -75,6 +77,12 @@ class PALMRegressor(RegressorMixin, BaseEstimator):
     n_features_in_ : int
     feature_names_in_ : ndarray of shape (n_features_in_,)
         Only if X had column names.
+
+    Notes
+    -----
+    Each column of a 2-d y gets a model of its own. Arrays that are predicted then gain an axis for
+    the outputs, as in scikit-learn's GP. `weights`, `summary` and the first four attributes give a
+    list with an entry for each.
     """
 
     def __init__(
@@ -87,6 +95,7 @@ class PALMRegressor(RegressorMixin, BaseEstimator):
         centers: ArrayLike | None = None,
         power: float | Literal["tune"] | None = None,
         trend: Any = None,
+        lonlat: Sequence[int | str] | None = None,
         n_jobs: int | None = None,
         random_state: int | None = 0,
         verbose: bool | Literal["auto"] = "auto",
@@ -98,6 +107,7 @@ class PALMRegressor(RegressorMixin, BaseEstimator):
         self.centers = centers
         self.power = power
         self.trend = trend
+        self.lonlat = lonlat
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
@@ -116,60 +126,67 @@ class PALMRegressor(RegressorMixin, BaseEstimator):
         Parameters
         ----------
         X : array of shape (n_samples, n_features)
-        y : array of shape (n_samples,)
-        noise_var : float or array of shape (n_samples,), optional
+        y : array of shape (n_samples,) or (n_samples, n_outputs)
+        noise_var : float or array of shape (n_samples,) or that of y, optional
             Each row's known noise variance. The expert's own ``noise`` comes on top of it.
         """
         fitted = copy.copy(self)
-        inputs, target = _arrays.training_data(fitted, X, y)
-        fitted._fit_arrays(inputs, target, _arrays.noise_variances(noise_var, len(target)))
+        inputs, targets = _arrays.training_data(fitted, X, y, several=True)
+        fitted._fit_arrays(inputs, targets, _arrays.noise_variances(noise_var, targets.shape))
         self.__dict__ = fitted.__dict__
         return self
 
-    def _fit_arrays(self, X: Floats, y: Floats, noise_var: Floats | None) -> None:
-        options = self._options(X.shape[1])
-        tuned = [name for name in ("expert_size", "power") if getattr(self, name) == "tune"]
+    def partial_fit(self, X: ArrayLike, y: ArrayLike, noise_var: ArrayLike | None = None) -> Self:
+        """Add rows to the model, or fit it if it is new. If this fails, the model is unchanged.
+
+        Only the experts near the rows are fitted again, and experts are added where the data is
+        new. Each time the rows have doubled, everything is learned afresh, as by `fit`.
+        """
+        if not self.__sklearn_is_fitted__():
+            return self.fit(X, y, noise_var)
+        inputs, targets = _arrays.training_data(self, X, y, several=True, reset=False)
+        if targets.shape[1] != len(self._models):
+            raise ValueError(
+                f"y has {targets.shape[1]} columns, and the model was fitted to "
+                f"{len(self._models)}. They must match."
+            )
+        variances = _arrays.noise_variances(noise_var, targets.shape)
+        self._fit_arrays(inputs, targets, variances, self._models)
+        return self
+
+    def _fit_arrays(
+        self, X: Floats, Y: Floats, noise_var: Floats | None, earlier: Sequence[Model] = ()
+    ) -> None:
+        options, outputs, models = read_options(self), Y.shape[1], []
         with working("Fitting", self.n_jobs, self.verbose) as progress:
-            if trend := self._fit_trend(X, y, options.seed):
-                y = y - trend.predict(X)
-            if tuned:
-                options = _fitting.tune(X, y, noise_var, options, tuned, progress.part(0, 0.7))
-                progress = progress.part(0.7, 1)
-            self._model = replace(_fitting.fit(X, y, noise_var, options, progress), trend=trend)
-        held_out, sites = self._model.held_out, len(self._model.ensemble.data())
-        if (
-            held_out
-            and not trend
-            and sites >= _WARNING_ROWS
-            and held_out.rmse > 0.98 * held_out.spread > 0
-        ):
+            for j in range(outputs):
+                rows = (
+                    X,
+                    np.ascontiguousarray(Y[:, j]),
+                    None if noise_var is None else noise_var[:, j],
+                )
+                part = progress.part(j / outputs, (j + 1) / outputs)
+                models.append(
+                    _update.update(earlier[j], *rows, options, part)
+                    if earlier
+                    else _fitting.fit(*rows, options, part)
+                )
+        if not earlier and any(map(_has_found_nothing, models)):
             warnings.warn(
                 "The fit predicts held-out rows no better than the mean of y does. Check that the "
                 "rows of X and y are in the same order, and that X holds what y depends on.",
                 stacklevel=3,
             )
-
-    def _fit_trend(self, X: Floats, y: Floats, seed: int) -> Trend | None:
-        if self.trend is None:
-            return None
-        if not isinstance(self.trend, str):
-            names = getattr(self, "feature_names_in_", None)
-            return Trend(clone(self.trend), None if names is None else tuple(names)).fit(X, y)
-        rows = np.random.default_rng([seed, 9]).choice(
-            len(y), min(len(y), _TREND_ROWS), replace=False
-        )
-        expert = LocalGP("gaussian" if self.recipe == "paper" else "auto")
-        whole = PALMRegressor(expert, n_jobs=self.n_jobs, random_state=seed, verbose=False)
-        whole.n_features_in_ = X.shape[1]
-        with working("", self.n_jobs, verbose=False) as progress:
-            whole._model = _fitting.fit(
-                X[rows], y[rows], None, whole._options(X.shape[1]), progress
-            )
-        return Trend(whole)
+        self._models = tuple(models)
 
     @overload
     def predict(
-        self, X: ArrayLike, return_std: Literal[False] = False, *, include_noise: bool = True
+        self,
+        X: ArrayLike,
+        return_std: Literal[False] = False,
+        return_cov: Literal[False] = False,
+        *,
+        include_noise: bool = True,
     ) -> Floats: ...
 
     @overload
@@ -177,128 +194,173 @@ class PALMRegressor(RegressorMixin, BaseEstimator):
         self, X: ArrayLike, return_std: Literal[True], *, include_noise: bool = True
     ) -> tuple[Floats, Floats]: ...
 
+    @overload
     def predict(
-        self, X: ArrayLike, return_std: bool = False, *, include_noise: bool = True
+        self, X: ArrayLike, *, return_cov: Literal[True], include_noise: bool = True
+    ) -> tuple[Floats, Floats]: ...
+
+    def predict(
+        self,
+        X: ArrayLike,
+        return_std: bool = False,
+        return_cov: bool = False,
+        *,
+        include_noise: bool = True,
     ) -> Floats | tuple[Floats, Floats]:
-        """Predict the mean, and optionally the standard deviation.
+        """Predict the mean, and optionally the standard deviation or the covariance.
 
         Parameters
         ----------
         X : array of shape (n_queries, n_features)
-        return_std : bool, default=False
+        return_std, return_cov : bool, default=False
+            At most one of them.
         include_noise : bool, default=True
-            Whether the standard deviation is that of a new observation, or of the surface itself.
+            Whether the uncertainty is that of a new observation, or of the surface itself.
 
         Returns
         -------
         mean : ndarray of shape (n_queries,)
         std : ndarray of shape (n_queries,), if `return_std`
+        cov : ndarray of shape (n_queries, n_queries), if `return_cov`
+            Positive semi-definite, with ``std ** 2`` on its diagonal.
+        """
+        if return_std and return_cov:
+            raise ValueError("Ask for return_std or return_cov, not both: std² is cov's diagonal.")
+        outputs, queries = len(self._fitted()), _arrays.queries(self, X)
+        if return_cov:
+            _joint.check_memory("return_cov", (2 + 2 * outputs) * len(queries) ** 2)
+        method = _joint.covariance if return_cov else Model.predict
+        mean, spread = self._pairs(method, queries, include_noise)
+        return (mean, spread) if return_std or return_cov else mean
+
+    def predict_gradient(
+        self, X: ArrayLike, return_std: bool = False, *, include_noise: bool = True
+    ) -> Any:
+        """The gradient of the mean and, if `return_std`, that of the standard deviation.
+
+        Each has shape (n_queries, n_features), in units of y for one unit of each input. The
+        Matérn 1/2 kernel has no derivative at a training row; there that row's part is left out.
         """
         self._fitted()
-        mean, std = self._predict_arrays(_arrays.queries(self, X), include_noise)
-        return (mean, std) if return_std else mean
+        of_mean, of_std = self._pairs(Model.gradient, _arrays.queries(self, X), include_noise)
+        return (of_mean, of_std) if return_std else of_mean
 
-    def _predict_arrays(self, X: Floats, include_noise: bool) -> tuple[Floats, Floats]:
-        with working("Predicting", self.n_jobs, self.verbose) as progress:
-            return self._model.predict(X, bool(include_noise), progress.job)
+    def sample_y(
+        self,
+        X: ArrayLike,
+        n_samples: int = 1,
+        random_state: int | None = 0,
+        *,
+        include_noise: bool = False,
+    ) -> Floats:
+        """Draw surfaces from the posterior, in time and memory linear in the number of queries.
 
-    def summary(self) -> dict[str, Any]:
+        Parameters
+        ----------
+        X : array of shape (n_queries, n_features)
+        n_samples : int, default=1
+        random_state : int or None, default=0
+        include_noise : bool, default=False
+            Whether to add independent observation noise to the surfaces.
+
+        Returns
+        -------
+        ndarray of shape (n_queries, n_samples), or (n_queries, n_outputs, n_samples)
+        """
+        outputs, queries = len(self._fitted()), _arrays.queries(self, X)
+        check_number("n_samples", n_samples, low=1, whole=True)
+        _joint.check_memory("sample_y", (1 + 2 * outputs) * len(queries) * int(n_samples))
+        rng = np.random.default_rng(as_seed(random_state))
+        draws = self._each(
+            lambda model, job: _joint.sample(
+                model, queries, int(n_samples), bool(include_noise), rng, job
+            )
+        )
+        return draws[0] if outputs == 1 else np.stack(draws, axis=1)
+
+    def weights(self, X: ArrayLike) -> Any:
+        """Each expert's weight at each query: sparse, (n_queries, n_experts_). Rows sum to 1."""
+        self._fitted()
+        queries = _arrays.queries(self, X)
+        return _one_or_all(self._each(lambda model, job: model.weights(queries, job)))
+
+    def summary(self) -> Any:
         """What was fitted, in the units of X and y, as a dict that prints as a table.
 
         The keys are "recipe", "expert", "kernel", "lengthscales" (a row for each kernel of a sum),
         "noise_std", "n_experts", "expert_size", "power", "held_out_rmse" and "held_out_coverage"
         (of the 95% interval). A value is None where the expert or the recipe has none.
         """
-        return summarize(self._fitted())
+        return _one_or_all([summarize(model) for model in self._fitted()])
 
-    def weights(self, X: ArrayLike) -> sparse.csr_array:
-        """Each expert's weight at each query, of shape (n_queries, n_experts_). Rows sum to 1."""
-        model, queries = self._fitted(), _arrays.queries(self, X)
-        with working("Weighing", self.n_jobs, self.verbose) as progress:
-            return model.weights(queries, progress.job)
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model to a file for `palmgp.load`. A failure leaves any old file whole.
 
-    @property
-    def centers_(self) -> Floats:
-        return self._fitted().centers()
+        The file holds arrays and JSON, the training rows among them. A model with a scikit-learn
+        trend, or a plugin that is not registered or has no ``get_state``, needs pickle instead.
+        """
+        from ._storage import save
 
-    @property
-    def n_experts_(self) -> int:
-        return len(self._fitted().ensemble)
+        save(self, path)
 
     @property
-    def power_(self) -> float:
-        return float(self._fitted().blend.power)
+    def centers_(self) -> Any:
+        return _one_or_all([model.centers() for model in self._fitted()])
 
     @property
-    def correlation_(self) -> Floats | sparse.csr_array:
-        return self._fitted().correlation()
+    def n_experts_(self) -> Any:
+        return _one_or_all([len(model.ensemble) for model in self._fitted()])
+
+    @property
+    def power_(self) -> Any:
+        return _one_or_all([float(model.blend.power) for model in self._fitted()])
+
+    @property
+    def correlation_(self) -> Any:
+        return _one_or_all([model.correlation() for model in self._fitted()])
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "_model")
+        return hasattr(self, "_models")
 
-    def _fitted(self) -> Model:
+    def _fitted(self) -> tuple[Model, ...]:
         if not self.__sklearn_is_fitted__():
             raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
-        model: Model = self._model
-        return model
+        return self._models
 
-    def _options(self, inputs: int) -> Options:
-        expert = resolve(self.expert)
-        if isinstance(expert, Native):
-            expert._check()
-        check_choice("recipe", self.recipe, ("auto", "paper"))
-        check_number("n_experts", self.n_experts, low=1, whole=True, also=[None])
-        check_number(
-            "expert_size",
-            self.expert_size,
-            low=2,
-            high=MOST_ROWS_PER_EXPERT,
-            whole=True,
-            also=[None, "tune"],
-        )
-        check_number("power", self.power, low=0, high=1000, also=[None, "tune"])
-        if not hasattr(self.trend, "predict") and not (self.trend is None or self.trend == "gp"):
-            raise ValueError(
-                f"trend must be None, 'gp' or a scikit-learn regressor; got {self.trend!r}."
-            )
-        check_running(self.n_jobs, self.verbose)
-        centers = self._centers(inputs)
-        count = self.n_experts if centers is None else len(centers)
-        if self.recipe == "paper":
-            check_paper_count(count or 0)
-        name = type(expert).__name__
-        return Options(
-            expert=expert,
-            expert_name=f"{self.expert!r} ({name})" if isinstance(self.expert, str) else name,
-            recipe=self.recipe,
-            n_experts=count and int(count),
-            expert_size=None if self.expert_size in (None, "tune") else int(self.expert_size),
-            centers=centers,
-            power=None if self.power in (None, "tune") else float(self.power),
-            seed=as_seed(self.random_state),
-            n_jobs=self.n_jobs,
-        )
+    @property
+    def _model(self) -> Model:
+        first, *others = self._fitted()
+        if others:
+            raise ValueError("This needs a model of one output. Fit the columns of y one by one.")
+        return first
 
-    def _centers(self, inputs: int) -> Floats | None:
-        if self.centers is None:
-            return None
-        centers, names = (
-            _arrays.points("centers", self.centers),
-            getattr(self, "feature_names_in_", None),
-        )
-        if centers.shape[1] != inputs:
-            raise ValueError(
-                f"centers has {centers.shape[1]} columns and X has {inputs}. They must match."
-            )
-        if names is not None and list(labels := getattr(self.centers, "columns", names)) != list(
-            names
-        ):
-            raise ValueError(
-                f"centers has the columns {list(labels)} and X has {list(names)}. They must match."
-            )
-        if self.n_experts not in (None, len(centers)):
-            raise ValueError(
-                f"n_experts={self.n_experts}, but there are {len(centers)} centers. "
-                "Leave n_experts=None."
-            )
-        return centers
+    def _each(self, work: Callable[[Model, Job], _T]) -> list[_T]:
+        count = len(self._models)
+        with working("Predicting", self.n_jobs, self.verbose) as progress:
+            return [
+                work(model, progress.part(j / count, (j + 1) / count).job)
+                for j, model in enumerate(self._models)
+            ]
+
+    def _pairs(
+        self,
+        method: Callable[[Model, Floats, bool, Job], tuple[Floats, Floats]],
+        X: Floats,
+        include_noise: bool,
+    ) -> tuple[Floats, Floats]:
+        pairs = self._each(lambda model, job: method(model, X, bool(include_noise), job))
+        if len(pairs) == 1:
+            return pairs[0]
+        first, second = (np.stack(arrays, axis=-1) for arrays in zip(*pairs, strict=True))
+        return first, second
+
+
+def _one_or_all(values: list[_T]) -> _T | list[_T]:
+    return values[0] if len(values) == 1 else values
+
+
+def _has_found_nothing(model: Model) -> bool:
+    held_out = model.held_out
+    if held_out is None or model.trend is not None or len(model.ensemble.data()) < _WARNING_ROWS:
+        return False
+    return held_out.rmse > 0.98 * held_out.spread > 0

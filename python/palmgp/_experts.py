@@ -57,7 +57,8 @@ class LocalGP(Native):
         training rows; in the paper recipe it is "gaussian".
     lengthscale : float or array of shape (n_features,), optional
         In the units of X, with scikit-learn's meaning: the Gaussian kernel is
-        ``exp(-d² / (2 lengthscale²))``. By default it is learned.
+        ``exp(-d² / (2 lengthscale²))``. By default it is learned. Longitude and latitude
+        share one, in degrees of arc.
     noise : {"auto", "constant", "varying"} or float, default="auto"
         Whether the learned noise level may change from place to place; "auto" lets it if that
         predicts held-out rows better. A number is the known variance, in the units of y squared,
@@ -90,7 +91,7 @@ class LocalGP(Native):
         if self.lengthscale is None:
             return None
         return units.coded_lengths(
-            positive_per_input("lengthscale", self.lengthscale, len(units.scales))
+            positive_per_input("lengthscale", self.lengthscale, units.inputs)
         )
 
 

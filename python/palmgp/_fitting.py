@@ -1,26 +1,56 @@
-"""Runs a recipe, and tunes it on held-out rows when asked."""
+"""Runs a recipe after any trend, and tunes it on held-out rows when asked."""
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn.base import clone
 
 from . import _auto, _paper, metrics
+from ._experts import LocalGP
 from ._jobs import Progress
 from ._learners import other_size
-from ._model import Model
+from ._model import Model, trend_at
 from ._options import Options
+from ._trend import Trend
 from ._types import Floats
 
+#: The rows of the global GP that ``trend="gp"`` fits.
+_TREND_ROWS = 1000
 _POWERS = (0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 8.0, 12.0, 16.0, 24.0)
 _SIZES = (25, 50, 100, 200, 400)
 _HELD_OUT_SHARE, _MOST_HELD_OUT = 0.1, 5000
 
 
 def fit(
+    X: Floats, y: Floats, noise_var: Floats | None, options: Options, progress: Progress
+) -> Model:
+    trend = _fit_trend(X, y, options, progress.part(0, 0))
+    if trend is not None:
+        y = y - trend_at(trend, X, progress.part(0, 0).job)
+    if options.tuned:
+        options = _tune(X, y, noise_var, options, progress.part(0, 0.7))
+        progress = progress.part(0.7, 1)
+    return replace(_run_recipe(X, y, noise_var, options, progress), trend=trend)
+
+
+def _fit_trend(X: Floats, y: Floats, options: Options, progress: Progress) -> Trend | Model | None:
+    if options.trend is None:
+        return None
+    if not isinstance(options.trend, str):
+        return Trend(clone(options.trend), options.names).fit(X, y)
+    rng = np.random.default_rng([options.seed, 9])
+    rows = rng.choice(len(y), min(len(y), _TREND_ROWS), replace=False)
+    expert = LocalGP("gaussian" if options.recipe == "paper" else "auto")
+    whole = Options(
+        expert, "gp", "auto", None, None, None, None, options.seed, options.n_jobs, options.lonlat
+    )
+    return _run_recipe(X[rows], y[rows], None, whole, progress)
+
+
+def _run_recipe(
     X: Floats, y: Floats, noise_var: Floats | None, options: Options, progress: Progress
 ) -> Model:
     recipe = _paper if options.recipe == "paper" else _auto
@@ -44,15 +74,15 @@ def hold_out(rows: int, count: int, seed: int) -> NDArray[np.bool_]:
     return mask
 
 
-def tune(
+def _tune(
     X: Floats,
     y: Floats,
     noise_var: Floats | None,
     options: Options,
-    names: Collection[str],
     progress: Progress,
 ) -> Options:
-    """The options with those in `names` set to whatever has the lowest CRPS on held-out rows."""
+    """The options with the tuned ones set to whatever has the lowest CRPS on held-out rows."""
+    names = options.tuned
     out = hold_out(len(y), min(int(_HELD_OUT_SHARE * len(y)), _MOST_HELD_OUT), options.seed)
     rest = X[~out], y[~out], None if noise_var is None else noise_var[~out]
     sizes = (
@@ -63,7 +93,7 @@ def tune(
     scored = []
     for place, size in enumerate(sizes):
         part = progress.part(place / len(sizes), (place + 1) / len(sizes))
-        model = fit(*rest, replace(options, expert_size=size), part)
+        model = _run_recipe(*rest, replace(options, expert_size=size), part)
         for power in _POWERS if "power" in names else [options.power]:
             if "power" in names:
                 model = reblend(

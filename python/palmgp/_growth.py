@@ -15,6 +15,7 @@ from ._fitting import reblend
 from ._jobs import Progress
 from ._model import Model
 from ._rows import choose_rows
+from ._sphere import land
 from ._types import Floats
 
 #: Residuals are taken at no more than this many rows, or this many per expert if that is more.
@@ -59,7 +60,7 @@ class Grower:
         reaches = None
         if model.recipe.name == "auto" or model.design.spread:
             reaches = self._layout.spacings(job, centers)[before:]
-        new = centers[before:]
+        new = land(centers[before:], model.units.globe)
         rows = choose_rows(
             self._layout, self._data, model.design, model.learner, new, reaches, self._progress
         )
@@ -70,7 +71,8 @@ class Grower:
         """With the least useful expert, after the first `skip`, removed and placed again."""
         job, rows = self._progress.job, self._sample(model).astype(np.uint32)
         ranked = np.argsort(model.ensemble.usefulness(job, rows, model.blend), kind="stable")
-        ensemble = model.ensemble.remove(job, int(ranked[skip % len(ranked)]))
+        kept = np.arange(len(ranked)) != ranked[skip % len(ranked)]
+        ensemble = model.ensemble.keeping(job, kept, self._data)
         return self.grown(
             reblend(replace(model, ensemble=ensemble), self._progress), 1, variance_weight, step
         )

@@ -62,7 +62,9 @@ def learner(data: _core.Dataset, fixed: Constraints, seed: int) -> GpLearner:
     # The amplitude is profiled out, unless rows have known noise in absolute terms.
     noise = data.noise()
     dof = math.inf if noise is not None and noise[:, 1].any() else 0.0
-    search = Search(tuple(free), steps=40, tolerance=1e-4, scale_dof=dof, constant_mean=False)
+    search = Search(
+        fixed.tie(free, start), steps=40, tolerance=1e-4, scale_dof=dof, constant_mean=False
+    )
     return GpLearner(start, constant_mean=False, refine=search if free else None)
 
 
@@ -98,7 +100,8 @@ def capped(local: GpLearner, fits: list[Covariance]) -> GpLearner:
         else:
             low = float(scales.min())
             free.append(replace(parameter, low=low, gamma=(-2.0, _GAMMA_95 * math.exp(2 * low))))
-            start[parameter.index] = max(start[parameter.index], float(np.median(scales)))
+            first = max(start[parameter.index], float(np.median(scales)))
+            start[parameter.index : parameter.index + parameter.span] = [first] * parameter.span
     refine = replace(local.refine, free=tuple(free))
     return replace(local, covariance=covariance.with_parameters(start), refine=refine)
 

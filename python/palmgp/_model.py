@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, get_type_hints
 
 import numpy as np
 from scipy import sparse
@@ -12,17 +12,25 @@ from scipy import sparse
 from . import _core
 from ._jobs import thread_count
 from ._learners import Learner
-from ._plain import from_plain, to_plain
 from ._plugin import PluginLearner
+from ._records import from_plain, to_plain
 from ._settings import Blend, Design, HeldOut, Recipe, Structure
 from ._trend import Trend
 from ._types import Floats
 from ._units import Units
 
-#: The version of a pickled model's state. Every earlier one must keep loading.
+#: The version of a model's state, in a pickle or a file. Every earlier one must keep loading.
 STATE_VERSION = 1
 #: Rows coded at a time, to bound the memory.
 _BLOCK = 1 << 16
+
+
+def check_version(version: int) -> None:
+    if version > STATE_VERSION:
+        raise ValueError(
+            f"This model has format version {version}, and this palmgp reads up to "
+            f"{STATE_VERSION}. Upgrade palmgp."
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +43,9 @@ class Model:
     design: Design
     blend: Blend
     ensemble: _core.Ensemble
+    gap_design: Design | None = None
     held_out: HeldOut | None = None
-    trend: Trend | None = None
+    trend: Trend | Model | None = None
 
     @cached_property
     def _coding(self) -> _core.Coding:
@@ -44,21 +53,39 @@ class Model:
 
     def predict(self, X: Floats, include_noise: bool, job: _core.Job) -> tuple[Floats, Floats]:
         """The mean and standard deviation."""
-        mean, std = self.ensemble.predict(job, self._coding, X, self.blend, include_noise)
+        expanded = self.units.expand(X)
+        mean, std = self.ensemble.predict(job, self._coding, expanded, self.blend, include_noise)
         if self.units.slopes:
             for block in range(0, len(X), _BLOCK):
                 rows = slice(block, block + _BLOCK)
-                mean[rows] += self.units.slope_at(self._coding.encode(X[rows]))
+                mean[rows] += self.units.slope_at(self._coding.encode(expanded[rows]))
         mean *= self.units.y_scale
         mean += self.units.y_offset
         if self.trend is not None:
-            mean += self.trend.predict(X)
+            mean += trend_at(self.trend, X, job)
         np.sqrt(std, out=std)
         std *= self.units.y_scale
         return mean, std
 
+    def gradient(self, X: Floats, include_noise: bool, job: _core.Job) -> tuple[Floats, Floats]:
+        """The gradients of the mean and of the standard deviation."""
+        units, expanded = self.units, self.units.expand(X)
+        found = self.ensemble.gradient(job, self._coding, expanded, self.blend, include_noise)
+        of_mean, of_std = found[:, 2::2], found[:, 3::2] / (2 * np.sqrt(found[:, 1:2]))
+        if units.slopes:
+            of_mean = of_mean + units.slope_gradient(self._coding.encode(expanded))
+        of_mean = units.pull_back(X, of_mean)
+        if isinstance(self.trend, Model):
+            of_mean += self.trend.gradient(X, False, job)[0]
+        elif self.trend is not None:
+            of_mean += self.trend.gradient(
+                X, np.nan_to_num(units.user_lengths(np.ones(units.dim)), posinf=1)
+            )
+        return of_mean, units.pull_back(X, of_std)
+
     def weights(self, X: Floats, job: _core.Job) -> sparse.csr_array:
-        queries, experts, weights = self.ensemble.weights(job, self._coding, X, self.blend)
+        expanded = self.units.expand(X)
+        queries, experts, weights = self.ensemble.weights(job, self._coding, expanded, self.blend)
         return sparse.csr_array((weights, (queries, experts)), shape=(len(X), len(self.ensemble)))
 
     def centers(self) -> Floats:
@@ -77,7 +104,11 @@ class Model:
         experts = ensemble.save_experts(self.learner)
         if isinstance(self.learner, PluginLearner):
             experts = self.learner.pack(experts)
+        trend = self.trend.__getstate__() if isinstance(self.trend, Model) else self.trend
         return {name: to_plain(getattr(self, name)) for name in _RECORDS} | {
+            "trend": {"estimator": trend.estimator, "columns": trend.columns}
+            if isinstance(trend, Trend)
+            else trend,
             "version": STATE_VERSION,
             "data": (data.x(), data.y(), data.noise()),
             "centers": ensemble.centers(),
@@ -87,23 +118,37 @@ class Model:
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["version"] > STATE_VERSION:
-            raise ValueError(
-                f"This model has format version {state['version']}, and this palmgp reads up to "
-                f"{STATE_VERSION}. Upgrade palmgp."
-            )
-        records = {name: from_plain(state[name]) for name in _RECORDS}
-        learner, experts = records["learner"], state["experts"]
+        vars(self).update(vars(self.from_state(state)))
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Model:
+        """Every record's type is checked here, and every shape and index by the core."""
+        check_version(state["version"])
+        records = {name: from_plain(state[name], hint, name) for name, hint in _RECORDS.items()}
+        learner, experts, trend = records["learner"], state["experts"], state["trend"]
         if isinstance(learner, PluginLearner):
             experts = learner.unpack(experts)
-        ensemble = _core.Ensemble(_core.Dataset(*state["data"]), records["structure"]).add(
-            _core.Job(thread_count(records["recipe"].n_jobs)),
-            learner,
-            state["centers"],
-            _core.Rows(*state["rows"]),
-            (experts, state["correlation"]),
+        if trend is not None:
+            trend = cls.from_state(trend) if "version" in trend else Trend(**trend)
+        data = _core.Dataset(*state["data"])
+        records["units"].check(data.dim)
+        job = _core.Job(min(thread_count(records["recipe"].n_jobs), thread_count(-1)))
+        saved = (experts, tuple(state["correlation"]))
+        ensemble = _core.Ensemble(data, records["structure"]).add(
+            job, learner, state["centers"], _core.Rows(*state["rows"]), saved
         )
-        vars(self).update(records, ensemble=ensemble)
+        model = cls(ensemble=ensemble, trend=trend, **records)
+        # Whatever is read only when predicting should fail now if it is going to.
+        model.predict(model.units.decode(state["data"][0][:1]), True, job)
+        return model
 
 
-_RECORDS = [field.name for field in fields(Model) if field.name != "ensemble"]
+def trend_at(trend: Trend | Model | None, X: Floats, job: _core.Job) -> Floats | float:
+    if isinstance(trend, Model):
+        return trend.predict(X, False, job)[0]
+    return 0.0 if trend is None else trend.predict(X)
+
+
+_RECORDS = {
+    name: hint for name, hint in get_type_hints(Model).items() if name not in ("ensemble", "trend")
+}

@@ -28,11 +28,11 @@ def fit(
         raise ValueError(
             "recipe='paper' pools one noise level. For noise='varying' use recipe='auto'."
         )
-    units = Units.unit_cube(X, y)
+    units = Units.unit_cube(X, y, options.lonlat)
     if gp is None or gp.lengthscale is None:
         units = units.without_copies(X)
     fixed = _sites.Constraints.of(gp, units, noise_var is not None)
-    data = _sites.merge(units.dataset(X, y, noise_var), fixed, progress)
+    data = _sites.merge(units.dataset(X, y, noise_var), fixed.absolute_noise, progress)
     options.check_count(len(data))
     rounded, metric = _sites.rounded(data), identity_metric(data.dim)
     check_rows_for_terms(options, data.dim, len(y))
@@ -61,7 +61,7 @@ def fit(
 
     if options.centers is None:
         x = rounded.x()
-        centers = x[_core.maximin(job, x, count, True, seed)]
+        centers = x[_core.maximin(job, x, count, fixed.globe is None, seed)]
     else:
         centers = units.encode(options.centers)
     reaches = layout.spacings(job, centers) if design.spread else None
@@ -71,7 +71,14 @@ def fit(
         progress.part(0.3, 1).job, learner, centers, rows
     )
     recipe = Recipe(
-        "paper", seed, options.n_jobs, options.power, fixed.nugget if noise_var is None else None
+        "paper",
+        seed,
+        options.n_jobs,
+        options.power,
+        fixed.nugget if noise_var is None else None,
+        fixed.absolute_noise,
+        sites=len(data),
+        has_noise_var=noise_var is not None,
     )
     model = Model(units, recipe, structure, learner, design, Blend(1), ensemble)
     return reblend(model, progress.part(1, 1))
@@ -83,7 +90,7 @@ def reblend(model: Model, progress: Progress) -> Model:
     count = len(ensemble)
     if power is None:
         # log_d K has no value at d = 1.
-        power = math.log(count, max(model.units.dim, 2))
+        power = math.log(count, max(model.units.dim - (model.units.sphere is not None), 2))
     # τ² = s² K² / ΣΣρ, where s² is 1 in coded units.
     amplitude = count**2 / (count + 2 * float(ensemble.correlation()[2].sum()))
     noise = model.recipe.noise

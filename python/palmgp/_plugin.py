@@ -13,6 +13,8 @@ from ._types import Floats
 
 #: Larger values would overflow when blended.
 _LARGEST = 1e150
+#: For central differences, where the data is about one unit wide.
+_STEP = 1e-6
 
 
 def _call(expert: Expert, name: str, method: str, *arguments: Any) -> Any:
@@ -45,6 +47,17 @@ class Guard:
             self._checked("gradient", "gradient", part, X.shape, -_LARGEST, _LARGEST)
             for part in self._pair("gradient", X)
         )
+        return mean, variance
+
+    def flat_gradient(self, X: Floats) -> tuple[Floats, Floats]:
+        """The expert's own gradients if it has them, and otherwise central differences."""
+        if supplies(self.expert, "gradient"):
+            mean, variance = self.gradient(X)
+            return mean.ravel(), variance.ravel()
+        steps = _STEP * np.eye(X.shape[1])
+        around = X[:, None] + np.stack([steps, -steps])[:, None]
+        values = np.reshape(self.predict(around.reshape(-1, X.shape[1])), (2, 2, -1))
+        mean, variance = (values[:, 0] - values[:, 1]) / (2 * _STEP)
         return mean, variance
 
     def _pair(self, method: str, X: Floats) -> tuple[Any, ...] | list[Any]:

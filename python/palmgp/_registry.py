@@ -29,14 +29,28 @@ def resolve(expert: object) -> Expert:
         raise TypeError(
             f"expert must be a name or an Expert such as LocalGP(); got {expert!r}.{hint}"
         )
-    if expert not in _found:
-        _found[expert] = _load(expert)
+    kind = registered_class(expert)
     try:
-        return _found[expert]()
+        return kind()
     except Exception as error:
         raise TypeError(
             f"Expert {expert!r} could not be made with no arguments: {error!r}. Pass an instance."
         ) from error
+
+
+def registered_class(name: str) -> type[Expert]:
+    if name not in _found:
+        _found[name] = _load(name)
+    return _found[name]
+
+
+def registered_name(kind: type[Expert]) -> str | None:
+    """The name under which a class is registered. Only its own package's entries are imported."""
+    package = kind.__module__.partition(".")[0]
+    own = (
+        entry for entry in entry_points(group=_GROUP) if entry.module.partition(".")[0] == package
+    )
+    return next((entry.name for entry in own if registered_class(entry.name) is kind), None)
 
 
 def _load(name: str) -> type[Expert]:

@@ -23,6 +23,7 @@ class Free:
     mean: float = 0.0
     std: float = math.inf
     gamma: tuple[float, float] | None = None
+    span: int = 1
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,7 @@ class Design:
     far: int = 0
     alc: Alc | None = None
     spread: bool = False
+    #: How many of its nearest centres hold a row in their territory.
     claims: int = 0
     #: Whether to choose the rows a second time, with each expert's own fitted covariance.
     again: bool = False
@@ -113,7 +115,7 @@ class HeldOut:
 class Recipe:
     """What a model needs in order to be rebuilt, or to set its blend again after it has grown."""
 
-    name: str
+    name: Literal["auto", "paper", "baseline"]
     seed: int
     n_jobs: int | None
     #: The user's power and, in the paper recipe, noise variance.
@@ -121,3 +123,8 @@ class Recipe:
     noise: float | None = None
     absolute_noise: bool = False
     gap_gain: float | None = None
+    #: The sites for each expert, if the experts cover all the data.
+    load: float | None = None
+    #: The sites from which the settings were learned.
+    sites: int = 1
+    has_noise_var: bool = False

@@ -34,11 +34,9 @@ def summarize(model: Model) -> Summary:
             saved = model.ensemble.save_experts(learner)
             covariance = covariance.with_parameters(np.median(saved[:, 2:], axis=0))
         kernel, noise = " + ".join(covariance.kernels), covariance.nugget
-        lengthscales = np.full((len(covariance.kernels), len(units.scales)), np.inf)
-        for term in covariance.terms:
-            lengthscales[term, units.columns] = covariance.lengthscales(term) * np.abs(
-                units.used_scales
-            )
+        lengthscales = np.array(
+            [units.user_lengths(covariance.lengthscales(term)) for term in covariance.terms]
+        )
     elif isinstance(learner, PolynomialLearner):
         expert = f"polynomial of degree {learner.degree}"
     else:

@@ -30,6 +30,17 @@ class Trend:
             )
         return values.reshape(len(X))
 
+    def gradient(self, X: Floats, widths: Floats) -> Floats:
+        """By central differences, with steps in proportion to the data's `widths`."""
+        steps = np.diag(np.maximum(1e-6 * widths, 1e-13 * np.abs(X).max(axis=0)))
+        return np.column_stack(
+            [
+                (self.predict(X + step) - self.predict(X - step))
+                / ((X + step) - (X - step)).sum(axis=1)
+                for step in steps
+            ]
+        )
+
     def _table(self, X: Floats) -> Any:
         if self.columns is None:
             return X

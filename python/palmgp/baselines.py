@@ -22,7 +22,7 @@ from ._covariance import NO_NOISE, identity_metric
 from ._jobs import Progress, working
 from ._model import Model
 from ._options import MOST_ROWS_PER_EXPERT
-from ._rows import as_rows
+from ._rows import all_rows, as_rows
 from ._settings import Blend, Design, GpLearner, Recipe, Rescale, Structure
 from ._sites import Constraints
 from ._types import Floats
@@ -215,7 +215,8 @@ class PartitionGP(_Divided):
     def _divide(
         self, data: _core.Dataset, count: int, seed: int, job: _core.Job
     ) -> tuple[Floats, Any]:
-        centers = _core.Layout(job, data, identity_metric(data.dim), seed).cell_centers(job, count)
+        layout = _core.Layout(job, data, identity_metric(data.dim), seed)
+        centers = layout.cell_centers(job, all_rows(data), count)
         return centers, KDTree(centers).query(data.x())[1]
 
 

@@ -4,13 +4,14 @@
 //! wₖ ∝ Tₖ σₖ^(−2p)      μ = Σ wₖ μₖ      σ² = Σₖ Σⱼ wₖ σₖ ρₖⱼ wⱼ σⱼ
 //! ```
 
+use crate::error::{Result, ensure};
 use crate::expert::Moments;
 use crate::simd::{padded, raise};
 
 /// In the paper's blend, a weight fades to zero as it falls from twice this share of the largest to
 /// this share. That moves a mean by about 10⁻⁸ of the response's spread, keeps it continuous, and
 /// lets most experts go unasked.
-const SILENT: f64 = 1e-8;
+pub(super) const SILENT: f64 = 1e-8;
 
 /// What one expert says at one query.
 #[derive(Clone, Copy, Debug, Default)]
@@ -41,8 +42,20 @@ pub struct Blend {
 }
 
 impl Blend {
+    pub fn check(&self) -> Result<()> {
+        let positive = [self.latent_gain, self.gap_gain];
+        let others = [self.power, self.noise_gain, self.published.unwrap_or(0.0)];
+        ensure!(
+            positive.iter().all(|gain| (1e-100..1e100).contains(gain))
+                && others.iter().all(|value| (0.0..=1e200).contains(value))
+                && self.gap_variance > 0.0,
+            "A blend needs finite, positive settings; got {self:?}."
+        );
+        Ok(())
+    }
+
     #[inline]
-    fn whole_variance(&self, moments: &Moments, pooled: f64) -> f64 {
+    pub(super) fn whole_variance(&self, moments: &Moments, pooled: f64) -> f64 {
         self.latent_gain * moments.latent + self.noise_gain * moments.noise + pooled
     }
 
@@ -50,6 +63,13 @@ impl Blend {
     #[inline]
     pub fn doubt(&self, moments: &Moments) -> f64 {
         self.published.map_or(moments.doubt, |pooled| self.whole_variance(moments, pooled))
+    }
+
+    /// The σₖ² that enters the double sum.
+    #[inline]
+    pub fn summed_variance(&self, moments: &Moments) -> f64 {
+        let inside = self.published.filter(|_| self.include_noise);
+        inside.map_or(moments.latent, |pooled| self.whole_variance(moments, pooled))
     }
 
     /// In the paper's blend, an expert with more than this many times the least doubt has no weight.
@@ -85,15 +105,20 @@ impl Blend {
     /// The blended mean and noise, both zero if there are no votes. Writes each wₖ σₖ to `terms`.
     pub fn combine(&self, votes: &[Vote], terms: &mut Vec<f64>) -> [f64; 2] {
         self.weigh(votes, terms);
-        let inside = self.published.filter(|_| self.include_noise);
         let (mut mean, mut noise) = (0.0, 0.0);
         for (Vote { moments, .. }, term) in votes.iter().zip(terms) {
             mean += *term * moments.mean;
             noise += *term * moments.noise;
-            *term *=
-                inside.map_or(moments.latent, |pooled| self.whole_variance(moments, pooled)).sqrt();
+            *term *= self.summed_variance(moments).sqrt();
         }
         [mean, noise]
+    }
+
+    /// What multiplies a latent variance, and how deep in a gap that says the query is, from 0 to 1.
+    #[inline]
+    pub(super) fn gain(&self, double_sum: f64) -> (f64, f64) {
+        let depth = 1.0 - 1.0 / (1.0 + (double_sum / self.gap_variance).powi(4));
+        (self.latent_gain * (self.gap_gain / self.latent_gain).powf(depth), depth)
     }
 
     /// The variance, from what [`Blend::combine`] returned and the double sum over its terms.
@@ -104,8 +129,7 @@ impl Blend {
         if self.published.is_some() && self.include_noise {
             return double_sum;
         }
-        let depth = 1.0 - 1.0 / (1.0 + (double_sum / self.gap_variance).powi(4));
-        let latent = double_sum * self.latent_gain * (self.gap_gain / self.latent_gain).powf(depth);
+        let latent = double_sum * self.gain(double_sum).0;
         // Noise is added after blending: no number of experts averages it away.
         let noise = f64::from(self.include_noise) * self.noise_gain * noise;
         latent + remoteness * (1.0 + mean * mean - latent).max(0.0) + noise

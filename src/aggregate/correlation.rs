@@ -84,6 +84,22 @@ impl Correlation {
         starts.windows(2).map(of_query).collect()
     }
 
+    /// Writes Σⱼ ρₖⱼ aⱼ for each vote k that has a term aₖ.
+    pub fn times(&self, votes: &[Vote], terms: &[f64], out: &mut Vec<f64>) {
+        out.clear();
+        out.extend_from_slice(terms);
+        let heard = |end: usize| (0..end).filter(|&k| terms[k] > 0.0);
+        for (k, j) in heard(terms.len()).flat_map(|k| heard(k).map(move |j| (k, j))) {
+            let rho = if self.uniform {
+                self.elsewhere
+            } else {
+                self.get(votes[k].expert, votes[j].expert)
+            };
+            out[k] += rho * terms[j];
+            out[j] += rho * terms[k];
+        }
+    }
+
     fn double_sum(&self, votes: &[Vote], terms: &[f64]) -> f64 {
         let squares: f64 = terms.iter().map(|a| a * a).sum();
         if self.uniform {

@@ -4,11 +4,13 @@
 
 mod blend;
 mod correlation;
+mod derivative;
 mod empirical;
 mod estimate;
 mod window;
 
 pub use blend::{Blend, Vote};
 pub use correlation::Correlation;
+pub use derivative::Differentiator;
 pub use estimate::{Party, correlate};
 pub use window::Window;

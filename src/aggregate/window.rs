@@ -4,6 +4,7 @@
 //! centre, sₖ is the squared spacing of the centres there times a common factor, and t solves
 //! Σ Tₖ = 1. An expert thus fades to nothing before it is dropped, and some expert is always active.
 
+use super::Vote;
 use crate::design::spacings;
 use crate::error::{Result, ensure};
 use crate::kernel::Metric;
@@ -32,7 +33,7 @@ impl Window {
         stop: &Stop,
     ) -> Result<Self> {
         ensure!(
-            metric.dim() == centers.dim() && factor.is_finite() && factor > 0.0,
+            metric.dim() == centers.dim() && (1e-6..1e6).contains(&factor),
             "A window needs a positive factor, and a metric of the centres' dimension."
         );
         let placed = metric.applied_to_all(centers);
@@ -87,11 +88,51 @@ impl Window {
 
     /// From 0 within the bounds to 1 at several times their size away.
     pub fn remoteness(&self, query: &[f64]) -> f64 {
-        let beyond = query.iter().zip(self.metric.scales()).enumerate().map(|(a, (&x, scale))| {
-            (x - x.clamp(self.bounds.low[a], self.bounds.high[a])) * scale / self.diagonal
-        });
-        let fourth_power = beyond.map(|u| u * u).sum::<f64>().min(1e50).powi(2);
+        let fourth_power = self.squared_excess(query).powi(2);
         fourth_power / (1.0 + fourth_power)
+    }
+
+    /// How far `query` lies beyond the bounds along `axis`.
+    fn excess(&self, query: &[f64], axis: usize) -> f64 {
+        query[axis] - query[axis].clamp(self.bounds.low[axis], self.bounds.high[axis])
+    }
+
+    /// In diagonals of the bounds.
+    fn squared_excess(&self, query: &[f64]) -> f64 {
+        let scaled = |(a, scale): (usize, &f64)| self.excess(query, a) * scale / self.diagonal;
+        self.metric.scales().iter().enumerate().map(scaled).map(|u| u * u).sum::<f64>().min(1e50)
+    }
+
+    /// The derivative of [`Window::remoteness`] along `axis`.
+    pub fn remoteness_slope(&self, query: &[f64], axis: usize) -> f64 {
+        let (square, scale) =
+            (self.squared_excess(query), self.metric.scales()[axis] / self.diagonal);
+        4.0 * square / (1.0 + square * square).powi(2) * self.excess(query, axis) * scale * scale
+    }
+
+    /// Writes the derivative of log Tₖ along each axis, for each of the query's `votes` in turn.
+    pub fn log_slopes(&self, query: &[f64], votes: &[Vote], at: &mut Vec<f64>, out: &mut Vec<f64>) {
+        let dim = query.len();
+        self.place(query, at);
+        out.clear();
+        for vote in votes {
+            let (start, center) = (out.len(), self.placed.row(vote.expert as usize));
+            out.extend(at.iter().zip(center).map(|(x, c)| 2.0 * (x - c)));
+            self.metric.pull_back(&mut out[start..]);
+        }
+        let softness = |vote: &Vote| self.factor * self.squared_spacings[vote.expert as usize];
+        let pull = |vote: &Vote| vote.window.sqrt() / softness(vote);
+        let total: f64 = votes.iter().map(pull).sum();
+        for axis in 0..dim {
+            let (margin, excess) = (0.5 * self.bounds.width(axis), self.excess(query, axis));
+            let speed = if excess == 0.0 { 1.0 } else { (margin / margin.hypot(excess)).powi(3) };
+            // Σ Tₖ stays at one, so t moves as a weighted mean of the squared distances does.
+            let rates = out.iter().skip(axis).step_by(dim);
+            let t = rates.zip(votes).map(|(rate, vote)| rate * pull(vote)).sum::<f64>() / total;
+            for (rate, vote) in out.iter_mut().skip(axis).step_by(dim).zip(votes) {
+                *rate = 2.0 * speed * (t - *rate) / (softness(vote) * vote.window.sqrt());
+            }
+        }
     }
 
     /// A key that sorts nearby queries together.

@@ -53,6 +53,10 @@ impl Dataset {
         Ok(Self(merged.map_or_else(|| self.0.clone(), Arc::new)))
     }
 
+    fn __add__(&self, other: &Self) -> PyResult<Self> {
+        Ok(Self(Arc::new(self.0.joined(&other.0)?)))
+    }
+
     fn __len__(&self) -> usize {
         self.0.len()
     }
@@ -100,6 +104,12 @@ impl Rows {
 
     fn __add__(&self, other: &Self) -> Self {
         Self([self.0.as_slice(), &other.0].concat())
+    }
+
+    fn take(&self, which: VectorIn<u32>) -> PyResult<Self> {
+        let sets = to_vec(&which).into_iter().map(|k| self.0.get(k as usize).cloned());
+        let sets = sets.collect::<Option<_>>();
+        sets.map(Self).ok_or_else(|| PyValueError::new_err("There is no such set of rows."))
     }
 
     fn arrays<'py>(&self, py: Python<'py>) -> (Vector<'py, u32>, Vector<'py, u32>) {

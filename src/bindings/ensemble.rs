@@ -13,6 +13,7 @@ use super::job::Job;
 use super::settings;
 use crate::ensemble;
 use crate::expert::Expert;
+use crate::kernel::Metric;
 use crate::points::Points;
 
 /// The memory that one model may spend on keeping factors.
@@ -61,8 +62,9 @@ impl Ensemble {
         })
     }
 
-    fn remove(&self, py: Python, job: &Job, index: usize) -> PyResult<Self> {
-        job.run(py, |runtime| self.0.without(runtime, index).map(Self))
+    fn keeping(&self, job: &Job, kept: VectorIn<bool>, data: &Dataset) -> PyResult<Self> {
+        let (py, kept) = (kept.py(), to_vec(&kept));
+        job.run(py, |runtime| self.0.keeping(runtime, &kept, data.0.clone()).map(Self))
     }
 
     fn __len__(&self) -> usize {
@@ -110,6 +112,53 @@ impl Ensemble {
             })
         })?;
         Ok((means.into_pyarray(py), variances.into_pyarray(py)))
+    }
+
+    /// Per query, the mean and the variance, and then their derivatives along each coded input.
+    fn gradient<'py>(
+        &self,
+        job: &Job,
+        coding: &Coding,
+        x: MatrixIn<'py>,
+        blend: &Bound<'py, PyAny>,
+        include_noise: bool,
+    ) -> PyResult<Matrix<'py>> {
+        let (py, blend) = (blend.py(), settings::blend(blend, include_noise)?);
+        let queries = borrow_rows(&x, coding.0.inputs())?;
+        let found =
+            job.run(py, |runtime| self.0.gradient(runtime, (&coding.0, queries), &blend))?;
+        matrix(py, found.into_flattened(), 2 * (1 + coding.0.dim()))
+    }
+
+    fn joint<'py>(
+        &self,
+        job: &Job,
+        points: MatrixIn,
+        blend: &Bound<'py, PyAny>,
+    ) -> PyResult<Matrix<'py>> {
+        let (py, blend, points) = (blend.py(), settings::blend(blend, false)?, to_points(&points)?);
+        let count = points.len();
+        let found = job.run(py, |runtime| {
+            let joint =
+                |_, stop: &_| Ok(self.0.joint(points.clone(), &blend, stop)?.into_symmetric());
+            runtime.map(self.0.place(), 1, joint)
+        })?;
+        matrix(py, found.into_iter().next().unwrap_or_default(), count)
+    }
+
+    fn sample<'py>(
+        &self,
+        job: &Job,
+        points: MatrixIn,
+        blend: &Bound<'py, PyAny>,
+        metric: Vec<f64>,
+        draws: (usize, u64),
+    ) -> PyResult<Matrix<'py>> {
+        let (py, blend, points) = (blend.py(), settings::blend(blend, false)?, to_points(&points)?);
+        let metric = Metric::from_parameters(points.dim(), &metric)?;
+        let found =
+            job.run(py, |runtime| self.0.sample(runtime, (&points, &metric), &blend, draws))?;
+        matrix(py, found, draws.0)
     }
 
     fn weights<'py>(

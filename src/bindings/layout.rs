@@ -8,7 +8,7 @@ use super::data::{Dataset, Rows};
 use super::job::Job;
 use super::settings;
 use crate::aggregate::Window;
-use crate::design::{self, Site};
+use crate::design::{self, Globe, Site};
 use crate::error::{Result, ensure};
 use crate::kernel::Metric;
 use crate::neighbors::Tree;
@@ -37,25 +37,46 @@ impl Layout {
         })
     }
 
-    fn cell_centers<'py>(&self, py: Python<'py>, job: &Job, count: usize) -> PyResult<Matrix<'py>> {
-        from_points(
-            py,
-            &job.run(py, |runtime| runtime.run(|stop| self.0.cell_centers(count, stop)))?,
-        )
+    fn cell_centers<'py>(
+        &self,
+        job: &Job,
+        members: VectorIn<'py, u32>,
+        count: usize,
+    ) -> PyResult<Matrix<'py>> {
+        let (py, members) = (members.py(), to_vec(&members));
+        let centers =
+            job.run(py, |runtime| runtime.run(|stop| self.0.cell_centers(&members, count, stop)))?;
+        from_points(py, &centers)
+    }
+
+    fn territories(
+        &self,
+        job: &Job,
+        members: VectorIn<u32>,
+        centers: MatrixIn,
+        ranks: u8,
+    ) -> PyResult<Rows> {
+        let (py, members, centers) = (members.py(), to_vec(&members), self.points(&centers)?);
+        job.run(py, |runtime| {
+            runtime.run(|stop| self.0.territories(&members, &centers, ranks.into(), stop).map(Rows))
+        })
     }
 
     fn gap_centers<'py>(
         &self,
-        py: Python<'py>,
         job: &Job,
-        centers: MatrixIn,
+        centers: MatrixIn<'py>,
+        corners: MatrixIn,
+        globe: Option<([f64; 3], f64)>,
         limit: usize,
     ) -> PyResult<Matrix<'py>> {
-        let centers = self.points(&centers)?;
-        from_points(
-            py,
-            &job.run(py, |runtime| runtime.run(|stop| self.0.gap_centers(&centers, limit, stop)))?,
-        )
+        let (py, centers, corners) = (centers.py(), self.points(&centers)?, self.points(&corners)?);
+        let globe = globe.map(|(center, radius)| Globe { center, radius });
+        let region = (Bounds::around(corners.rows(), corners.dim()), globe);
+        let found = job.run(py, |runtime| {
+            runtime.run(|stop| self.0.gap_centers(&centers, region, limit, stop))
+        })?;
+        from_points(py, &found)
     }
 
     fn spacings<'py>(
@@ -107,7 +128,8 @@ impl Layout {
         Ok((matrix(py, rows, count)?, matrix(py, distances, count)?))
     }
 
-    #[pyo3(signature = (job, design, centers, reaches=None, holes=None, parameters=None))]
+    #[pyo3(signature = (job, design, centers, reaches=None, holes=None, parameters=None, territories=None))]
+    #[expect(clippy::too_many_arguments, reason = "Python passes the last four by name")]
     fn select(
         &self,
         job: &Job,
@@ -116,6 +138,7 @@ impl Layout {
         reaches: Option<VectorIn>,
         holes: Option<VectorIn>,
         parameters: Option<MatrixIn>,
+        territories: Option<&Rows>,
     ) -> PyResult<Rows> {
         let (py, design, centers) =
             (design.py(), settings::design(design)?, self.points(&centers)?);
@@ -127,15 +150,15 @@ impl Layout {
                 reaches.len() == centers.len() && holes.len() == centers.len(),
                 "Expected one reach and hole for each centre."
             );
-            let territories = match design.claims {
-                0 => vec![Vec::new(); centers.len()],
-                ranks => runtime.run(|stop| self.0.territories(&centers, ranks, stop))?,
-            };
+            ensure!(
+                territories.is_none_or(|own| own.0.len() == centers.len()),
+                "Expected a territory for each centre."
+            );
             let site = |k| Site {
                 center: centers.row(k),
                 reach: reaches[k],
                 hole: holes[k],
-                territory: &territories[k],
+                territory: territories.map_or(&[], |own| &own.0[k]),
             };
             ensure!(
                 parameters.as_ref().is_none_or(|own| own.len() == centers.len()),

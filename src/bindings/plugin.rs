@@ -11,9 +11,12 @@ use crate::error::{Result, ensure};
 use crate::expert::regression::{Footing, LEAST_VARIANCE};
 use crate::expert::{Expert, Home, Learner, Moments};
 use crate::kernel::Metric;
-use crate::points::{Points, squared_distance};
+use crate::points::Points;
 use crate::random::word;
 use crate::runtime::Place;
+
+/// The least share of a plugin's variance that counts as latent.
+const LEAST_LATENT: f64 = 1e-6;
 
 /// Wraps a `PluginLearner`, whose methods check what the plugin returns and name it in errors.
 pub struct PluginLearner {
@@ -93,7 +96,13 @@ impl PluginLearner {
 }
 
 impl Plugin {
-    fn call<const N: usize>(&self, method: &str, points: &Points) -> Result<[Vec<f64>; N]> {
+    /// Calls a method that returns `N` flat arrays, each with `width` values for each point.
+    fn call<const N: usize>(
+        &self,
+        method: &str,
+        points: &Points,
+        width: usize,
+    ) -> Result<[Vec<f64>; N]> {
         let placed = self.metric.applied_to_all(points);
         let results = Python::attach(|py| {
             let returned =
@@ -101,35 +110,52 @@ impl Plugin {
             PyResult::Ok(returned.extract::<[VectorIn; N]>()?.map(|array| to_vec(&array)))
         })?;
         ensure!(
-            results.iter().all(|r| r.len() == points.len()),
-            "Expected one value for each row."
+            results.iter().all(|r| r.len() == width * points.len()),
+            "Expected {width} values for each row."
         );
         Ok(results)
     }
 
     fn call_predict(&self, points: &Points) -> Result<[Vec<f64>; 2]> {
-        self.call("predict", points)
+        self.call("predict", points, 1)
+    }
+
+    /// The moments, and the claim that they rest on.
+    fn moments(&self, home: Home, query: &[f64], mean: f64, variance: f64) -> (Moments, [f64; 3]) {
+        let variance = variance.max(LEAST_VARIANCE);
+        let claim = [mean, (variance - self.noise).max(LEAST_LATENT * variance), self.noise];
+        let noise = variance - claim[1] + self.averaged;
+        (Moments { noise, ..self.footing.moments(home, query, claim) }, claim)
     }
 }
 
 impl Expert for Plugin {
     fn predict(&self, home: Home, queries: &Points) -> Result<Vec<Moments>> {
         let [means, variances] = self.call_predict(queries)?;
-        let moments = |((mean, variance), query): ((f64, f64), &[f64])| {
-            let variance = variance.max(LEAST_VARIANCE);
-            let latent = (variance - self.noise).max(1e-6 * variance);
-            let noise = variance - latent + self.averaged;
-            Moments {
-                noise,
-                ..self.footing.moments(
-                    mean,
-                    latent,
-                    self.noise,
-                    squared_distance(query, home.center),
-                )
-            }
-        };
-        Ok(means.into_iter().zip(variances).zip(queries.rows()).map(moments).collect())
+        let moments = |(i, query)| self.moments(home, query, means[i], variances[i]).0;
+        Ok(queries.rows().enumerate().map(moments).collect())
+    }
+
+    fn gradient(&self, home: Home, queries: &Points) -> Result<Vec<Moments>> {
+        let (dim, [means, variances]) = (queries.dim(), self.call_predict(queries)?);
+        let mut slopes: [_; 2] = self.call("flat_gradient", queries, dim)?;
+        slopes
+            .iter_mut()
+            .flat_map(|all| all.chunks_exact_mut(dim))
+            .for_each(|one| self.metric.pull_back(one));
+        let mut out = Vec::new();
+        for (i, query) in queries.rows().enumerate() {
+            let (moments, claim) = self.moments(home, query, means[i], variances[i]);
+            let share = if claim[1] > variances[i] - self.noise { LEAST_LATENT } else { 1.0 };
+            out.push(moments);
+            out.extend((0..dim).map(|axis| {
+                let [d_mean, d_variance] = [0, 1].map(|which| slopes[which][i * dim + axis]);
+                let slope =
+                    self.footing.slope(home, (query, axis), claim, [d_mean, share * d_variance]);
+                Moments { noise: (1.0 - share) * d_variance, ..slope }
+            }));
+        }
+        Ok(out)
     }
 
     fn has_affinity(&self) -> bool {
@@ -137,7 +163,7 @@ impl Expert for Plugin {
     }
 
     fn affinity(&self, _home: Home, sites: &Points) -> Result<Vec<f64>> {
-        self.call("correlation", sites).map(|[values]| values)
+        self.call("correlation", sites, 1).map(|[values]| values)
     }
 
     fn place(&self) -> Place {

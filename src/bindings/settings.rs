@@ -47,6 +47,7 @@ pub fn search(record: Record) -> PyResult<Search> {
         let normal = Prior::Normal { mean: field!(record, mean), std: field!(record, std) };
         Ok(Free {
             index: field!(record, index),
+            span: field!(record, span),
             low: field!(record, low),
             high: field!(record, high),
             prior: gamma.map_or(normal, |(power, rate)| Prior::Gamma { power, rate }),
@@ -107,7 +108,6 @@ pub fn design(record: Record) -> PyResult<Design> {
         size: field!(record, size),
         method: optional(record, "alc", alc)?.unwrap_or(nearest),
         spread: field!(record, spread),
-        claims: field!(record, claims),
     })
 }
 
@@ -139,7 +139,7 @@ pub fn structure(record: Record, dim: usize) -> PyResult<(Routing, Dependence)> 
 }
 
 pub fn blend(record: Record, include_noise: bool) -> PyResult<Blend> {
-    Ok(Blend {
+    let blend = Blend {
         power: field!(record, power),
         latent_gain: field!(record, latent_gain),
         gap_gain: field!(record, gap_gain),
@@ -147,5 +147,7 @@ pub fn blend(record: Record, include_noise: bool) -> PyResult<Blend> {
         noise_gain: field!(record, noise_gain),
         published: field!(record, published),
         include_noise,
-    })
+    };
+    blend.check()?;
+    Ok(blend)
 }

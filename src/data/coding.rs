@@ -4,7 +4,7 @@ use crate::error::{Result, ensure};
 use crate::points::Points;
 
 /// Coded inputs stop here, so that their powers and squared distances stay finite.
-const LIMIT: f64 = 1e15;
+pub(super) const LIMIT: f64 = 1e15;
 
 /// Coded input j is `(x[columns[j]] - offsets[j]) / scales[j]`. Other columns are ignored.
 #[derive(Clone, Debug)]

@@ -4,9 +4,13 @@ mod coding;
 mod replicates;
 
 pub use coding::Coding;
+use coding::LIMIT;
 
 use crate::error::{Result, ensure};
 use crate::points::Points;
+
+/// The most rows that one expert may have.
+pub const MOST_ROWS: usize = 4096;
 
 /// What is known of the noise on one row, which may be the mean of several observations.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -23,6 +27,12 @@ pub struct RowNoise {
 
 impl RowNoise {
     pub const SINGLE: Self = Self { share: 1.0, known: 0.0, spare: 0.0, scatter: 0.0 };
+
+    fn is_valid(&self) -> bool {
+        let amounts = [self.known, self.spare, self.scatter];
+        (1e-12..=1.0 + 1e-9).contains(&self.share)
+            && amounts.iter().all(|a| (0.0..1e200).contains(a))
+    }
 
     pub fn variance(&self, nugget: f64) -> f64 {
         self.share * nugget + self.known
@@ -50,10 +60,27 @@ impl Dataset {
             "X has {rows} rows, but y or its noise has another number."
         );
         ensure!(
-            x.values().iter().chain(&y).all(|value| value.is_finite()),
-            "The training data has NaN or infinity. Drop or impute those rows."
+            x.values().iter().all(|x| x.abs() <= LIMIT) && y.iter().all(|y| y.abs() < 1e100),
+            "The training data has NaN, or values far beyond the rest. Drop or impute those rows."
+        );
+        ensure!(
+            noise.iter().flatten().all(RowNoise::is_valid),
+            "A row's noise is negative, or out of all proportion to y. Check noise_var."
         );
         Ok(Self { x, y, noise })
+    }
+
+    /// These rows, and then those of `other`.
+    pub fn joined(&self, other: &Self) -> Result<Self> {
+        ensure!(self.dim() == other.dim(), "The two data sets differ in dimension.");
+        let noise = [self, other]
+            .into_iter()
+            .flat_map(|data| (0..data.len() as u32).map(|row| data.noise(row)));
+        Ok(Self {
+            x: Points::new([self.x.values(), other.x.values()].concat(), self.dim()),
+            y: [self.y(), other.y()].concat(),
+            noise: (self.noise.is_some() || other.noise.is_some()).then(|| noise.collect()),
+        })
     }
 
     pub fn len(&self) -> usize {
@@ -103,7 +130,7 @@ impl Dataset {
     /// Fails unless the points are finite and have the data's dimension.
     pub fn check_points(&self, points: &Points) -> Result<()> {
         ensure!(
-            points.dim() == self.dim() && points.values().iter().all(|x| x.abs() < 1e100),
+            points.dim() == self.dim() && points.values().iter().all(|x| x.abs() < 1e30),
             "Expected finite points with {} coordinates.",
             self.dim()
         );

@@ -63,18 +63,19 @@ impl Dataset {
     }
 
     fn pool(&self, rows: &[u32]) -> (f64, RowNoise) {
-        let values = || rows.iter().map(|&row| self.y[row as usize]);
-        let first = self.y[rows[0] as usize];
-        if self.noise.is_some() {
+        if rows.iter().any(|&row| self.noise(row).known > 0.0) {
             return self.pool_by_precision(rows);
         }
+        let sites = || rows.iter().map(|&row| (self.y[row as usize], self.noise(row)));
+        let first = self.y[rows[0] as usize];
         // Copies of one record are not evidence that the noise is zero.
-        if values().all(|y| (y - first).abs() < RESOLUTION) {
+        if sites().all(|(y, noise)| (y - first).abs() < RESOLUTION && noise.share == 1.0) {
             return (first, RowNoise::SINGLE);
         }
-        let count = rows.len() as f64;
-        let mean = values().sum::<f64>() / count;
-        let scatter = values().map(|y| (y - mean).powi(2)).sum();
+        // A row may itself be the mean of several observations.
+        let count: f64 = sites().map(|(_, noise)| noise.share.recip()).sum();
+        let mean = sites().map(|(y, noise)| y / noise.share).sum::<f64>() / count;
+        let scatter = sites().map(|(y, n)| n.scatter + (y - mean).powi(2) / n.share).sum();
         (mean, RowNoise { share: 1.0 / count, known: 0.0, spare: count - 1.0, scatter })
     }
 
@@ -85,7 +86,7 @@ impl Dataset {
         for &row in rows {
             let weight = precision(row) / total;
             mean += weight * self.y[row as usize];
-            share += weight * weight;
+            share += weight * weight * self.noise(row).share;
         }
         (mean, RowNoise { share, known: 1.0 / total, ..RowNoise::SINGLE })
     }
@@ -105,5 +106,9 @@ mod tests {
         assert_eq!(data.y(), [2.0, 7.0, 4.0, 9.0]);
         assert_eq!(data.noise(0), RowNoise { share: 0.5, known: 0.0, spare: 1.0, scatter: 2.0 });
         assert_eq!(data.noise(1), RowNoise::SINGLE);
+
+        let more = Dataset::new(Points::new(vec![0.5], 1), vec![8.0], None).unwrap();
+        let data = data.joined(&more).unwrap().merged(&Stop::default()).unwrap().unwrap();
+        assert_eq!((data.y()[0], data.noise(0).spare, data.noise(0).scatter), (4.0, 2.0, 26.0));
     }
 }

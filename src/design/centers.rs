@@ -10,51 +10,64 @@ use crate::runtime::Stop;
 
 /// Centres closer than this count as one when spacing is measured.
 const COINCIDENT: f64 = 1e-7;
+/// Rows that one thread takes at a time.
+const CHUNK: usize = 1024;
 
 impl Layout {
-    /// The means of `count` compact cells that hold equal shares of the rows.
-    pub fn cell_centers(&self, count: usize, stop: &Stop) -> Result<Points> {
-        let (rows, dim) = (self.data.len(), self.data.dim());
+    /// The means of `count` compact cells that hold equal shares of the rows `members`.
+    pub fn cell_centers(&self, members: &[u32], count: usize, stop: &Stop) -> Result<Points> {
+        let (rows, dim) = (members.len(), self.data.dim());
+        self.data.check_rows(members)?;
         ensure!((1..=rows).contains(&count), "Cannot place {count} centres among {rows} rows.");
         let all: Vec<u32> = (0..rows as u32).collect();
-        let partition = Partition::new(&self.placed(), &all, count, stop)?;
+        let partition = Partition::new(&self.placed(members), &all, count, stop)?;
         let mut values = vec![0.0; count * dim];
         values.par_chunks_mut(dim).enumerate().for_each(|(cell, mean)| {
             let rows = partition.cell(cell);
             for &row in rows {
-                mean.iter_mut().zip(self.jittered(row)).for_each(|(sum, x)| *sum += x);
+                mean.iter_mut()
+                    .zip(self.jittered(members[row as usize]))
+                    .for_each(|(sum, x)| *sum += x);
             }
             mean.iter_mut().for_each(|sum| *sum /= rows.len() as f64);
         });
         Ok(Points::new(values, dim))
     }
 
-    /// For each centre, the rows that count it among their `ranks` nearest, best claims first.
+    /// For each centre, the `members` that count it among their `ranks` nearest, best claims first.
     ///
     /// A query near a row goes to those centres. Where density varies they may have many nearer
     /// rows, and without this list a lone observation would be seen by no expert at all.
     pub fn territories(
         &self,
+        members: &[u32],
         centers: &Points,
         ranks: usize,
         stop: &Stop,
-    ) -> Result<Vec<Vec<Neighbor>>> {
+    ) -> Result<Vec<Vec<u32>>> {
+        self.data.check_rows(members)?;
         let tree = Tree::new(&self.metric.applied_to_all(centers), stop)?;
-        let (placed, ranks) = (self.placed(), ranks.min(centers.len()));
-        let blank = Neighbor { squared_distance: 0.0, index: 0 };
-        let mut claims = vec![blank; placed.len() * ranks];
-        claims.par_chunks_mut(ranks).enumerate().try_for_each(|(row, claims)| {
-            claims.copy_from_slice(&tree.nearest(placed.row(row), ranks));
+        let ranks = ranks.clamp(1, centers.len());
+        let mut claims = vec![0; members.len() * ranks];
+        let chunks = claims.par_chunks_mut(CHUNK * ranks).zip(members.par_chunks(CHUNK));
+        chunks.try_for_each(|(claims, members)| {
+            let mut nearest = vec![Neighbor::NONE; ranks];
+            for (claims, row) in claims.chunks_exact_mut(ranks).zip(self.placed(members).rows()) {
+                tree.nearest_few(row, &mut nearest);
+                claims.iter_mut().zip(&nearest).for_each(|(claim, center)| *claim = center.index);
+            }
             stop.check()
         })?;
-        let mut territories = vec![Vec::new(); centers.len()];
-        for rank in 0..ranks {
-            stop.check()?;
-            for (index, claim) in (0..).zip(claims.iter().skip(rank).step_by(ranks)) {
-                territories[claim.index as usize].push(Neighbor { index, ..*claim });
-            }
-        }
-        Ok(territories)
+        let pairs = (0..claims.len())
+            .into_par_iter()
+            .map(|at| (claims[at], (at % ranks) as u8, members[at / ranks]));
+        let mut pairs: Vec<(u32, u8, u32)> = pairs.collect();
+        pairs.par_sort_unstable();
+        let territory = |k: u32| {
+            let own = &pairs[pairs.partition_point(|pair| pair.0 < k)..];
+            own.iter().take_while(|pair| pair.0 == k).map(|pair| pair.2).collect()
+        };
+        Ok((0..centers.len() as u32).into_par_iter().map(territory).collect())
     }
 }
 

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use super::{Layout, spacings};
 use crate::error::Result;
 use crate::neighbors::Tree;
-use crate::points::{Bounds, Points, argmax};
+use crate::points::{Bounds, Points, argmax, squared_distance};
 use crate::runtime::Stop;
 
 /// A cell's width as a share of its distance from the data.
@@ -18,6 +18,24 @@ const GROWTH: f64 = 0.5;
 const SERVED_WITHIN: f64 = 0.6;
 /// A cell is not in a gap at all if a row is within this share of that width.
 const SHALLOW: f64 = 0.2;
+
+/// A sphere in the first three coded inputs, on which all the rows lie.
+#[derive(Clone, Copy)]
+pub struct Globe {
+    pub center: [f64; 3],
+    pub radius: f64,
+}
+
+impl Globe {
+    /// Moves a point onto the sphere, and returns how far it went.
+    fn land(&self, point: &mut [f64]) -> f64 {
+        let distance = squared_distance(point, &self.center).sqrt().max(1e-100);
+        for (x, center) in point.iter_mut().zip(self.center) {
+            *x = center + (*x - center) * self.radius / distance;
+        }
+        (distance - self.radius).abs()
+    }
+}
 
 struct Cell {
     bounds: Bounds,
@@ -28,8 +46,14 @@ struct Cell {
 }
 
 impl Layout {
-    /// At most `limit` centres for the regions that `centers` leave bare.
-    pub fn gap_centers(&self, centers: &Points, limit: usize, stop: &Stop) -> Result<Points> {
+    /// At most `limit` centres for the parts of `region` that `centers` leave bare.
+    pub fn gap_centers(
+        &self,
+        centers: &Points,
+        (region, globe): (Bounds, Option<Globe>),
+        limit: usize,
+        stop: &Stop,
+    ) -> Result<Points> {
         let dim = self.data.dim();
         let placed = self.metric.applied_to_all(centers);
         let tree = Tree::new(&placed, stop)?;
@@ -42,23 +66,27 @@ impl Layout {
         };
         let units: Vec<f64> = (0..dim).map(unit).collect();
         let examine = |bounds: Bounds| {
-            let middle = bounds.middle();
+            let mut middle = bounds.middle();
+            let height = globe.map_or(0.0, |globe| globe.land(&mut middle));
+            let corner = 0.5 * squared_distance(&bounds.low[..dim.min(3)], &bounds.high).sqrt();
             let at = self.metric.applied(&middle);
             let center = tree.nearest(&at, 1)[0];
             let depth = self.levels[0].nearest(&at, 1)[0].squared_distance.sqrt();
             let wanted = spacings[center.index as usize].max(GROWTH * depth);
             let axis = argmax((0..dim).map(|a| bounds.width(a) * units[a]));
             Cell {
-                cut: (bounds.width(axis) * units[axis] > 1.4 * wanted).then_some(axis),
+                cut: (bounds.width(axis) * units[axis] > 1.4 * wanted && height <= corner)
+                    .then_some(axis),
                 served: center.squared_distance.sqrt() < SERVED_WITHIN * wanted
-                    || depth < SHALLOW * wanted,
+                    || depth < SHALLOW * wanted
+                    || height > 0.6 * corner,
                 bounds,
                 middle,
             }
         };
 
         let mut settled = Points::empty(dim);
-        let mut open = vec![examine(Bounds::around(self.data.x().rows(), dim))];
+        let mut open = vec![examine(region)];
         while !open.is_empty() {
             stop.check()?;
             let (wide, narrow): (Vec<Cell>, Vec<Cell>) =
@@ -81,7 +109,8 @@ fn bare(cells: &[Cell]) -> impl Iterator<Item = &[f64]> {
 fn halves(cell: &Cell) -> impl Iterator<Item = Bounds> {
     cell.cut.into_iter().flat_map(|axis| {
         let (mut low, mut high) = (cell.bounds.clone(), cell.bounds.clone());
-        (low.high[axis], high.low[axis]) = (cell.middle[axis], cell.middle[axis]);
+        let middle = (cell.bounds.low[axis] + cell.bounds.high[axis]) / 2.0;
+        (low.high[axis], high.low[axis]) = (middle, middle);
         [low, high]
     })
 }

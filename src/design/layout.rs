@@ -33,8 +33,8 @@ impl Layout {
     pub fn new(data: Arc<Dataset>, metric: Metric, seed: u64, stop: &Stop) -> Result<Self> {
         ensure!(metric.dim() == data.dim(), "The metric and the data differ in dimension.");
         let mut layout = Self { data, metric, levels: Vec::new(), seed };
-        let points = layout.placed();
-        let mut subsets = vec![(0..points.len() as u32).collect::<Vec<_>>()];
+        let mut subsets = vec![(0..layout.data.len() as u32).collect::<Vec<_>>()];
+        let points = layout.placed(&subsets[0]);
         for level in 1.. {
             let kept = |row: &&u32| uniform(word(seed, level), **row as usize) < 1.0 / THINNING;
             let thinner: Vec<u32> =
@@ -64,12 +64,12 @@ impl Layout {
         inputs.map(|(x, counter)| x + JITTER * (uniform(self.seed, counter) - 0.5))
     }
 
-    /// Every row, with ties broken, in the metric.
-    pub(super) fn placed(&self) -> Points {
+    /// The `rows`, with ties broken, in the metric.
+    pub(super) fn placed(&self, rows: &[u32]) -> Points {
         let dim = self.data.dim();
-        let mut values = vec![0.0; self.data.len() * dim];
-        values.par_chunks_mut(dim).enumerate().for_each(|(row, point)| {
-            point.iter_mut().zip(self.jittered(row as u32)).for_each(|(to, x)| *to = x);
+        let mut values = vec![0.0; rows.len() * dim];
+        values.par_chunks_mut(dim).zip(rows).with_min_len(4096).for_each(|(point, &row)| {
+            point.iter_mut().zip(self.jittered(row)).for_each(|(to, x)| *to = x);
             self.metric.apply(point);
         });
         Points::new(values, dim)

@@ -9,6 +9,7 @@ mod select;
 
 pub use alc::Alc;
 pub use centers::spacings;
+pub use gaps::Globe;
 pub use layout::Layout;
 pub use maximin::maximin;
 pub use select::{Design, Method, Site};

@@ -3,9 +3,10 @@
 use rustc_hash::FxHashSet as HashSet;
 
 use super::{Alc, Layout};
+use crate::data::MOST_ROWS;
 use crate::error::{Result, ensure};
 use crate::neighbors::{Hole, Neighbor};
-use crate::points::Points;
+use crate::points::{Points, squared_distance};
 use crate::random::uniform;
 use crate::runtime::Stop;
 
@@ -22,7 +23,7 @@ pub struct Site<'a> {
     /// Rows nearer than this are withheld, to rehearse a gap.
     pub hole: f64,
     /// Rows that the expert takes however distant they are, if it has room.
-    pub territory: &'a [Neighbor],
+    pub territory: &'a [u32],
 }
 
 #[derive(Clone)]
@@ -39,8 +40,6 @@ pub struct Design {
     pub method: Method,
     /// Whether to thin the data until `size` rows span the site's reach.
     pub spread: bool,
-    /// How many of its nearest centres hold a row in their territory.
-    pub claims: usize,
 }
 
 impl Design {
@@ -69,6 +68,14 @@ impl Gathering<'_> {
             .then_some(Hole { center: &self.at, squared_radius: self.hole * self.hole });
         let accept = |row: Neighbor| !(fresh && self.taken.contains(&row.index));
         self.layout.levels[level].nearest_where(to, count, hole, accept)
+    }
+
+    fn measured(&self, rows: &[u32]) -> Vec<Neighbor> {
+        let neighbor = |(point, &index)| Neighbor {
+            squared_distance: squared_distance(point, &self.at),
+            index,
+        };
+        self.layout.placed(rows).rows().zip(rows).map(neighbor).collect()
     }
 
     fn take(&mut self, neighbors: &[Neighbor], most: usize) {
@@ -107,7 +114,13 @@ impl Layout {
     /// The rows for an expert at `site`, roughly nearest first. There are `design.size` of them,
     /// unless the data has fewer.
     pub fn select(&self, design: &Design, site: Site, stop: &Stop) -> Result<Vec<u32>> {
-        ensure!(design.size > 0, "An expert needs at least one row.");
+        ensure!(
+            (1..=MOST_ROWS).contains(&design.size),
+            "An expert needs from 1 to {MOST_ROWS} rows."
+        );
+        if !site.territory.is_empty() {
+            self.data.check_rows(site.territory)?;
+        }
         let at = self.metric.applied(site.center);
         let taken =
             HashSet::with_capacity_and_hasher(design.size.min(self.data.len()), Default::default());
@@ -135,7 +148,8 @@ impl Layout {
             Method::Nearest { far } => {
                 let far = (*far).min(design.size - 1);
                 let near = design.size - far;
-                let mut chosen = site.territory[..site.territory.len().min(near * 3 / 4)].to_vec();
+                let mut chosen =
+                    found.measured(&site.territory[..site.territory.len().min(near * 3 / 4)]);
                 let own: HashSet<u32> = chosen.iter().map(|row| row.index).collect();
                 let others = nearest.iter().filter(|row| !own.contains(&row.index));
                 chosen.extend(others.take(near - own.len()));
@@ -152,7 +166,7 @@ impl Layout {
                     "The kernel and the data differ in dimension."
                 );
                 found.take(&nearest, alc.start);
-                found.take(site.territory, design.size / 2);
+                found.take(&found.measured(site.territory), design.size / 2);
                 let start = found.rows.len();
                 found.take(&nearest, count);
                 if alc.far > 0 && !nearest.is_empty() {

@@ -5,13 +5,12 @@ use super::table::Purpose;
 use crate::aggregate::{Blend, Vote};
 use crate::error::Result;
 use crate::expert::Expert;
-use crate::runtime::{Place, Runtime, Stop};
+use crate::runtime::{Runtime, Stop};
 
 impl<E: Expert + ?Sized> Ensemble<E> {
     /// Each expert's mean squared residual over its own observations.
     pub fn misfits(&self, runtime: &Runtime) -> Result<Vec<f64>> {
-        let place = self.parties.first().map_or(Place::Pool, |party| party.expert.place());
-        runtime.map(place, self.parties.len(), |k, stop| {
+        runtime.map(self.place(), self.parties.len(), |k, stop| {
             let (party, data) = (&self.parties[k], &*self.data);
             let fitted =
                 party.expert.predict(party.home(data, stop), &data.x().select(&party.rows))?;

@@ -4,8 +4,11 @@
 //! threads can predict from one freely, and a failed update loses nothing.
 
 mod diagnose;
+mod gradient;
+mod joint;
 mod lone;
 mod predict;
+mod sample;
 mod screen;
 mod table;
 
@@ -15,7 +18,7 @@ pub use lone::{predict_locally, trial};
 pub use predict::Weights;
 
 use crate::aggregate::{Correlation, Party, Window, correlate};
-use crate::data::Dataset;
+use crate::data::{Dataset, MOST_ROWS};
 use crate::error::{Result, ensure};
 use crate::expert::{Expert, Home};
 use crate::kernel::Metric;
@@ -71,6 +74,7 @@ pub fn recruit<E: ?Sized + Send>(
     runtime.map(place, rows.len(), |k, stop| {
         let (center, rows) = (centers.row(k), rows[k]);
         data.check_rows(rows)?;
+        ensure!(rows.len() <= MOST_ROWS, "An expert can have at most {MOST_ROWS} rows.");
         let expert = make(k, Home { data, center, rows, stop })?;
         Ok(Party { center: center.to_vec(), rows: rows.to_vec(), expert })
     })
@@ -102,6 +106,11 @@ impl<E: Expert + ?Sized> Ensemble<E> {
         &self.correlation
     }
 
+    /// Where the experts may be called.
+    pub fn place(&self) -> Place {
+        self.parties.first().map_or(Place::Pool, |party| party.expert.place())
+    }
+
     /// With more experts. Only the correlations that involve a new one are estimated, and none if
     /// they are `known`.
     pub fn with(
@@ -125,16 +134,23 @@ impl<E: Expert + ?Sized> Ensemble<E> {
         Ok(grown)
     }
 
-    /// Without expert `index`. Those after it move up by one.
-    pub fn without(&self, runtime: &Runtime, index: usize) -> Result<Self> {
-        ensure!(index < self.parties.len(), "There is no expert {index}.");
-        let mut parties = self.parties.clone();
-        parties.remove(index);
-        let mut shrunk = self.uncorrelated(runtime, parties)?;
-        let gone = index as u32;
-        let kept = self.correlation.entries().filter(|&(k, j, _)| k != gone && j != gone);
-        let renumbered = |k: u32| k - u32::from(k > gone);
-        shrunk.set_correlation(kept.map(|(k, j, rho)| (renumbered(k), renumbered(j), rho)))?;
+    /// Only the experts marked in `kept`, on `data`, in which their rows must be as they were.
+    pub fn keeping(&self, runtime: &Runtime, kept: &[bool], data: Arc<Dataset>) -> Result<Self> {
+        ensure!(
+            kept.len() == self.parties.len()
+                && data.len() >= self.data.len()
+                && data.dim() == self.data.dim(),
+            "Expected a mark for each expert, and data with all the earlier rows."
+        );
+        let (mut parties, mut numbers) = (Vec::new(), Vec::new());
+        for (party, &keep) in self.parties.iter().zip(kept) {
+            numbers.push(keep.then_some(parties.len() as u32));
+            parties.extend(keep.then(|| party.clone()));
+        }
+        let mut shrunk = Self::new(data, self.routing.clone(), self.dependence)?
+            .uncorrelated(runtime, parties)?;
+        let renumbered = |(k, j, rho)| Some((numbers[k as usize]?, numbers[j as usize]?, rho));
+        shrunk.set_correlation(self.correlation.entries().filter_map(renumbered))?;
         Ok(shrunk)
     }
 

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::Ensemble;
 use super::screen::GROUP;
-use super::table::{Purpose, Table};
+use super::table::Purpose;
 use crate::aggregate::{Blend, Window};
 use crate::data::Coding;
 use crate::error::{Result, ensure};
@@ -45,8 +45,11 @@ impl<E: Expert + ?Sized> Ensemble<E> {
         self.for_queries(
             runtime,
             (coding, queries),
-            blend,
-            |table| self.blend(table, blend),
+            |points, stop| {
+                let results =
+                    self.blend(&self.tabulate(points, Purpose::Blend(blend), stop)?, blend);
+                check_finite(results.as_flattened()).map(|()| results)
+            },
             |block, results| {
                 block.iter().zip(results).for_each(|(&query, result)| sink(query as usize, result));
             },
@@ -59,17 +62,18 @@ impl<E: Expert + ?Sized> Ensemble<E> {
         (coding, queries): (&Coding, &[f64]),
         blend: &Blend,
     ) -> Result<Weights> {
-        let weigh = |table: &Table| {
+        let weigh = |points, stop: &Stop| {
+            let table = self.tabulate(points, Purpose::Blend(blend), stop)?;
             let (mut all, mut own) = (Weights::new(), Vec::new());
             for (query, votes) in (0..).zip(table.votes()) {
                 blend.weigh(votes, &mut own);
                 let counted = votes.iter().zip(&own).filter(|(_, weight)| **weight > 0.0);
                 all.extend(counted.map(|(vote, &weight)| (query, vote.expert, weight)));
             }
-            all
+            Ok(all)
         };
         let mut weights = Weights::new();
-        self.for_queries(runtime, (coding, queries), blend, weigh, |block, found| {
+        self.for_queries(runtime, (coding, queries), weigh, |block, found| {
             weights.extend(found.into_iter().map(|(i, k, weight)| (block[i as usize], k, weight)));
         })?;
         Ok(weights)
@@ -98,12 +102,12 @@ impl<E: Expert + ?Sized> Ensemble<E> {
         Ok(results)
     }
 
-    fn for_queries<T: Send>(
+    /// Does `work` on blocks of the user's queries, coded.
+    pub(super) fn for_queries<T: Send>(
         &self,
         runtime: &Runtime,
         (coding, queries): (&Coding, &[f64]),
-        blend: &Blend,
-        read: impl Fn(&Table) -> T + Sync,
+        work: impl Fn(Points, &Stop) -> Result<T> + Sync,
         sink: impl FnMut(&[u32], T),
     ) -> Result<()> {
         let width = coding.inputs();
@@ -117,7 +121,7 @@ impl<E: Expert + ?Sized> Ensemble<E> {
         let work = |block: &[u32], stop: &Stop| {
             let points = points(block);
             self.data.check_points(&points)?;
-            Ok(read(&self.tabulate(points, Purpose::Blend(blend), stop)?))
+            work(points, stop)
         };
         self.for_blocks(runtime, queries.len() / width, points, work, sink)
     }
@@ -133,8 +137,7 @@ impl<E: Expert + ?Sized> Ensemble<E> {
     ) -> Result<()> {
         ensure!(!self.parties.is_empty(), "The ensemble has no experts.");
         ensure!(count < u32::MAX as usize, "Too many queries for one call. Predict them in parts.");
-        let place =
-            if count <= FEW_QUERIES { Place::Caller } else { self.parties[0].expert.place() };
+        let place = if count <= FEW_QUERIES { Place::Caller } else { self.place() };
         let threads = if place == Place::Pool { runtime.threads() } else { 1 };
         let size = self.block_size(count, place, threads);
         let order = match &self.window {
@@ -171,6 +174,14 @@ impl<E: Expert + ?Sized> Ensemble<E> {
         let blocks = count.div_ceil(balanced.clamp(1, VOTES_PER_BLOCK / VOTES_PER_WINDOW));
         count.div_ceil(blocks.next_multiple_of(threads).max(1)).max(1)
     }
+}
+
+pub(super) fn check_finite(values: &[f64]) -> Result<()> {
+    ensure!(
+        values.iter().all(|value| value.is_finite()),
+        "The experts' predictions overflowed. Keep the queries nearer the data, or fit again."
+    );
+    Ok(())
 }
 
 /// The query numbers, sorted by the centres that they are near.

@@ -27,7 +27,7 @@ impl<E: Expert + ?Sized> Ensemble<E> {
             groups.iter().map(|group| Bounds::around(group.rows(), dim).middle()),
             dim,
         );
-        let ask = |k| self.ask(k, &middles, None, stop);
+        let ask = |k| self.ask(k, &middles, stop);
         let answers = (0..self.parties.len()).map(ask).collect::<Result<Vec<_>>>()?;
 
         let (mut routes, mut kept) = (Routes::default(), Vec::new());
@@ -38,11 +38,8 @@ impl<E: Expert + ?Sized> Ensemble<E> {
                 .fold(0.0, f64::max)
                 .sqrt();
             let best = argmax(answers.iter().map(|answer| -blend.doubt(&answer[g])));
-            let to_beat = self
-                .ask(best, group, None, stop)?
-                .iter()
-                .map(|m| blend.doubt(m))
-                .fold(0.0, f64::max);
+            let to_beat =
+                self.ask(best, group, stop)?.iter().map(|m| blend.doubt(m)).fold(0.0, f64::max);
             let limit = to_beat * blend.silencing_ratio();
             kept.clear();
             for (k, (party, answer)) in self.parties.iter().zip(&answers).enumerate() {

@@ -2,22 +2,53 @@
 
 use super::screen::GROUP;
 use super::{Ensemble, Routing};
-use crate::aggregate::{Blend, Vote};
+use crate::aggregate::{Blend, Vote, Window};
 use crate::error::Result;
 use crate::expert::{Expert, Moments};
 use crate::points::Points;
 use crate::runtime::Stop;
 
 pub(super) struct Table {
-    queries: Points,
+    pub queries: Points,
     /// Query i has the votes from `starts[i]` to `starts[i + 1]`.
-    starts: Vec<usize>,
-    votes: Vec<Vote>,
+    pub starts: Vec<usize>,
+    pub votes: Vec<Vote>,
+    /// For [`Purpose::Gradient`], the derivatives of each vote's moments along each axis.
+    pub slopes: Vec<Moments>,
 }
 
 impl Table {
     pub fn votes(&self) -> impl Iterator<Item = &[Vote]> {
         self.starts.windows(2).map(|ends| &self.votes[ends[0]..ends[1]])
+    }
+
+    /// Calls `visit` once for each expert that votes, with its queries and the places of its votes.
+    pub fn by_expert(
+        &mut self,
+        mut visit: impl FnMut(&mut Self, usize, &[u32], &[u32]) -> Result<()>,
+    ) -> Result<()> {
+        // A counting sort, over the range of experts that the block meets.
+        let experts = || self.votes.iter().map(|vote| vote.expert as usize);
+        let (first, last) = (experts().min().unwrap_or(0), experts().max().unwrap_or(0));
+        let mut ends = vec![0u32; last - first + 2];
+        experts().for_each(|k| ends[k - first + 1] += 1);
+        (1..ends.len()).for_each(|k| ends[k] += ends[k - 1]);
+        let (mut asked, mut places) = (vec![0; self.votes.len()], vec![0; self.votes.len()]);
+        for (query, own) in (0..).zip(self.starts.windows(2)) {
+            for (place, vote) in (own[0] as u32..).zip(&self.votes[own[0]..own[1]]) {
+                let end = &mut ends[vote.expert as usize - first];
+                (asked[*end as usize], places[*end as usize]) = (query, place);
+                *end += 1;
+            }
+        }
+        let mut start = 0;
+        for (k, &end) in (first..=last).zip(&ends) {
+            let group = std::mem::replace(&mut start, end as usize)..end as usize;
+            if !group.is_empty() {
+                visit(self, k, &asked[group.clone()], &places[group])?;
+            }
+        }
+        Ok(())
     }
 }
 
@@ -41,6 +72,8 @@ impl Routes {
 pub(super) enum Purpose<'a> {
     /// This blend alone, so experts to which it gives no weight may be left out.
     Blend(&'a Blend),
+    /// The same, with derivatives.
+    Gradient(&'a Blend),
     /// Any blend of any of the experts.
     Any,
     /// The queries are these training rows, and each is predicted without itself.
@@ -48,23 +81,17 @@ pub(super) enum Purpose<'a> {
 }
 
 impl<E: Expert + ?Sized> Ensemble<E> {
-    pub(super) fn ask(
-        &self,
-        k: usize,
-        queries: &Points,
-        left_out: Option<&[u32]>,
-        stop: &Stop,
-    ) -> Result<Vec<Moments>> {
-        let party = &self.parties[k];
-        let home = party.home(&self.data, stop);
-        match left_out {
-            Some(rows) => party.expert.predict_left_out(home, rows),
-            None => party.expert.predict(home, queries),
-        }
+    pub(super) fn ask(&self, k: usize, queries: &Points, stop: &Stop) -> Result<Vec<Moments>> {
+        self.parties[k].expert.predict(self.parties[k].home(&self.data, stop), queries)
+    }
+
+    /// The window, if it is the smooth kind.
+    pub(super) fn smooth_window(&self) -> Option<&Window> {
+        self.window.as_ref().filter(|_| matches!(self.routing, Routing::Window { .. }))
     }
 
     fn route(&self, queries: &Points, purpose: Purpose, stop: &Stop) -> Result<Routes> {
-        if let (None, Purpose::Blend(blend)) = (&self.window, purpose)
+        if let (None, Purpose::Blend(blend) | Purpose::Gradient(blend)) = (&self.window, purpose)
             && blend.published.is_some()
             && queries.len() >= GROUP
         {
@@ -83,46 +110,31 @@ impl<E: Expert + ?Sized> Ensemble<E> {
     }
 
     pub(super) fn tabulate(&self, queries: Points, purpose: Purpose, stop: &Stop) -> Result<Table> {
-        let Routes { ends, experts: routes } = self.route(&queries, purpose, stop)?;
-        let starts = [&[0], &ends[..]].concat();
-        let left_out = if let Purpose::LeftOut(rows) = purpose { Some(rows) } else { None };
-
-        // A counting sort groups (query, vote) by expert, so that each expert is called once.
-        let first = routes.iter().map(|route| route.0).min().unwrap_or(0) as usize;
-        let last = routes.iter().map(|route| route.0).max().unwrap_or(0) as usize;
-        let mut ends = vec![0u32; last - first + 2];
-        routes.iter().for_each(|route| ends[route.0 as usize - first + 1] += 1);
-        (1..ends.len()).for_each(|k| ends[k] += ends[k - 1]);
-        let (mut asked, mut places) = (vec![0; routes.len()], vec![0; routes.len()]);
-        for (query, own) in (0..).zip(starts.windows(2)) {
-            for (place, route) in (own[0]..).zip(&routes[own[0]..own[1]]) {
-                let end = &mut ends[route.0 as usize - first];
-                (asked[*end as usize], places[*end as usize]) = (query, place);
-                *end += 1;
+        let Routes { ends, experts } = self.route(&queries, purpose, stop)?;
+        let blank = |(expert, window)| Vote { expert, window, ..Vote::default() };
+        let votes: Vec<Vote> = experts.into_iter().map(blank).collect();
+        let axes = if let Purpose::Gradient(_) = purpose { queries.dim() } else { 0 };
+        let slopes = vec![Moments::default(); votes.len() * axes];
+        let mut table = Table { queries, starts: [&[0], &ends[..]].concat(), votes, slopes };
+        table.by_expert(|table, k, asked, places| {
+            let (expert, home) = (&self.parties[k].expert, self.parties[k].home(&self.data, stop));
+            let answers = match purpose {
+                Purpose::LeftOut(rows) => {
+                    let rows: Vec<u32> = asked.iter().map(|&i| rows[i as usize]).collect();
+                    expert.predict_left_out(home, &rows)
+                }
+                Purpose::Gradient(_) => expert.gradient(home, &table.queries.select(asked)),
+                _ => expert.predict(home, &table.queries.select(asked)),
+            }?;
+            for (&place, answer) in places.iter().zip(answers.chunks_exact(1 + axes)) {
+                table.votes[place as usize].moments = answer[0];
+                if axes > 0 {
+                    table.slopes[place as usize * axes..][..axes].copy_from_slice(&answer[1..]);
+                }
             }
-        }
-
-        let blank = |&(expert, window)| Vote { expert, window, ..Vote::default() };
-        let mut votes: Vec<Vote> = routes.iter().map(blank).collect();
-        let mut start = 0;
-        for (k, &end) in (first..=last).zip(&ends) {
-            let group = std::mem::replace(&mut start, end as usize)..end as usize;
-            if group.is_empty() {
-                continue;
-            }
-            let asked = &asked[group.clone()];
-            let rows: Option<Vec<u32>> =
-                left_out.map(|rows| asked.iter().map(|&i| rows[i as usize]).collect());
-            for (&place, moments) in places[group].iter().zip(self.ask(
-                k,
-                &queries.select(asked),
-                rows.as_deref(),
-                stop,
-            )?) {
-                votes[place].moments = moments;
-            }
-        }
-        Ok(Table { queries, starts, votes })
+            Ok(())
+        })?;
+        Ok(table)
     }
 
     /// The mean and variance at each query of the table.
@@ -140,8 +152,7 @@ impl<E: Expert + ?Sized> Ensemble<E> {
             &terms,
             self.window.is_none(),
         );
-        let window =
-            self.window.as_ref().filter(|_| matches!(self.routing, Routing::Window { .. }));
+        let window = self.smooth_window();
         for ((result, sum), query) in results.iter_mut().zip(sums).zip(table.queries.rows()) {
             result[1] =
                 blend.variance(*result, sum, window.map_or(0.0, |window| window.remoteness(query)));

@@ -11,6 +11,7 @@ use std::any::Any;
 
 use crate::data::Dataset;
 use crate::error::{Error, Result};
+use crate::linalg::Square;
 use crate::points::Points;
 use crate::runtime::{Place, Stop};
 
@@ -41,6 +42,17 @@ pub struct Moments {
 pub trait Expert: Any + Send + Sync {
     /// The moments at each query. None may depend on the rest of the batch.
     fn predict(&self, home: Home, queries: &Points) -> Result<Vec<Moments>>;
+
+    /// For each query in turn, its moments and then their derivatives along each axis.
+    fn gradient(&self, home: Home, queries: &Points) -> Result<Vec<Moments>>;
+
+    /// The lower triangle of the covariance of the expert's errors at the queries, to any scale.
+    /// By default they all move together.
+    fn error_covariance(&self, _home: Home, queries: &Points) -> Result<Square> {
+        let mut ones = Square::zeros(queries.len());
+        (0..queries.len()).for_each(|j| ones.column_mut(j).fill(1.0));
+        Ok(ones)
+    }
 
     /// The moments at each of the training `rows`, as if that row had not been seen.
     /// The noise is that row's own.

@@ -8,7 +8,8 @@
 use super::regression::{Footing, LEAST_VARIANCE};
 use super::{Expert, Home, Learner, Moments};
 use crate::error::{Result, ensure};
-use crate::points::{Points, squared_distance};
+use crate::linalg::Square;
+use crate::points::Points;
 use crate::simd::{dot, padded, subtract_rows};
 
 /// A monomial is dependent if less than this share of its length is new.
@@ -68,6 +69,18 @@ impl Basis {
             out.push(out[parent] * input);
         }
     }
+
+    /// Writes the derivatives along `along` of what [`Basis::evaluate`] wrote.
+    fn differentiate(&self, monomials: &[f64], along: usize, out: &mut Vec<f64>) {
+        out.clear();
+        out.push(0.0);
+        for &(parent, axis) in &self.products {
+            // The inputs themselves follow the constant.
+            let input = monomials[1 + axis];
+            let rate = if axis == along && input.abs() < FARTHEST { self.scale } else { 0.0 };
+            out.push(out[parent] * input + monomials[parent] * rate);
+        }
+    }
 }
 
 impl Learner for PolynomialLearner {
@@ -75,6 +88,7 @@ impl Learner for PolynomialLearner {
 
     fn fit(&self, home: Home) -> Result<Polynomial> {
         let Home { data, center, rows, stop } = home;
+        ensure!(self.nugget > 0.0 && self.nugget.is_finite(), "The nugget must be positive.");
         let footing = Footing::new(home);
         let basis = Basis::new(self.degree, home, footing.squared_spread.sqrt())?;
         let (terms, stride) = (basis.products.len() + 1, padded(rows.len()));
@@ -136,27 +150,63 @@ impl Expert for Polynomial {
         let at = |query| {
             home.stop.check()?;
             self.basis.evaluate(query, home.center, &mut v);
-            let (mut mean, mut latent) = (0.0, 0.0);
-            for (j, (above, diagonal)) in self.columns.iter().enumerate() {
-                let new = v[j] - above.iter().zip(&v).map(|(r, v)| r * v).sum::<f64>();
-                v[j] = diagonal.map_or(0.0, |diagonal| new / diagonal);
-                mean += v[j] * self.projected[j];
-                latent += if diagonal.is_some() { self.noise() * v[j] * v[j] } else { new * new };
-            }
-            Ok(self.footing.moments(
-                mean,
-                latent,
-                self.noise(),
-                squared_distance(query, home.center),
-            ))
+            Ok(self.footing.moments(home, query, self.claim(&mut v)))
         };
         queries.rows().map(at).collect()
+    }
+
+    fn gradient(&self, home: Home, queries: &Points) -> Result<Vec<Moments>> {
+        let (mut monomials, mut v, mut dv, mut out) =
+            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        for query in queries.rows() {
+            home.stop.check()?;
+            self.basis.evaluate(query, home.center, &mut monomials);
+            v.clone_from(&monomials);
+            let claim = self.claim(&mut v);
+            out.push(self.footing.moments(home, query, claim));
+            for axis in 0..query.len() {
+                self.basis.differentiate(&monomials, axis, &mut dv);
+                let d_mean = self.claim(&mut dv)[0];
+                let d_latent = 2.0 * v.iter().zip(&dv).map(|(v, dv)| v * dv).sum::<f64>();
+                out.push(self.footing.slope(home, (query, axis), claim, [d_mean, d_latent]));
+            }
+        }
+        Ok(out)
+    }
+
+    fn error_covariance(&self, home: Home, queries: &Points) -> Result<Square> {
+        let (stride, terms, mut v) = (padded(queries.len()), self.columns.len(), Vec::new());
+        let mut features = vec![0.0; (terms + 1) * stride];
+        for (i, query) in queries.rows().enumerate() {
+            home.stop.check()?;
+            self.basis.evaluate(query, home.center, &mut v);
+            let claim = self.claim(&mut v);
+            v.push((self.footing.moments(home, query, claim).latent - claim[1]).sqrt());
+            v.iter().enumerate().for_each(|(j, &feature)| features[j * stride + i] = feature);
+        }
+        let mut covariance = Square::zeros(queries.len());
+        covariance.add_outer(1.0, &features);
+        Ok(covariance)
     }
 }
 
 impl Polynomial {
-    fn noise(&self) -> f64 {
-        self.residual_variance.max(LEAST_VARIANCE)
+    /// The mean, latent variance and noise. Replaces the monomials, linearly, by the standard
+    /// deviation that each adds.
+    fn claim(&self, v: &mut [f64]) -> [f64; 3] {
+        let noise = self.residual_variance.max(LEAST_VARIANCE);
+        let (mut mean, mut latent, std) = (0.0, 0.0, noise.sqrt());
+        for (j, (above, diagonal)) in self.columns.iter().enumerate() {
+            // A dependent monomial has a zero column in Q, so its entries of R and Qᵀy are zero.
+            let new = v[j] - above.iter().zip(&*v).map(|(r, v)| r * v).sum::<f64>();
+            v[j] = new / diagonal.unwrap_or(std);
+            mean += v[j] * self.projected[j];
+        }
+        for v in v {
+            *v *= std;
+            latent += *v * *v;
+        }
+        [mean, latent, noise]
     }
 }
 

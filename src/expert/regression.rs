@@ -25,19 +25,46 @@ impl Footing {
         Self { rows, level, squared_spread: squares / rows }
     }
 
-    /// The moments at a query whose `squared_distance` from the centre is given.
+    /// The moments at `query`, from the mean, latent variance and noise that the expert claims.
     ///
     /// The expert is weighed by its leverage, plus that of a plain mean, which no estimate from so
     /// many rows can beat. Its variance assumes that its form is right, which far from its rows is
     /// unlikely, so there its whole departure from their level comes to count as error.
-    pub fn moments(&self, mean: f64, latent: f64, noise: f64, squared_distance: f64) -> Moments {
-        let beyond = squared_distance / (TRUSTED * TRUSTED * self.squared_spread).max(1e-100) - 1.0;
-        let distrust = 1.0 - 1.0 / (1.0 + beyond.max(0.0).powi(2));
+    pub fn moments(&self, home: Home, query: &[f64], [mean, latent, noise]: [f64; 3]) -> Moments {
+        let distrust = 1.0 - 1.0 / (1.0 + self.beyond(home, query).powi(2));
         Moments {
             mean,
             latent: latent + distrust * (mean - self.level).powi(2),
             noise,
             doubt: (latent / noise).min(1e300) + 1.0 / self.rows,
         }
+    }
+
+    /// The derivative of [`Footing::moments`] along `axis`, from those of the mean and variance.
+    pub fn slope(
+        &self,
+        home: Home,
+        (query, axis): (&[f64], usize),
+        [mean, _, noise]: [f64; 3],
+        [d_mean, d_latent]: [f64; 2],
+    ) -> Moments {
+        let (beyond, departure) = (self.beyond(home, query), mean - self.level);
+        let trust = 1.0 / (1.0 + beyond * beyond);
+        let d_beyond = 2.0 * (query[axis] - home.center[axis]) / self.squared_range();
+        let d_distrust = 2.0 * beyond * trust * trust * d_beyond;
+        Moments {
+            mean: d_mean,
+            latent: d_latent + departure * (d_distrust * departure + 2.0 * (1.0 - trust) * d_mean),
+            noise: 0.0,
+            doubt: (d_latent / noise).clamp(-1e300, 1e300),
+        }
+    }
+
+    fn squared_range(&self) -> f64 {
+        (TRUSTED * TRUSTED * self.squared_spread).max(1e-100)
+    }
+
+    fn beyond(&self, home: Home, query: &[f64]) -> f64 {
+        (squared_distance(query, home.center) / self.squared_range() - 1.0).max(0.0)
     }
 }

@@ -42,6 +42,27 @@ impl Embedded {
         Self { values, len, dim }
     }
 
+    /// The points taken back through each metric's transpose. The difference of two is then half
+    /// the gradient of their squared distance.
+    pub fn pulled_back(&self, covariance: &Covariance) -> Self {
+        let (stride, mut values) = (padded(self.len.max(1)), self.values.clone());
+        for (term, axes) in
+            covariance.terms().iter().zip(values.chunks_exact_mut(self.dim * stride))
+        {
+            for axis in 1..self.dim {
+                let (earlier, own) = axes.split_at_mut(axis * stride);
+                for (u, other) in term.metric.shear_row(axis).iter().zip(earlier.chunks_mut(stride))
+                {
+                    other.iter_mut().zip(&*own).for_each(|(g, z)| *g += u * z);
+                }
+            }
+            for (axis, scale) in axes.chunks_exact_mut(stride).zip(term.metric.scales()) {
+                axis.iter_mut().for_each(|g| *g *= scale);
+            }
+        }
+        Self { values, ..*self }
+    }
+
     pub fn len(&self) -> usize {
         self.len
     }

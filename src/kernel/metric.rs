@@ -75,6 +75,16 @@ impl Metric {
         }
     }
 
+    /// Replaces a gradient with respect to z by the gradient with respect to x.
+    #[inline]
+    pub fn pull_back(&self, gradient: &mut [f64]) {
+        for axis in 1..gradient.len() {
+            let (earlier, own) = gradient.split_at_mut(axis);
+            earlier.iter_mut().zip(self.shear_row(axis)).for_each(|(g, u)| *g += u * own[0]);
+        }
+        gradient.iter_mut().zip(&self.scales).for_each(|(g, scale)| *g *= scale);
+    }
+
     /// Replaces z by x.
     pub fn undo(&self, point: &mut [f64]) {
         for axis in 1..point.len() {

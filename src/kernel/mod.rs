@@ -10,7 +10,8 @@ use pulp::Simd;
 pub use shape::Kernel;
 
 use crate::error::{Result, ensure};
-use crate::simd::{Best, vectors, vectors_mut};
+use crate::linalg::Square;
+use crate::simd::{Best, MAX_LANES, padded, vectors, vectors_mut};
 
 /// One kernel of a sum.
 #[derive(Clone, Debug)]
@@ -105,6 +106,17 @@ impl Covariance {
         column(self, points, index, from, out, spare);
     }
 
+    /// The lower triangle of the covariances among the `points`, with no nugget.
+    pub fn gram(&self, points: &Embedded) -> Square {
+        let n = points.len();
+        let (mut gram, mut spare) = (Square::zeros(n), vec![0.0; padded(n)]);
+        for j in 0..n {
+            let from = j - j % MAX_LANES;
+            self.column(points, j, from, &mut gram.column_mut(j)[from..], &mut spare[from..]);
+        }
+        gram
+    }
+
     /// Writes to `out` the covariances of all `rows`, down, with `W` vectors of `queries`, across,
     /// beginning at vector `first`. The height of `out` is rounded up to a multiple of four.
     #[inline(always)]
@@ -118,18 +130,7 @@ impl Covariance {
     ) {
         for (t, term) in self.terms.iter().enumerate() {
             let squares = if t == 0 { &mut *out } else { &mut *spare };
-            for (group, out) in squares.as_chunks_mut::<4>().0.iter_mut().enumerate() {
-                let mut sums = [[simd.splat_f64s(0.0); W]; 4];
-                for (down, across) in rows.axes(t).zip(queries.axes(t)) {
-                    let across = &vectors::<S>(across)[first..first + W];
-                    for (sums, &x) in sums.iter_mut().zip(&down.as_chunks::<4>().0[group]) {
-                        for (sum, &other) in sums.iter_mut().zip(across) {
-                            add_square(simd, sum, other, x, false);
-                        }
-                    }
-                }
-                *out = sums;
-            }
+            panel_squares(simd, t, rows, (queries, first), squares);
             term.kernel.values(simd, term.weight, squares.as_flattened_mut());
             if t > 0 {
                 add(simd, out.as_flattened_mut(), spare.as_flattened());
@@ -148,6 +149,29 @@ impl Covariance {
         slopes: &mut [f64],
     ) {
         term_column(&self.terms[t], t, points, index, values, slopes);
+    }
+}
+
+/// As [`Covariance::panel`], but the squared distances in term `t`'s metric.
+#[inline(always)]
+pub fn panel_squares<S: Simd, const W: usize>(
+    simd: S,
+    t: usize,
+    rows: &Embedded,
+    (queries, first): (&Embedded, usize),
+    out: &mut [[S::f64s; W]],
+) {
+    for (group, out) in out.as_chunks_mut::<4>().0.iter_mut().enumerate() {
+        let mut sums = [[simd.splat_f64s(0.0); W]; 4];
+        for (down, across) in rows.axes(t).zip(queries.axes(t)) {
+            let across = &vectors::<S>(across)[first..first + W];
+            for (sums, &x) in sums.iter_mut().zip(&down.as_chunks::<4>().0[group]) {
+                for (sum, &other) in sums.iter_mut().zip(across) {
+                    add_square(simd, sum, other, x, false);
+                }
+            }
+        }
+        *out = sums;
     }
 }
 
@@ -218,7 +242,7 @@ fn add_square<S: Simd>(simd: S, sum: &mut S::f64s, a: S::f64s, b: f64, first: bo
 }
 
 #[inline(always)]
-fn add<S: Simd>(simd: S, sums: &mut [S::f64s], values: &[S::f64s]) {
+pub fn add<S: Simd>(simd: S, sums: &mut [S::f64s], values: &[S::f64s]) {
     for (sum, &value) in sums.iter_mut().zip(values) {
         *sum = simd.add_f64s(*sum, value);
     }

@@ -2,7 +2,8 @@
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::{factor, inverse};
-use faer::{MatMut, MatRef, Par};
+use faer::linalg::matmul::triangular::{BlockStructure, matmul};
+use faer::{Accum, MatMut, MatRef, Par};
 
 use super::Square;
 
@@ -29,4 +30,12 @@ pub fn inverse(lower: &Square) -> Square {
     let stack = MemStack::new(&mut scratch);
     inverse::inverse(view_mut(&mut out), view.subrows(0, size), Par::Seq, stack);
     out
+}
+
+/// Adds `sign` times V Vᵀ to the lower triangle.
+pub fn add_outer(a: &mut Square, sign: f64, columns: &[f64]) {
+    let v = MatRef::from_column_major_slice(columns, a.stride(), columns.len() / a.stride());
+    let (v, whole) = (v.subrows(0, a.size), BlockStructure::Rectangular);
+    let lower = BlockStructure::TriangularLower;
+    matmul(view_mut(a), lower, Accum::Add, v, whole, v.transpose(), whole, sign, Par::Seq);
 }

@@ -30,3 +30,11 @@ pub fn inverse(lower: &Square) -> Square {
     store(&inverse.expect("a Cholesky factor has a positive diagonal"), &mut out);
     out
 }
+
+/// Adds `sign` times V Vᵀ to the lower triangle.
+pub fn add_outer(a: &mut Square, sign: f64, columns: &[f64]) {
+    let stride = a.stride();
+    let v =
+        Array2::from_shape_fn((a.size, columns.len() / stride), |(i, j)| columns[j * stride + i]);
+    store(&(lower_triangle(a) + sign * v.dot(&v.t())), a);
+}

@@ -56,6 +56,30 @@ impl Square {
         product
     }
 
+    /// Adds `sign` times V Vᵀ to the lower triangle, where `columns` holds V's padded columns.
+    pub fn add_outer(&mut self, sign: f64, columns: &[f64]) {
+        backend::add_outer(self, sign, columns);
+    }
+
+    /// The symmetric matrix whose lower triangle this holds, with no padding.
+    pub fn into_symmetric(mut self) -> Vec<f64> {
+        self.mirror();
+        let (size, stride) = (self.size, self.stride());
+        (0..size).for_each(|j| self.values.copy_within(j * stride..j * stride + size, j * size));
+        self.values.truncate(size * size);
+        self.values
+    }
+
+    /// Copies the lower triangle to the upper.
+    fn mirror(&mut self) {
+        let stride = self.stride();
+        for j in 0..self.size {
+            for i in 0..j {
+                self.values[j * stride + i] = self.values[i * stride + j];
+            }
+        }
+    }
+
     /// The Cholesky factor of the symmetric matrix whose lower triangle this holds, or `None` if
     /// that is not positive definite.
     pub fn cholesky(mut self) -> Option<Cholesky> {
@@ -91,6 +115,18 @@ impl Cholesky {
         }
     }
 
+    /// Completes a draw from N(0, A). The first `given` of the `values` are part of it already,
+    /// and the rest, standard normal on entry, are replaced by a draw conditional on those.
+    pub fn complete(&self, values: &mut [f64], given: usize) {
+        let mut expected = vec![0.0; self.size()];
+        for (j, value) in values.iter_mut().enumerate() {
+            let column = &self.0.column(j)[j..];
+            let normal = if j < given { (*value - expected[j]) / column[0] } else { *value };
+            expected[j..].iter_mut().zip(column).for_each(|(sum, l)| *sum += l * normal);
+            *value = expected[j];
+        }
+    }
+
     /// Replaces b by L⁻ᵀ b.
     pub fn solve_upper(&self, b: &mut [f64]) {
         let n = self.size();
@@ -104,12 +140,7 @@ impl Cholesky {
     /// A⁻¹, with both triangles filled and zeros in the padding.
     pub fn inverse(&self) -> Square {
         let mut inverse = backend::inverse(&self.0);
-        let stride = inverse.stride();
-        for j in 0..inverse.size {
-            for i in 0..j {
-                inverse.values[j * stride + i] = inverse.values[i * stride + j];
-            }
-        }
+        inverse.mirror();
         inverse
     }
 }
@@ -167,7 +198,11 @@ pub(crate) mod tests {
             let (mut ours, mut theirs) = (positive_definite(n), positive_definite(n));
             assert!(faer_backend::factor(&mut ours) && lapack_backend::factor(&mut theirs));
             let inverses = (faer_backend::inverse(&ours), lapack_backend::inverse(&theirs));
-            for (a, b) in [(ours, theirs), inverses] {
+            let mut sums = (positive_definite(n), positive_definite(n));
+            let columns = &inverses.0.values[..padded(n) * n.min(3)];
+            faer_backend::add_outer(&mut sums.0, -1.0, columns);
+            lapack_backend::add_outer(&mut sums.1, -1.0, columns);
+            for (a, b) in [(ours, theirs), inverses, sums] {
                 for (i, j) in (0..n).flat_map(|j| (j..n).map(move |i| (i, j))) {
                     assert!((a.column(j)[i] - b.column(j)[i]).abs() < 1e-13);
                 }

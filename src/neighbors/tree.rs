@@ -14,6 +14,9 @@ pub struct Neighbor {
 }
 
 impl Neighbor {
+    /// Further than any point.
+    pub const NONE: Self = Self { squared_distance: f64::MAX, index: u32::MAX };
+
     /// Nearest first, and by index among equals.
     pub fn order(&self, other: &Self) -> std::cmp::Ordering {
         // The bits of non-negative floats sort as the floats do.
@@ -169,6 +172,19 @@ impl Tree {
         self.nearest_where(query, count, None, |_| true)
     }
 
+    /// Fills `found` with the nearest points, nearest first. For a handful this is the fastest way.
+    pub fn nearest_few(&self, query: &[f64], found: &mut [Neighbor]) {
+        found.fill(Neighbor::NONE);
+        self.search(query, |mut neighbor, radius| {
+            for held in found.iter_mut() {
+                if neighbor.order(held).is_lt() {
+                    std::mem::swap(held, &mut neighbor);
+                }
+            }
+            *radius = found.last().map_or(0.0, |last| last.squared_distance);
+        });
+    }
+
     /// The `count` nearest of the points outside `hole` that `accept` lets through, nearest first.
     pub fn nearest_where(
         &self,
@@ -265,6 +281,9 @@ mod tests {
             expected.sort_by(Neighbor::order);
             let tree = Tree::new(&points, &Stop::default()).unwrap();
             prop_assert_eq!(tree.nearest(&query, k), &expected[..k.min(n)]);
+            let mut few = vec![Neighbor::NONE; k.min(n)];
+            tree.nearest_few(&query, &mut few);
+            prop_assert_eq!(few, &expected[..k.min(n)]);
 
             let hole = Hole { center: &vec![2.0; dim], squared_radius: 4.5 };
             expected.retain(|n| squared_distance(points.row(n.index as usize), hole.center) > 4.5);

@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from .. import _core, _sites
 from .._covariance import Covariance, metric_matrix
+from .._cover import Cover, Plan
 from .._experts import LocalGP
 from .._jobs import Progress
-from .._learners import Learner, check_rows_for_terms, native_gp, other_learner, other_size
+from .._learners import check_rows_for_terms, native_gp, other_learner, other_size
 from .._model import Model
 from .._options import Options
-from .._rows import as_rows, choose_rows
+from .._rows import all_rows, as_rows
 from .._settings import Blend, Design, GpLearner, Recipe, Rescale, Structure
 from .._types import Floats
-from .._units import Units
+from .._units import Units, corners
 from .calibration import gap_gain, reblend
 from .choice import Choice, Freedom, designs
 from .learning import Proposer, routing_metric
@@ -37,33 +38,31 @@ _FEW_EXPERTS_SIZE = 512
 _LOW_DIM = 3
 
 
-@dataclass(frozen=True)
-class _Plan:
-    learner: Learner
-    among_data: Design
-    in_gaps: Design | None = None
-    #: What rehearsed holes say the latent variance should be multiplied by.
-    gap_gain: float | None = None
-
-
 def fit(
     X: Floats, y: Floats, noise_var: Floats | None, options: Options, progress: Progress
 ) -> Model:
-    gp, units = native_gp(options), Units.robust(X, y)
+    gp, units = native_gp(options), Units.robust(X, y, options.lonlat)
     if gp is None or gp.lengthscale is None:
         units = units.without_copies(X)
         if gp is not None and gp.kernel == "auto":
             units = units.with_slope(X, y)
     fixed = _sites.Constraints.of(gp, units, noise_var is not None)
-    data = _sites.merge(units.dataset(X, y, noise_var), fixed, progress)
+    data = _sites.merge(units.dataset(X, y, noise_var), fixed.absolute_noise, progress)
     sites = len(data)
     options.check_count(sites)
     check_rows_for_terms(options, data.dim, len(y))
     size = other_size(options, data.dim, sites, 100)
-    proposer = Proposer(_sites.rounded(data), fixed, options.seed, progress.part(0, 0.3))
+    focus = None if options.focus is None else units.encode(options.focus)
+    proposer = Proposer(_sites.rounded(data), fixed, options.seed, progress.part(0, 0.3), focus)
     candidates = proposer.candidates(elaborate=gp is not None)
     recipe = Recipe(
-        "auto", options.seed, options.n_jobs, options.power, absolute_noise=fixed.absolute_noise
+        "auto",
+        options.seed,
+        options.n_jobs,
+        options.power,
+        absolute_noise=fixed.absolute_noise,
+        sites=sites,
+        has_noise_var=noise_var is not None,
     )
 
     if gp is not None and options.expert_size is None and sites <= _EXACT_ROWS:
@@ -81,7 +80,7 @@ def fit(
     overlap, active = (5, 4) if low_dim else (6, 6)
     if gp is None:
         learner = other_learner(options, proposer.metric, candidates[-1].nugget)
-        plan = _Plan(learner, Design(size, claims=1))
+        plan = Plan(learner, Design(size, claims=1))
     else:
         size = options.expert_size or (64 if dimension <= 2 else 128)
         if options.n_experts and not options.expert_size:
@@ -95,13 +94,14 @@ def fit(
     )
     if count * plan.among_data.size < 2 * sites or options.centers is not None:
         plan = replace(plan, among_data=replace(plan.among_data, spread=True, claims=0))
-    given = None if options.centers is None else units.encode(options.centers)
-    centers, rows = _place(
-        proposer, plan, count, given, options.n_experts is None, progress.part(0.45, 0.65)
-    )
-    factor = proposer.layout.window_factor(
-        progress.part(0, 0).job, centers, proposer.sample, active
-    )
+    cover, job = Cover(proposer.layout, proposer.data, plan, fixed.globe), progress.part(0, 0).job
+    if options.centers is not None:
+        centers = units.encode(options.centers)
+        rows = cover.rows_at_given(centers, progress.part(0.45, 0.65))
+    else:
+        region = corners(proposer.x) if options.n_experts is None else None
+        centers, rows = cover.place(all_rows(data), count, region, progress.part(0.45, 0.65))
+    factor = proposer.layout.window_factor(job, centers, proposer.sample, active)
     structure = Structure(
         "window",
         "sharing" if gp else "estimated",
@@ -112,11 +112,14 @@ def fit(
     ensemble = _core.Ensemble(data, structure).add(
         progress.part(0.65, 0.95).job, plan.learner, centers, rows
     )
-    recipe, design = replace(recipe, gap_gain=plan.gap_gain), replace(plan.among_data, claims=0)
-    return reblend(
-        Model(units, recipe, structure, plan.learner, design, Blend(1), ensemble),
-        progress.part(0.95, 1),
+    recipe = replace(
+        recipe, gap_gain=plan.gap_gain, load=None if options.n_experts else sites / count
     )
+    model = Model(
+        units, recipe, structure, plan.learner, plan.among_data, Blend(1), ensemble, plan.in_gaps
+    )
+    among = None if focus is None else proposer.layout.nearest(job, focus, 1)[0][:, 0]
+    return reblend(model, progress.part(0.95, 1), among)
 
 
 def _varies(gp: LocalGP | None, sites: int) -> bool:
@@ -152,7 +155,10 @@ def _dimension(proposer: Proposer, progress: Progress) -> int:
     radius = np.median(proposer.layout.nearest(progress.part(0, 0).job, sample, 16)[1][:, -1])
     placed = (sample - sample.mean(axis=0)) @ metric_matrix(proposer.metric, sample.shape[1]).T
     widths = np.linalg.svd(placed, compute_uv=False) / math.sqrt(len(sample))
-    return int(np.sum(widths > 0.25 * radius))
+    # A sphere has three axes and two dimensions.
+    return min(
+        int(np.sum(widths > 0.25 * radius)), sample.shape[1] - (proposer.fixed.globe is not None)
+    )
 
 
 def _gp_plan(
@@ -163,7 +169,7 @@ def _gp_plan(
     low_dim: bool,
     options: Options,
     progress: Progress,
-) -> _Plan:
+) -> Plan:
     noise = "known" if proposer.fixed.absolute_noise else str(gp.noise)
     learner, gain = (
         GpLearner(candidates[-1], rescale=Rescale(6, 0.5, noise in ("auto", "varying"))),
@@ -175,6 +181,7 @@ def _gp_plan(
             gp.lengthscale is None,
             noise,
             gp.design,
+            proposer.fixed,
         )
         trials = Trials(proposer, low_dim, options.seed, progress)
         choice = Choice(trials, candidates, size, free, low_dim)
@@ -182,35 +189,4 @@ def _gp_plan(
         if choice.holes is not None:
             gain = gap_gain(choice.holes, trials.distinct_holes, noise == "known")
     among_data, in_gaps = designs(size, learner.covariance, gp.design, low_dim)
-    return _Plan(learner, among_data, in_gaps if low_dim else None, gain)
-
-
-def _place(
-    proposer: Proposer,
-    plan: _Plan,
-    count: int,
-    given: Floats | None,
-    add_gaps: bool,
-    progress: Progress,
-) -> tuple[Floats, _core.Rows]:
-    """The centres, and the rows of each."""
-    layout, job = proposer.layout, progress.part(0, 0).job
-    centers = layout.cell_centers(job, count) if given is None else given
-    if plan.in_gaps and add_gaps and given is None:
-        centers = np.vstack([centers, layout.gap_centers(job, centers, count)])
-    reaches = layout.spacings(job, centers)
-
-    def rows(design: Design, which: slice, part: Progress) -> _core.Rows:
-        return choose_rows(
-            layout, proposer.data, design, plan.learner, centers[which], reaches[which], part
-        )
-
-    if given is not None:
-        # The user's centres may lie anywhere, and the design for gaps serves among data too.
-        return centers, rows(
-            replace(plan.in_gaps or plan.among_data, spread=True), slice(None), progress
-        )
-    chosen = rows(plan.among_data, slice(count), progress.part(0, 0.6))
-    if plan.in_gaps and len(centers) > count:
-        chosen += rows(plan.in_gaps, slice(count, None), progress.part(0.6, 1))
-    return centers, chosen
+    return Plan(learner, among_data, in_gaps if low_dim else None, gain)

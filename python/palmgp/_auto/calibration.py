@@ -9,6 +9,7 @@ import numpy as np
 from .._jobs import Progress
 from .._model import Model
 from .._settings import Blend, GpLearner, HeldOut
+from .._types import Indices
 from .scoring import Z95_SQUARED, covering_gain, crps
 from .trials import Outcome
 
@@ -27,24 +28,25 @@ _MARGIN = 0.002
 _NEGLIGIBLE = 1e-6
 
 
-def reblend(model: Model, progress: Progress) -> Model:
+def reblend(model: Model, progress: Progress, among: Indices | None = None) -> Model:
     """Only a GP can leave a row out for free. Other experts' variances are taken as they come."""
     recipe, sites = model.recipe, len(model.ensemble.data())
+    rows = _rows(model, among)
     blends = [Blend(power) for power in (_POWERS if recipe.power is None else [recipe.power])]
     if not isinstance(model.learner, GpLearner) or model.design.size < 3:
         return replace(model, blend=Blend(_PLAIN_POWER if recipe.power is None else recipe.power))
     if len(model.ensemble) == 1 or sites < _LEAST_ROWS:
-        blend, (outcome,) = blends[0], _leave_out(model, blends[:1], progress)
+        blend, (outcome,) = blends[0], _leave_out(model, rows, blends[:1], progress)
     else:
         optimism = _optimism(model.learner, model.design.size)
-        outcomes = _leave_out(model, blends, progress)
+        outcomes = _leave_out(model, rows, blends, progress)
         blend, outcome = _best(blends, outcomes, recipe.absolute_noise, optimism)
         # Rows next to data say nothing of gaps: there, trust rehearsed holes, or else the kernel.
         deep = max(1.0, blend.latent_gain) if recipe.gap_gain is None else recipe.gap_gain
         blend = replace(
             blend, gap_gain=deep, gap_variance=2 * float(np.quantile(outcome.latent, 0.95))
         )
-    return replace(model, blend=blend, held_out=_report(model, blend, outcome))
+    return replace(model, blend=blend, held_out=_report(model, rows, blend, outcome))
 
 
 def gap_gain(holes: Outcome, distinct: float, noise_is_known: bool) -> float:
@@ -68,14 +70,17 @@ def _optimism(learner: GpLearner, size: int) -> float:
     return 1 + 4 * fitted / size + 3 / evidence
 
 
-def _rows(model: Model) -> np.ndarray[tuple[int, ...], np.dtype[np.uint32]]:
-    sites, rng = len(model.ensemble.data()), np.random.default_rng([model.recipe.seed, 3])
-    return rng.choice(sites, min(sites, _ROWS), replace=False).astype(np.uint32)
+def _rows(model: Model, among: Indices | None) -> Indices:
+    sites = len(model.ensemble.data()) if among is None else len(among)
+    rng = np.random.default_rng([model.recipe.seed, 3])
+    chosen = rng.choice(sites, min(sites, _ROWS), replace=False).astype(np.uint32)
+    return chosen if among is None else among[chosen]
 
 
-def _leave_out(model: Model, blends: list[Blend], progress: Progress) -> list[Outcome]:
-    """How each blend does on a sample of the rows, each predicted without itself."""
-    rows = _rows(model)
+def _leave_out(
+    model: Model, rows: Indices, blends: list[Blend], progress: Progress
+) -> list[Outcome]:
+    """How each blend does on the rows, each predicted without itself."""
     y = model.ensemble.data().y()[rows]
     asked = [(blend, include_noise) for blend in blends for include_noise in (False, True)]
     found = model.ensemble.predict_left_out(progress.job, rows, asked)
@@ -111,10 +116,10 @@ def _gain(outcome: Outcome, noise_is_known: bool) -> float:
     return min(max(gain, 1 / limit), limit)
 
 
-def _report(model: Model, blend: Blend, outcome: Outcome) -> HeldOut:
+def _report(model: Model, rows: Indices, blend: Blend, outcome: Outcome) -> HeldOut:
     squares, noise = outcome.errors**2, blend.noise_gain * outcome.noise
     covered = squares <= Z95_SQUARED * (blend.latent_gain * outcome.latent + noise)
-    data, rows = model.ensemble.data(), _rows(model)
+    data = model.ensemble.data()
     if (merged := data.noise()) is not None:
         noise = noise / merged[rows, 0]
     rmse, spread = (

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._covariance import Covariance
 from .._settings import Alc, Design, Free, GpLearner, Rescale, Search
+from .._sites import Constraints
 from .trials import Result, Trials
 
 #: The share of the loss that each kind of change must save, in step with what it costs.
@@ -32,6 +33,7 @@ class Freedom:
     noise: str
     #: A value of `LocalGP.design`.
     design: str
+    fixed: Constraints
 
 
 def designs(size: int, covariance: Covariance, method: str, low_dim: bool) -> tuple[Design, Design]:
@@ -122,7 +124,9 @@ class Choice:
             dict.fromkeys(scales, 0.4),
             dict.fromkeys(scales, 1.0) | dict.fromkeys(weights + nugget, 2.0),
         ):
-            free = tuple(Free(i, at[i] - 8, at[i] + 8, at[i], std) for i, std in stds.items())
+            free = self._free.fixed.tie(
+                (Free(i, at[i] - 8, at[i] + 8, at[i], std) for i, std in stds.items()), covariance
+            )
             search = Search(free, steps=2, tolerance=0.3, scale_dof=6 if nugget else np.inf)
             if not free:
                 continue

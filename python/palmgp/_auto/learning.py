@@ -13,6 +13,8 @@ from .._jobs import Progress
 from .._rows import as_rows
 from .._settings import Design, Free, Search
 from .._sites import Constraints
+from .._sphere import AXES
+from .._types import Floats
 
 #: From rough to smooth.
 KERNELS = ("matern12", "matern32", "matern52", "matern72", "gaussian")
@@ -42,10 +44,17 @@ class Proposer:
     """Searches the kernels, keeping blocks and a layout in the best metric so far."""
 
     def __init__(
-        self, data: _core.Dataset, fixed: Constraints, seed: int, progress: Progress
+        self,
+        data: _core.Dataset,
+        fixed: Constraints,
+        seed: int,
+        progress: Progress,
+        focus: Floats | None = None,
     ) -> None:
+        """If the data is a sample, `focus` holds points around which no row was left out."""
         self.data, self.x, self.fixed, self._progress = data, data.x(), fixed, progress
-        self.sample = self.x[:: len(data) // 200 + 1]
+        self.anchors = self.x if focus is None else focus
+        self.sample = self.anchors[:: len(self.anchors) // 200 + 1]
         self._seed, self._rng = seed, np.random.default_rng([seed, 1])
         self._size = 120 if data.dim <= 3 else 200
         self._lay_out(identity_metric(data.dim), blocks=16)
@@ -65,7 +74,7 @@ class Proposer:
         self._lay_out(routing_metric(rough), blocks=48 if dim <= 3 else 32)
 
         singles, free_metric = self._climb(rough), elaborate and fixed.lengthscales is None
-        if free_metric and 2 <= dim <= _MOST_SHEARED:
+        if free_metric and 2 <= dim - (AXES if fixed.globe else 0) <= _MOST_SHEARED:
             sheared = self._search(singles[0].covariance, sheared=True, tolerance=1e-3)
             if sheared.cost < singles[0].cost:
                 self._lay_out(routing_metric(sheared.covariance), blocks=len(self._blocks))
@@ -92,7 +101,7 @@ class Proposer:
         self.layout = _core.Layout(job, self.data, metric, self._seed)
         size = rows if self.is_whole else self._size
         blocks = 1 if self.is_whole else min(blocks, math.ceil(2 * rows / size))
-        centers = self.x[self._rng.choice(rows, blocks, replace=False)]
+        centers = self._rng.choice(self.anchors, blocks, replace=blocks > len(self.anchors))
         far = 0 if self.is_whole else int(0.3 * size)
         table = (
             self.layout.select(job, Design(size, far), centers).arrays()[1].reshape(blocks, size)
@@ -160,6 +169,7 @@ class Proposer:
             free += [Free(index, -9, 18, 0, 4) for index in start.scales_at(term)]
             free += [Free(index, -5, 5, 0, 1) for index in start.shear_at(term) if sheared]
         dof = math.inf if fixed.absolute_noise or self.is_whole else _SCALE_DOF
+        free = list(fixed.tie(free, start))
         search = Search(tuple(free), 30, tolerance * self._rows, dof)
         found, deviance = _core.learn(self._progress.job, search, start, self.data, self._blocks)
         # The Bayesian information criterion, allowing for rows that lie in several blocks.

@@ -18,6 +18,7 @@ from .._covariance import metric_matrix
 from .._jobs import Progress
 from .._rows import as_rows
 from .._settings import Design, GpLearner
+from .._sphere import land
 from .._types import Floats, Indices
 from .learning import WIDEST_HOLE, Proposer
 from .scoring import covering_gain, crps
@@ -88,14 +89,14 @@ class Trials:
         self._metric = metric_matrix(proposer.metric, data.dim)
         rng, job = np.random.default_rng([seed, 2]), progress.job
         probes = min(_PROBES if with_holes else _PROBES // 2, max(len(x) // _ASKED, 1))
-        self._centers = x[rng.choice(len(x), probes, replace=False)]
+        self._centers = rng.choice(proposer.anchors, probes, replace=probes > len(proposer.anchors))
         around, distances = layout.nearest(job, self._centers, _AROUND)
         self._asked = rng.permuted(around, axis=1)[:, :_ASKED]
         self._radii = np.empty(0)
         if with_holes:
             sample = x[:: len(x) // 5000 + 1]
             anywhere = rng.uniform(sample.min(axis=0), sample.max(axis=0), (2000, data.dim))
-            depths = layout.nearest(job, anywhere, 1)[1][:, 0]
+            depths = layout.nearest(job, land(anywhere, proposer.fixed.globe), 1)[1][:, 0]
             depths = depths[depths > np.median(distances[:, _GAP_NEIGHBORS])]
             if len(depths) >= 40:
                 # Holes as deep as the data's own gaps, short of swallowing most of the rows.

@@ -1,6 +1,8 @@
 //! The local Gaussian process.
 
+mod derivative;
 mod gram;
+mod joint;
 mod likelihood;
 mod posterior;
 mod search;
@@ -17,6 +19,7 @@ pub use search::{Free, Prior, Search};
 use super::{Expert, Home, Learner, Moments};
 use crate::error::{Result, ensure};
 use crate::kernel::{Covariance, Embedded};
+use crate::linalg::Square;
 use crate::points::Points;
 
 /// Queries are projected this many at a time, a whole number of panels at every SIMD level.
@@ -142,6 +145,18 @@ impl LocalGp {
         self.scales
     }
 
+    /// The cached posterior, or else one that is built again and kept in `rebuilt`.
+    fn posterior<'a>(
+        &'a self,
+        home: Home,
+        rebuilt: &'a mut Option<Posterior>,
+    ) -> Result<&'a Posterior> {
+        match &self.cached {
+            Some(posterior) => Ok(posterior),
+            None => Ok(rebuilt.insert(Posterior::new(&self.covariance, self.constant_mean, home)?)),
+        }
+    }
+
     /// Maps `finish` over the projection of each query.
     fn project<T>(
         &self,
@@ -150,14 +165,8 @@ impl LocalGp {
         units: &[Option<usize>],
         finish: impl Fn(&Posterior, usize, Projection) -> T,
     ) -> Result<Vec<T>> {
-        let rebuilt;
-        let posterior = match &self.cached {
-            Some(posterior) => posterior,
-            None => {
-                rebuilt = Posterior::new(&self.covariance, self.constant_mean, home)?;
-                &rebuilt
-            }
-        };
+        let mut rebuilt = None;
+        let posterior = self.posterior(home, &mut rebuilt)?;
         let mut results = Vec::with_capacity(queries.len());
         let mut projections = Vec::with_capacity(BATCH);
         for batch in queries.values().chunks(BATCH * queries.dim()) {
@@ -199,6 +208,14 @@ impl LocalGp {
 impl Expert for LocalGp {
     fn predict(&self, home: Home, queries: &Points) -> Result<Vec<Moments>> {
         self.project(home, queries, &[], |posterior, _, v| self.moments_at_query(posterior, v))
+    }
+
+    fn gradient(&self, home: Home, queries: &Points) -> Result<Vec<Moments>> {
+        self.differentiate(home, queries)
+    }
+
+    fn error_covariance(&self, home: Home, queries: &Points) -> Result<Square> {
+        self.joint(home, queries)
     }
 
     fn predict_left_out(&self, home: Home, rows: &[u32]) -> Result<Vec<Moments>> {

@@ -12,13 +12,13 @@ use super::gram::factorize;
 use crate::error::Result;
 use crate::expert::Home;
 use crate::kernel::{Covariance, Embedded};
-use crate::linalg::{PackedLower, Square};
-use crate::simd::{Best, MAX_LANES, padded};
+use crate::linalg::PackedLower;
+use crate::simd::{Best, aligned};
 
 pub struct Posterior {
-    points: Embedded,
+    pub(super) points: Embedded,
     reach: Vec<[f64; 2]>,
-    lower: PackedLower,
+    pub(super) lower: PackedLower,
     /// Per row, z and a / |a|.
     whitened: Vec<[f64; 2]>,
     /// β.
@@ -45,15 +45,7 @@ impl Posterior {
         let Home { data, center, rows, .. } = home;
         let n = rows.len();
         let points = Embedded::new(covariance, center, data.inputs(rows));
-        let (factor, jitter) = factorize(covariance, data, rows, || {
-            let (mut gram, mut spare) = (Square::zeros(n), vec![0.0; padded(n)]);
-            for j in 0..n {
-                let from = j - j % MAX_LANES;
-                let column = &mut gram.column_mut(j)[from..];
-                covariance.column(&points, j, from, column, &mut spare[from..]);
-            }
-            gram
-        })?;
+        let (factor, jitter) = factorize(covariance, data, rows, || covariance.gram(&points))?;
 
         // Subtracting a rough level first keeps a large one from drowning the detail.
         let mut level = if constant_mean { data.y()[rows[0] as usize] } else { 0.0 };
@@ -94,6 +86,25 @@ impl Posterior {
         self.whitened.iter().map(|[z, _]| *z)
     }
 
+    /// The inner products of a solved `panel` with `other`, with z and with a / |a|.
+    #[inline(always)]
+    pub(super) fn products<S: Simd, const W: usize>(
+        &self,
+        simd: S,
+        panel: &[[S::f64s; W]],
+        other: &[[S::f64s; W]],
+    ) -> [[S::f64s; W]; 3] {
+        let mut sums = [[simd.splat_f64s(0.0); W]; 3];
+        for ((v, u), &[z, a]) in panel.iter().zip(other).zip(&self.whitened) {
+            for w in 0..W {
+                sums[0][w] = simd.mul_add_e_f64s(v[w], u[w], sums[0][w]);
+                sums[1][w] = simd.mul_add_e_f64s(v[w], simd.splat_f64s(z), sums[1][w]);
+                sums[2][w] = simd.mul_add_e_f64s(v[w], simd.splat_f64s(a), sums[2][w]);
+            }
+        }
+        sums
+    }
+
     /// Appends the projection of each query. Where `units` holds a position, that unit vector
     /// stands in for k(x), which gives the entries of K⁻¹ needed to leave that row out.
     pub fn project(
@@ -119,10 +130,8 @@ struct Job<'a> {
 fn project_with<'a, S: Simd>(simd: S, job: &'a Job<'a>, out: &'a mut Vec<Projection>) {
     let vectors = job.queries.len().div_ceil(S::F64_LANES);
     let height = job.posterior.lower.height().next_multiple_of(4);
-    let mut storage = vec![0.0; 4 * height * S::F64_LANES + MAX_LANES];
-    // A vector that straddles two cache lines costs two loads.
-    let skip = storage.as_ptr().align_offset(MAX_LANES * size_of::<f64>()).min(MAX_LANES);
-    let scratch = S::as_mut_simd_f64s(&mut storage[skip..]).0;
+    let mut storage = Vec::new();
+    let scratch = aligned::<S>(&mut storage, 4 * height);
     for first in (0..vectors).step_by(2) {
         // When every expert is asked, most queries are too far away to be worth a solve. Skipping
         // them moves no result by as much as rounding does.
@@ -147,7 +156,7 @@ fn project_panel<S: Simd, const W: usize>(
     scratch: &mut [S::f64s],
     out: &mut Vec<Projection>,
 ) {
-    let Posterior { points, lower, whitened, .. } = job.posterior;
+    let Posterior { points, lower, .. } = job.posterior;
     let (panel, spare) =
         scratch.as_chunks_mut::<W>().0.split_at_mut(lower.height().next_multiple_of(4));
     let filled = points.len().next_multiple_of(4);
@@ -164,14 +173,7 @@ fn project_panel<S: Simd, const W: usize>(
     }
     lower.solve(simd, panel);
 
-    let mut sums = [[simd.splat_f64s(0.0); W]; 3];
-    for (v, &[z, a]) in panel.iter().zip(whitened) {
-        for (w, &v) in v.iter().enumerate() {
-            sums[0][w] = simd.mul_add_e_f64s(v, v, sums[0][w]);
-            sums[1][w] = simd.mul_add_e_f64s(v, simd.splat_f64s(z), sums[1][w]);
-            sums[2][w] = simd.mul_add_e_f64s(v, simd.splat_f64s(a), sums[2][w]);
-        }
-    }
+    let sums = job.posterior.products(simd, panel, panel);
     let lanes: &[f64] = bytemuck::cast_slice(sums.as_flattened());
     // A query that might have been skipped in another batch must give the same zeros in this one.
     let little = 1e-12 * job.covariance.amplitude();

@@ -46,9 +46,21 @@ impl Prior {
 #[derive(Clone, Copy, Debug)]
 pub struct Free {
     pub index: usize,
+    /// How many parameters, from `index` on, move as one.
+    pub span: usize,
     pub low: f64,
     pub high: f64,
     pub prior: Prior,
+}
+
+impl Free {
+    fn indices(&self) -> std::ops::Range<usize> {
+        self.index..self.index + self.span
+    }
+
+    fn is_valid(&self, count: usize) -> bool {
+        self.index < count && (1..=count - self.index).contains(&self.span) && self.low <= self.high
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -71,7 +83,7 @@ impl Search {
     ) -> Result<(Covariance, f64)> {
         let count = start.parameters().len();
         ensure!(
-            !blocks.is_empty() && self.free.iter().all(|f| f.index < count && f.low <= f.high),
+            !blocks.is_empty() && self.free.iter().all(|f| f.is_valid(count)),
             "A search needs some rows, and ordered bounds on parameters that exist."
         );
         let mut best = self.moved(start, &vec![0.0; self.free.len()])?;
@@ -101,7 +113,8 @@ impl Search {
     fn moved(&self, from: &Covariance, change: &[f64]) -> Result<Covariance> {
         let mut parameters = from.parameters().to_vec();
         for (free, change) in self.free.iter().zip(change) {
-            parameters[free.index] = (parameters[free.index] + change).clamp(free.low, free.high);
+            let value = (parameters[free.index] + change).clamp(free.low, free.high);
+            parameters[free.indices()].fill(value);
         }
         from.with_parameters(parameters)
     }
@@ -115,21 +128,38 @@ impl Search {
         stop: &Stop,
     ) -> Result<Deviance> {
         let indices: Vec<usize> =
-            self.free.iter().filter(|_| derivatives).map(|f| f.index).collect();
+            self.free.iter().filter(|_| derivatives).flat_map(Free::indices).collect();
         let of_block = |rows: &&[u32]| {
             stop.check()?;
             self.likelihood.deviance(covariance, data, rows, &indices)
         };
         let mut total = of_all(blocks, of_block)?;
+        if indices.len() > self.free.len() {
+            total = self.tied(total);
+        }
         for (i, free) in self.free.iter().enumerate() {
             let [value, slope, curvature] = free.prior.penalty(covariance.parameters()[free.index]);
             total.value += value;
             if derivatives {
                 total.gradient[i] += slope;
-                total.curvature[i * (indices.len() + 1)] += curvature;
+                total.curvature[i * (self.free.len() + 1)] += curvature;
             }
         }
         Ok(total)
+    }
+
+    /// With the derivatives of parameters that move as one added up.
+    fn tied(&self, apart: Deviance) -> Deviance {
+        let count = self.free.len();
+        let owners: Vec<usize> = (0..count).flat_map(|i| vec![i; self.free[i].span]).collect();
+        let (mut gradient, mut curvature) = (vec![0.0; count], vec![0.0; count * count]);
+        for (a, &i) in owners.iter().enumerate() {
+            gradient[i] += apart.gradient[a];
+            for (b, &j) in owners.iter().enumerate() {
+                curvature[i * count + j] += apart.curvature[a * owners.len() + b];
+            }
+        }
+        Deviance { value: apart.value, gradient, curvature }
     }
 
     /// A step that moves no parameter much further than `radius`, and the fall it should bring.

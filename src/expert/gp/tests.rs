@@ -108,7 +108,7 @@ fn the_search_ends_where_the_gradient_vanishes() {
     let rows: Vec<u32> = (0..200).collect();
     let (blocks, indices) = ([&rows[..100], &rows[100..]], [0, 1, 2, 4]);
     let prior = Prior::Normal { mean: 0.0, std: f64::INFINITY };
-    let free = indices.map(|index| Free { index, low: -20.0, high: 20.0, prior }).to_vec();
+    let free = indices.map(|index| Free { index, span: 1, low: -20.0, high: 20.0, prior }).to_vec();
     let likelihood = Likelihood { constant_mean: true, scale_dof: f64::INFINITY };
     let search = Search { likelihood, free, steps: 60, tolerance: 1e-9 };
     let start = Covariance::new(&[Gaussian], 2, vec![0.0, 2.0, 2.0, 0.0, -2.0]).unwrap();

@@ -1,0 +1,120 @@
+//! The derivatives of a GP's moments with respect to the query.
+//!
+//! v = L⁻¹ k(x) is linear in k, so each axis costs one more solve, with ∂k in place of k.
+
+use pulp::{Simd, bytemuck};
+
+use super::posterior::{Posterior, Projection};
+use super::{BATCH, LocalGp};
+use crate::error::Result;
+use crate::expert::{Home, Moments};
+use crate::kernel::{Covariance, Embedded, add, panel_squares};
+use crate::points::Points;
+use crate::simd::{Best, aligned, vectors};
+
+struct Job<'a> {
+    posterior: &'a Posterior,
+    covariance: &'a Covariance,
+    queries: &'a Embedded,
+    /// The rows and the queries, [`Embedded::pulled_back`].
+    pulled: [&'a Embedded; 2],
+}
+
+impl LocalGp {
+    pub(super) fn differentiate(&self, home: Home, queries: &Points) -> Result<Vec<Moments>> {
+        let (mut rebuilt, covariance, dim) = (None, &*self.covariance, queries.dim());
+        let posterior = self.posterior(home, &mut rebuilt)?;
+        let rows = posterior.points.pulled_back(covariance);
+        let mut out = Vec::with_capacity(queries.len() * (1 + dim));
+        for batch in queries.values().chunks(BATCH * dim) {
+            home.stop.check()?;
+            let queries = &Embedded::new(covariance, home.center, batch.chunks_exact(dim));
+            let pulled = [&rows, &queries.pulled_back(covariance)];
+            let found = project(&Job { posterior, covariance, queries, pulled });
+            for (v, slopes) in found.chunks_exact(1 + dim).map(|own| (own[0], &own[1..])) {
+                out.push(self.moments_at_query(posterior, v));
+                out.extend(slopes.iter().map(|dv| {
+                    let doubt =
+                        -2.0 * (dv.explained + (posterior.level_std - v.constant) * dv.constant);
+                    Moments { mean: dv.signal, latent: self.scales[0] * doubt, noise: 0.0, doubt }
+                }));
+            }
+        }
+        Ok(out)
+    }
+}
+
+/// Per query its projection, then for each axis that of ∂v, with v·∂v in place of |v|².
+#[pulp::with_simd(project = Best)]
+#[inline(always)]
+fn project_with<'a, S: Simd>(simd: S, job: &'a Job<'a>) -> Vec<Projection> {
+    let vectors = job.queries.len().div_ceil(S::F64_LANES);
+    let height = job.posterior.lower.height().next_multiple_of(4);
+    let mut storage = Vec::new();
+    let scratch = aligned::<S>(&mut storage, 2 * height * (2 + job.covariance.terms().len()));
+    let mut out = vec![Projection::default(); job.queries.len() * (1 + job.queries.dim())];
+    for first in (0..vectors).step_by(2) {
+        if vectors - first == 1 {
+            project_panel::<S, 1>(simd, job, first, scratch, &mut out);
+        } else {
+            project_panel::<S, 2>(simd, job, first, scratch, &mut out);
+        }
+    }
+    out
+}
+
+#[inline(always)]
+fn project_panel<S: Simd, const W: usize>(
+    simd: S,
+    job: &Job,
+    first: usize,
+    scratch: &mut [S::f64s],
+    out: &mut [Projection],
+) {
+    let (Posterior { points, lower, .. }, terms) = (job.posterior, job.covariance.terms());
+    let (height, filled) = (lower.height().next_multiple_of(4), points.len().next_multiple_of(4));
+    let (v, rest) = scratch.as_chunks_mut::<W>().0.split_at_mut(height);
+    let (dv, slopes) = rest.split_at_mut(height);
+    let zeros = [simd.splat_f64s(0.0); W];
+
+    v.fill(zeros);
+    for (t, (term, slopes)) in terms.iter().zip(slopes.chunks_exact_mut(height)).enumerate() {
+        panel_squares(simd, t, points, (job.queries, first), &mut slopes[..filled]);
+        let (values, slopes) =
+            (dv[..filled].as_flattened_mut(), slopes[..filled].as_flattened_mut());
+        values.copy_from_slice(slopes);
+        term.kernel.values(simd, term.weight, values);
+        term.kernel.slopes(simd, values, slopes);
+        add(simd, v.as_flattened_mut(), values);
+    }
+    lower.solve(simd, v);
+
+    let (width, stride) = (W * S::F64_LANES, 1 + points.dim());
+    let mut store = |place: usize, sums: &[f64], factor: f64| {
+        let own = out[first * S::F64_LANES * stride + place..].iter_mut().step_by(stride);
+        for (lane, to) in own.take(width).enumerate() {
+            let [explained, signal, constant] = [0, 1, 2].map(|i| factor * sums[i * width + lane]);
+            *to = Projection { explained, signal, constant };
+        }
+    };
+    store(0, bytemuck::cast_slice(job.posterior.products(simd, v, v).as_flattened()), 1.0);
+    for axis in 0..points.dim() {
+        dv.fill(zeros);
+        for (t, slopes) in slopes.chunks_exact(height).take(terms.len()).enumerate() {
+            let across = &vectors::<S>(job.pulled[1].axis(t, axis))[first..first + W];
+            let down = &job.pulled[0].axis(t, axis)[..points.len()];
+            for ((sums, slopes), &row) in dv.iter_mut().zip(slopes).zip(down) {
+                for w in 0..W {
+                    let half_rate = simd.sub_f64s(across[w], simd.splat_f64s(row));
+                    sums[w] = simd.mul_add_e_f64s(slopes[w], half_rate, sums[w]);
+                }
+            }
+        }
+        lower.solve(simd, dv);
+        store(
+            1 + axis,
+            bytemuck::cast_slice(job.posterior.products(simd, dv, v).as_flattened()),
+            2.0,
+        );
+    }
+}
