@@ -1,6 +1,8 @@
 """Gaussian-process regression for large data, by precision aggregated local models."""
 
+from importlib import import_module as _import_module
 from importlib.metadata import version as _version
+from types import ModuleType as _ModuleType
 
 from . import baselines, datasets, metrics
 from ._aggregate import aggregate
@@ -35,3 +37,10 @@ __all__ = [
 for _name in __all__:
     if callable(_public := globals()[_name]):
         _public.__module__ = __name__
+
+
+def __getattr__(name: str) -> _ModuleType:
+    # These need optional packages that are slow to import, so they load on first use.
+    if name in ("distributed", "plot", "testing"):
+        return _import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
