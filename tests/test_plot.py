@@ -163,8 +163,10 @@ def test_history_draws_the_score_only_if_rows_were_held_out(booster, ax):
     for axes, key in ((left, "rmse"), (right, "score")):
         expected = [(entry["n_experts"], entry[key]) for entry in booster.history_]
         assert_allclose(axes.lines[0].get_xydata(), expected)
-    plain = SequentialBooster(small(2), max_experts=3).fit(*problem(1, rows=60))
-    assert len(plot.history(plain).figure.axes) == 1
+    assert left.lines[1].get_xdata()[0] == booster.estimator_.n_experts_
+    cycled = SequentialBooster(small(2), max_experts=3, cycles=1).fit(*problem(1, rows=60))
+    (only,) = plot.history(cycled).figure.axes
+    assert_allclose(only.lines[0].get_xdata(), [2, 3, np.nan, 3])
 
 
 def test_names_are_never_parsed_as_mathematics():

@@ -72,7 +72,9 @@ def band(
         _draw_dots(ax, rows[:, 0], observed, color="0.25", label="data", zorder=1.5)
     name = getattr(y, "name", None)
     ax.set(xlabel=_labels(estimator)[0], ylabel="y" if name is None else _literal(name))
-    ax.legend(loc="best" if len(rows) < 5000 else "upper right", fontsize="small")
+    ax.margins(y=0.14)
+    tight = {"columnspacing": 1, "handlelength": 1, "handletextpad": 0.4}
+    ax.legend(loc="upper center", ncols=4, fontsize="x-small", frameon=False, **tight)
     return ax
 
 
@@ -207,7 +209,8 @@ def calibration(model: _Fitted, X: ArrayLike, y: ArrayLike, *, ax: Axes | None =
 def history(booster: SequentialBooster, *, ax: Axes | None = None) -> Axes:
     """Draw a booster's training error against its number of experts.
 
-    If it held out rows, their score is drawn too, on a second axis at the right.
+    If it held out rows, their score is drawn too, on a second axis at the right, and a dotted line
+    marks the size that it kept. A cycle, which moves an expert, is a dot off the curve.
 
     Parameters
     ----------
@@ -222,16 +225,19 @@ def history(booster: SequentialBooster, *, ax: Axes | None = None) -> Axes:
             "Fit one with SequentialBooster(model).fit(X, y)."
         )
     check_is_fitted(booster, "history_")
-    counts, errors, scores = (
-        [entry[key] for entry in booster.history_] for key in ("n_experts", "rmse", "score")
-    )
+    keys = ("n_experts", "rmse", "score")
+    rounds = np.array([[entry[key] for key in keys] for entry in booster.history_], dtype=float)
+    # Cycles go back to the best size, so the line breaks there rather than doubling back.
+    breaks = np.flatnonzero(np.diff(rounds[:, 0]) <= 0) + 1
+    counts, errors, scores = np.insert(rounds, breaks, np.nan, axis=0).T
 
     ax = _axes(ax)
     ax.plot(counts, errors, ".-", color="C0")
     ax.set_xlabel("experts")
     ax.set_ylabel("training RMSE", color="C0")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    if None not in scores:
+    if not np.isnan(scores).all():
+        ax.axvline(booster.estimator_.n_experts_, color="0.4", linestyle=":", linewidth=1)
         right = ax.twinx()
         right.plot(counts, scores, ".-", color="C1")
         right.set_ylabel("held-out score (higher is better)", color="C1")
