@@ -10,6 +10,7 @@ from ._booster import SequentialBooster
 from ._estimator import PALMRegressor
 from ._expert import Context, Expert
 from ._experts import Linear, LocalGP, LocalPolynomial, SklearnExpert
+from ._fill import fill_gaps
 from ._registry import available_experts
 from ._space_filling import space_filling
 from ._storage import load
@@ -28,6 +29,7 @@ __all__ = [
     "available_experts",
     "baselines",
     "datasets",
+    "fill_gaps",
     "load",
     "metrics",
     "space_filling",
