@@ -1,0 +1,27 @@
+"""What the command line tells people. It goes to stderr, which leaves stdout to results."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import click
+
+_MOST_LISTED = 12
+
+
+def say(message: str) -> None:
+    click.echo(message, err=True)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def quoted(value: object) -> str:
+    text = str(value)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listed(names: Sequence[str]) -> str:
+    more = len(names) - _MOST_LISTED
+    return ", ".join(map(quoted, names[:_MOST_LISTED])) + (f" and {more} more" if more > 0 else "")

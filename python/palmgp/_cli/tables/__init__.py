@@ -1,0 +1,1 @@
+"""Reads tables as people save them, and writes them back with columns added."""
