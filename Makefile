@@ -16,7 +16,7 @@ build: $(BIN)/.ready
 	$(BIN)/maturin develop --release --locked
 
 demo: build
-	$(BIN)/python examples/fill_terrain.py --output demo.png
+	$(BIN)/palmgp demo
 
 plugin: build
 	$(BIN)/pip install --quiet --no-deps ./examples/plugin

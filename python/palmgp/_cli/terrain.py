@@ -1,11 +1,11 @@
-"""Cut holes in a real elevation grid, fill them with palmgp, and draw the result.
+"""The demo: cut holes in a real elevation grid, fill them, and draw the result.
 
 The grid covers the Jacksboro fault in Tennessee, and comes with matplotlib.
 """
 
-import argparse
+from __future__ import annotations
+
 import time
-from pathlib import Path
 
 import numpy as np
 from matplotlib import cbook
@@ -14,7 +14,8 @@ from matplotlib.colors import LightSource, Normalize
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from palmgp import PALMRegressor, metrics
+from .. import metrics
+from .._estimator import PALMRegressor
 
 Grid = NDArray[np.float64]
 
@@ -95,23 +96,15 @@ def draw(elevation: Grid, kept: NDArray[np.bool_], mean: Grid, std: Grid) -> Fig
     return figure
 
 
-def main() -> None:
-    """Fit, predict, print the times and scores, and save the picture."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--output", type=Path, default=Path("demo.png"), help="the picture (default: demo.png)"
-    )
-    output = parser.parse_args().output
-    if not output.parent.is_dir():
-        parser.error(f"the folder {output.parent} does not exist. Create it or change --output.")
-
+def run(jobs: int | None) -> Figure:
+    """Fit, predict, print the times and scores, and draw the picture."""
     elevation = load_elevation()
     holes = cut_holes(elevation.shape)
     kept = holes == 0
     cells = np.moveaxis(np.indices(elevation.shape), 0, -1)
 
     start = time.perf_counter()
-    model = PALMRegressor().fit(cells[kept], elevation[kept])
+    model = PALMRegressor(n_jobs=jobs).fit(cells[kept], elevation[kept])
     fitted = time.perf_counter()
     mean, std = model.predict(cells.reshape(-1, 2), return_std=True)
     done = time.perf_counter()
@@ -120,9 +113,4 @@ def main() -> None:
     print(f"Predicted all {elevation.size:,} cells, with uncertainty, in {done - fitted:.2f} s.")
     mean, std = mean.reshape(elevation.shape), std.reshape(elevation.shape)
     print_scores(elevation, holes, mean, std)
-    draw(elevation, kept, mean, std).savefig(output, dpi=120)
-    print(f"\nWrote {output}")
-
-
-if __name__ == "__main__":
-    main()
+    return draw(elevation, kept, mean, std)

@@ -1,0 +1,60 @@
+"""The `palmgp` command: runs it, and turns every way that it can end into an exit status."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from .._extras import require
+
+_NEEDED = ("click", "pandas", "pyarrow", "openpyxl", "matplotlib")
+# What a shell reports for a program ended by SIGINT and by SIGPIPE.
+_INTERRUPTED, _PIPE_CLOSED = 130, 141
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    try:
+        for module in _NEEDED:
+            require(module, "cli")
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            status = _run(list(sys.argv[1:] if arguments is None else arguments))
+        sys.stdout.flush()
+        return status
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes stdout as it exits, and would complain of the pipe again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _PIPE_CLOSED
+    except MemoryError:
+        message = "There is not enough memory. Use fewer rows, or a smaller --expert-size."
+    except OSError as error:
+        message = f"{error.filename}: {error.strerror}." if error.filename else str(error)
+    except (ImportError, RuntimeError, TypeError, ValueError) as error:
+        message = str(error)
+    print(f"Error: {message}", file=sys.stderr)
+    return 1
+
+
+def _run(arguments: list[str]) -> int:
+    import click
+
+    from .commands import palmgp
+
+    # Click's own main loop would report Ctrl-C aloud, and a closed pipe as a failure.
+    try:
+        with palmgp.make_context("palmgp", arguments or ["--help"]) as context:
+            palmgp.invoke(context)
+    except click.exceptions.Exit as stop:
+        return stop.exit_code
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    return 0
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"Warning: {message}", file=sys.stderr)

@@ -1,0 +1,80 @@
+"""What the command line keeps in a model file, beside the model."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .. import _storage
+from .._estimator import PALMRegressor
+from .._types import Floats
+
+
+@dataclass(frozen=True)
+class Notes:
+    """A model saved from Python has none of these. Dates count days since 1970."""
+
+    target: str | None = None
+    dates: list[str] = field(default_factory=list)
+    ranges: list[list[float]] = field(default_factory=list)
+    nodata: list[float] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Fitted:
+    model: PALMRegressor
+    notes: Notes
+
+    @property
+    def named(self) -> bool:
+        return hasattr(self.model, "feature_names_in_")
+
+    @property
+    def inputs(self) -> list[str]:
+        if self.named:
+            return [str(name) for name in self.model.feature_names_in_]
+        return [f"x{position}" for position in range(self.model.n_features_in_)]
+
+    def labelled(self, X: Floats) -> Any:
+        """X as the model expects it."""
+        return pd.DataFrame(X, columns=self.inputs) if self.named else X
+
+    def save(self, path: Path) -> None:
+        _storage.save(self.model, path, asdict(self.notes))
+
+
+def load(path: Path) -> Fitted:
+    model, stored = _storage.load_with_notes(path)
+    if (outputs := len(model._fitted())) > 1:
+        raise ValueError(
+            f"{path} predicts {outputs} targets, and the command line takes one. "
+            "Use it from Python, or fit each target alone."
+        )
+    # Keys that a later version adds are ignored.
+    notes = Notes(**{key: stored[key] for key in asdict(Notes()) if key in stored})
+    fitted = Fitted(model, notes)
+    if not _sound(notes, fitted.inputs):
+        raise ValueError(f"{path} is damaged: its notes do not match its model. Fit it again.")
+    return fitted
+
+
+def _sound(notes: Notes, inputs: list[str]) -> bool:
+    return (
+        isinstance(notes.target, str | None)
+        and isinstance(notes.dates, list)
+        and all(name in inputs for name in notes.dates)
+        and _finite(notes.nodata)
+        and isinstance(notes.ranges, list)
+        and len(notes.ranges) in (0, len(inputs))
+        and all(_finite(ends) and len(ends) == 2 and ends[0] <= ends[1] for ends in notes.ranges)
+    )
+
+
+def _finite(values: object) -> bool:
+    return isinstance(values, list) and all(
+        type(value) in (int, float) and abs(value) < math.inf for value in values
+    )

@@ -1,0 +1,201 @@
+"""The arguments and flags that commands share."""
+
+from __future__ import annotations
+
+import functools
+import io
+import math
+import os
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .._experts import _KERNELS
+from .fitting import Fitting
+from .tables.table import Reading
+from .tables.writing import SUFFIXES
+
+Command = Callable[..., None]
+Decorator = Callable[[Command], Command]
+
+
+class Destination(click.Path):
+    """A file to write, checked before the work that would fill it."""
+
+    def __init__(self, *suffixes: str) -> None:
+        super().__init__(dir_okay=False, readable=False, writable=True, path_type=Path)
+        self._suffixes = suffixes
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        path = Path(os.fsdecode(super().convert(value, param, ctx)))
+        if self._suffixes and not path.name.lower().endswith(self._suffixes):
+            self.fail(f"the name must end in one of {', '.join(self._suffixes)}.", param, ctx)
+        if str(path) == "-" or (path.exists() and not path.is_file()):
+            self.fail(f"{path} is not an ordinary file. Name one.", param, ctx)
+        if not path.parent.is_dir():
+            self.fail(f"the folder {path.parent} does not exist. Create it first.", param, ctx)
+        if not os.access(path.parent, os.W_OK):
+            self.fail(f"the folder {path.parent} is read-only. Choose another.", param, ctx)
+        return path
+
+
+def keep_apart(sources: list[Path | None], destinations: list[Path | None]) -> None:
+    seen = [path for path in sources if path]
+    for path in filter(None, destinations):
+        for other in seen:
+            both = path.exists() and other.exists()
+            if path.samefile(other) if both else path.resolve() == other.resolve():
+                raise ValueError(f"Writing {path} would replace {other}. Choose another name.")
+        seen.append(path)
+
+
+def _names(_context: click.Context, _option: click.Parameter, value: str | None) -> tuple[str, ...]:
+    return tuple(name for name in (value or "").split(",") if name.strip())
+
+
+def _number_or_tune(numbers: click.IntRange | click.FloatRange) -> Callable[..., Any]:
+    def convert(context: click.Context, option: click.Parameter, value: Any) -> Any:
+        return value if value in (None, "tune") else numbers.convert(value, option, context)
+
+    return convert
+
+
+def _markers(_context: click.Context, _option: click.Parameter, values: list[float]) -> Any:
+    if any(map(math.isinf, values)):
+        raise click.BadParameter("it must be a finite number, such as -9999.")
+    return tuple(value for value in values if not math.isnan(value))
+
+
+def _encoding(_context: click.Context, _option: click.Parameter, name: str | None) -> str | None:
+    try:
+        return name and io.TextIOWrapper(io.BytesIO(), name).encoding
+    except LookupError:
+        raise click.BadParameter(f"{name!r} is unknown. Try utf-8, cp1250 or shift_jis.") from None
+
+
+def counts(_context: click.Context, _option: click.Parameter, value: str | None) -> list[int]:
+    parts = value.lower().replace("×", "x").split("x") if value is not None else []
+    if not all(part.strip().isdecimal() and int(part) for part in parts):
+        raise click.BadParameter("give a positive count for each input, such as 500x300.")
+    return [int(part) for part in parts]
+
+
+def _gathered(name: str, kind: type[Any], *options: Decorator) -> Decorator:
+    """Adds flags to a command, which receives them as one argument of a dataclass `kind`."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def gather(**given: Any) -> None:
+            group = kind(**{field.name: given.pop(field.name) for field in fields(kind)})
+            command(**given, **{name: group})
+
+        decorated: Command = gather
+        for option in reversed(options):
+            decorated = option(decorated)
+        return decorated
+
+    return decorate
+
+
+TABLE = click.Path(exists=True, dir_okay=False, allow_dash=True, path_type=Path)
+PICTURE = Destination(".png", ".pdf", ".svg")
+
+data = click.argument("data", type=TABLE)
+model = click.argument("model", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+output = click.option(
+    "-o",
+    "--output",
+    type=Destination(*SUFFIXES),
+    help="A .csv, .tsv, .csv.gz, .parquet or .xlsx file. Default: standard output.",
+)
+plot = click.option("--plot", type=PICTURE, help="Draw the result in a .png, .pdf or .svg file.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print a report as JSON.")
+jobs = click.option(
+    "--jobs", type=click.IntRange(min=1), metavar="N", help="Threads to use. Default: every core."
+)
+renamed_inputs = click.option(
+    "--inputs",
+    metavar="A,B",
+    callback=_names,
+    help="The columns that hold the model's inputs, in its order, if their names differ.",
+)
+
+reading = _gathered(
+    "reading",
+    Reading,
+    click.option(
+        "--nodata",
+        type=float,
+        multiple=True,
+        metavar="NUMBER",
+        callback=_markers,
+        help="A number that marks gaps, such as -9999. May be repeated.",
+    ),
+    click.option(
+        "--decimal",
+        type=click.Choice(["point", "comma"]),
+        callback=lambda _context, _option, word: {"point": ".", "comma": ","}.get(word),
+        help="The decimal mark, if the file does not show it.",
+    ),
+    click.option(
+        "--date-order",
+        type=click.Choice(["dmy", "mdy"]),
+        help="How to read 01/02/2024, if the file does not show it.",
+    ),
+    click.option("--encoding", metavar="NAME", callback=_encoding, help="A text file's code page."),
+    click.option("--sheet", metavar="NAME", help="A workbook's sheet. Default: the first table."),
+)
+
+fitting = _gathered(
+    "flags",
+    Fitting,
+    click.option("--target", required=True, metavar="COL", help="The column to predict."),
+    click.option(
+        "--inputs",
+        metavar="A,B",
+        callback=_names,
+        help="The columns to predict it from. Default: the other numbers and dates.",
+    ),
+    click.option("--noise-var", metavar="COL", help="A column of known noise variances."),
+    click.option(
+        "--lonlat", metavar="LON,LAT", callback=_names, help="Inputs that are degrees on a sphere."
+    ),
+    click.option(
+        "--expert", default="gp", metavar="NAME", help="One of `palmgp experts`. Default: gp."
+    ),
+    click.option("--kernel", type=click.Choice(_KERNELS), help="The kernel of gp experts."),
+    click.option(
+        "--recipe",
+        type=click.Choice(["auto", "paper"]),
+        default="auto",
+        help="'paper' is the published method. Default: auto.",
+    ),
+    click.option(
+        "--n-experts", type=click.IntRange(min=1), metavar="N", help="How many experts to fit."
+    ),
+    click.option(
+        "--expert-size",
+        metavar="N|tune",
+        callback=_number_or_tune(click.IntRange(min=2)),
+        help="The rows that each expert sees.",
+    ),
+    click.option(
+        "--power",
+        metavar="P|tune",
+        callback=_number_or_tune(click.FloatRange(min=0)),
+        help="Weigh experts by their precision to this power.",
+    ),
+    click.option("--trend", type=click.Choice(["gp"]), help="Fit a global trend first."),
+    click.option(
+        "--boost",
+        type=click.IntRange(min=1),
+        metavar="N",
+        help="Add experts where the fit is worst, until there are N.",
+    ),
+    click.option(
+        "--seed", type=click.IntRange(min=0), default=0, metavar="N", help="The random seed."
+    ),
+)

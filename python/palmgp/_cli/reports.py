@@ -1,0 +1,58 @@
+"""Facts about a model, printed for people or for scripts."""
+
+from __future__ import annotations
+
+import json
+import math
+from typing import Any
+
+import click
+import numpy as np
+import pandas as pd
+
+from .notes import Fitted
+
+
+def describe(fitted: Fitted) -> dict[str, Any]:
+    notes = fitted.notes
+    ranges = {
+        name: [_date(end) for end in ends] if name in notes.dates else ends
+        for name, ends in zip(fitted.inputs, notes.ranges, strict=False)
+    }
+    facts = {"target": notes.target, "inputs": fitted.inputs, "ranges": ranges}
+    return {**facts, "nodata": notes.nodata, **fitted.model.summary()}
+
+
+def show(report: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        click.echo(json.dumps(_jsonable(report), indent=2))
+        return
+    width = max(map(len, report))
+    for name, value in report.items():
+        click.echo(f"{name:{width}}  {_readable(value)}")
+
+
+def _date(days: float) -> str:
+    return str(pd.to_datetime(days, unit="D").round("s").isoformat()).removesuffix("T00:00:00")
+
+
+def _jsonable(value: Any) -> Any:
+    """JSON has no infinity, which is the lengthscale of an input that has no effect."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {name: _jsonable(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_jsonable(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _readable(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        return " | ".join(map(_readable, np.atleast_2d(value).tolist()))
+    if isinstance(value, dict):
+        spans = (f"{name} {' to '.join(map(_readable, ends))}" for name, ends in value.items())
+        return ", ".join(spans) or "-"
+    if isinstance(value, list):
+        return ", ".join(map(_readable, value)) or "-"
+    return f"{value:.5g}" if isinstance(value, float) else "-" if value is None else str(value)
