@@ -54,6 +54,10 @@ impl Points {
         &self.values
     }
 
+    pub fn into_values(self) -> Vec<f64> {
+        self.values
+    }
+
     #[inline]
     pub fn push(&mut self, row: &[f64]) {
         debug_assert_eq!(row.len(), self.dim);

@@ -133,3 +133,12 @@ def test_space_filling_can_take_every_row_even_repeated_ones():
     assert_array_equal(np.sort(space_filling(X, 4), axis=0), X)
     with pytest.raises(ValueError, match="k must be an integer from 1 to 4; got 5"):
         space_filling(X, 5)
+
+
+def test_arrays_that_are_not_aligned_in_memory_are_read(wavy):
+    def misaligned(array):
+        return np.frombuffer(b"x" + array.tobytes(), offset=1).reshape(array.shape)
+
+    X, y = wavy[0][:100], wavy[1][:100]
+    got = PALMRegressor().fit(misaligned(X), misaligned(y)).predict(misaligned(X))
+    assert np.array_equal(got, PALMRegressor().fit(X, y).predict(X))

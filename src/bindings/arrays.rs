@@ -1,8 +1,11 @@
 //! Arrays across the boundary.
 
+use std::borrow::Cow;
+
+use numpy::ndarray::Dimension;
 use numpy::{
-    Element, IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2,
-    PyUntypedArrayMethods,
+    Element, IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray, PyReadonlyArray1,
+    PyReadonlyArray2, PyUntypedArrayMethods,
 };
 use pyo3::prelude::*;
 
@@ -14,23 +17,30 @@ pub type MatrixIn<'py> = PyReadonlyArray2<'py, f64>;
 pub type Vector<'py, T = f64> = Bound<'py, PyArray1<T>>;
 pub type Matrix<'py, T = f64> = Bound<'py, PyArray2<T>>;
 
+/// The values in C order. They are copied only if they are not laid out so, or are not aligned, as
+/// arrays that were received over a network may not be.
+fn values<'a, T: Element + Copy, D: Dimension>(array: &'a PyReadonlyArray<T, D>) -> Cow<'a, [T]> {
+    if let (true, Ok(slice)) = (array.is_c_contiguous(), array.as_slice()) {
+        return slice.into();
+    }
+    let copy = array.cast_array::<T>(false).ok().and_then(|copy| copy.to_vec().ok());
+    copy.expect("NumPy can copy an array unless memory has run out").into()
+}
+
 pub fn to_vec<T: Element + Copy>(array: &VectorIn<T>) -> Vec<T> {
-    array.as_array().to_vec()
+    values(array).into_owned()
 }
 
 pub fn to_points(array: &MatrixIn) -> crate::error::Result<Points> {
     let dim = array.shape()[1];
     ensure!(dim > 0, "Expected points with at least one coordinate.");
-    Ok(Points::new(array.as_array().iter().copied().collect(), dim))
+    Ok(Points::new(values(array).into_owned(), dim))
 }
 
-/// The rows of a matrix of `width` columns, without a copy.
-pub fn borrow_rows<'a>(array: &'a MatrixIn, width: usize) -> crate::error::Result<&'a [f64]> {
-    ensure!(
-        array.is_c_contiguous() && array.shape()[1] == width,
-        "Expected a C-ordered array with {width} columns."
-    );
-    Ok(array.as_slice().map_err(PyErr::from)?)
+/// The rows of a matrix of `width` columns.
+pub fn borrow_rows<'a>(array: &'a MatrixIn, width: usize) -> crate::error::Result<Cow<'a, [f64]>> {
+    ensure!(array.shape()[1] == width, "Expected an array with {width} columns.");
+    Ok(values(array))
 }
 
 pub fn matrix<T: Element>(py: Python<'_>, values: Vec<T>, width: usize) -> PyResult<Matrix<'_, T>> {

@@ -28,8 +28,9 @@ impl Coding {
     }
 
     fn encode<'py>(&self, py: Python<'py>, x: MatrixIn<'py>) -> PyResult<Matrix<'py>> {
-        let rows = borrow_rows(&x, self.0.inputs())?.chunks_exact(self.0.inputs());
-        from_points(py, &py.detach(|| self.0.encode(rows)))
+        let values = borrow_rows(&x, self.0.inputs())?;
+        let rows = values.chunks_exact(self.0.inputs());
+        matrix(py, py.detach(|| self.0.encode(rows)).into_values(), self.0.dim())
     }
 }
 

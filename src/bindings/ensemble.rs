@@ -71,6 +71,14 @@ impl Ensemble {
         self.0.parties().len()
     }
 
+    /// Roughly the memory that it holds.
+    #[getter]
+    fn nbytes(&self) -> usize {
+        let (data, parties) = (self.0.data(), self.0.parties().iter());
+        let experts = parties.map(|party| party.expert.cached_bytes() + 8 * party.rows.len());
+        8 * data.len() * (data.dim() + 1) + experts.sum::<usize>()
+    }
+
     fn data(&self) -> Dataset {
         Dataset(self.0.data().clone())
     }
@@ -103,7 +111,7 @@ impl Ensemble {
         include_noise: bool,
     ) -> PyResult<(Vector<'py>, Vector<'py>)> {
         let (py, blend) = (blend.py(), settings::blend(blend, include_noise)?);
-        let queries = borrow_rows(&x, coding.0.inputs())?;
+        let queries = &*borrow_rows(&x, coding.0.inputs())?;
         let count = queries.len() / coding.0.inputs();
         let (mut means, mut variances) = (vec![0.0; count], vec![0.0; count]);
         job.run(py, |runtime| {
@@ -124,7 +132,7 @@ impl Ensemble {
         include_noise: bool,
     ) -> PyResult<Matrix<'py>> {
         let (py, blend) = (blend.py(), settings::blend(blend, include_noise)?);
-        let queries = borrow_rows(&x, coding.0.inputs())?;
+        let queries = &*borrow_rows(&x, coding.0.inputs())?;
         let found =
             job.run(py, |runtime| self.0.gradient(runtime, (&coding.0, queries), &blend))?;
         matrix(py, found.into_flattened(), 2 * (1 + coding.0.dim()))
@@ -169,7 +177,7 @@ impl Ensemble {
         blend: &Bound<'py, PyAny>,
     ) -> PyResult<Triplets<'py>> {
         let (py, blend) = (blend.py(), settings::blend(blend, true)?);
-        let queries = borrow_rows(&x, coding.0.inputs())?;
+        let queries = &*borrow_rows(&x, coding.0.inputs())?;
         Ok(triplets(
             py,
             job.run(py, |runtime| self.0.weights(runtime, (&coding.0, queries), &blend))?,

@@ -1,7 +1,7 @@
 //! Draws the standardised error of [`Ensemble::joint`] at any number of points, in linear time.
 //!
 //! A random few are drawn exactly. Each round then doubles their number: the new points are cut
-//! into compact cells, and each cell is drawn conditional on its neighbours from earlier rounds.
+//! into compact cells, and each cell is drawn conditional on its neighbours that already are.
 
 use rayon::prelude::*;
 
@@ -19,10 +19,12 @@ use crate::runtime::{Runtime, Stop};
 /// Up to this many points are drawn exactly.
 const EXACT: usize = 1024;
 const CELL: usize = 64;
+/// The cells of a round take this many turns, so that few that touch are drawn at the same time.
+const TURNS: usize = 15;
 /// A cell is given this many of each point's nearest, up to `MOST_GIVEN` in all.
 const NEIGHBORS: usize = 8;
 const MOST_GIVEN: usize = 192;
-/// The share of the variance left white when drawing in rounds. Cells of one round are drawn apart,
+/// The share of the variance left white when drawing in rounds. Cells of one turn are drawn apart,
 /// and without it a smooth kernel would amplify their small disagreements in the next.
 const WHITE: f64 = 1e-4;
 
@@ -45,37 +47,45 @@ impl<E: Expert + ?Sized> Ensemble<E> {
         })?;
 
         let white = if total <= EXACT { 1e-10 } else { WHITE };
-        let (mut values, mut done) = (vec![0.0; total * count], 0);
+        let (mut values, mut known, mut done) = (vec![0.0; total * count], vec![false; total], 0);
         while done < total {
             let end = (2 * done).max(EXACT).min(total);
             let cells = if done == 0 { 1 } else { (end - done).div_ceil(CELL) };
-            let (earlier, cells) = runtime.run(|stop| {
-                let earlier = Tree::of_rows(&placed, &order[..done], stop)?;
-                Ok((earlier, Partition::new(&placed, &order[done..end], cells, stop)?))
+            let (tree, cells) = runtime.run(|stop| {
+                let tree = Tree::of_rows(&placed, &order[..end], stop)?;
+                Ok((tree, Partition::new(&placed, &order[done..end], cells, stop)?))
             })?;
-            runtime.span(done as f64 / total as f64, end as f64 / total as f64);
-            let drawn = runtime.map(self.place(), cells.cells(), |cell, stop| {
-                let (new, given) =
-                    (cells.cell(cell), neighbors(&earlier, &placed, cells.cell(cell)));
-                let factor =
-                    self.factor(&points.select(&[&given, new].concat()), blend, white, stop)?;
-                let (mut drawn, mut one) = (Vec::with_capacity(new.len() * count), Vec::new());
-                for draw in 0..count {
-                    stop.check()?;
-                    one.clear();
-                    one.extend(given.iter().map(|&i| values[i as usize * count + draw]));
-                    one.extend(new.iter().map(|&i| normal(word(seed, draw as u64), i as usize)));
-                    factor.complete(&mut one, given.len());
-                    drawn.extend_from_slice(&one[given.len()..]);
-                }
-                Ok(drawn)
-            })?;
-            for (new, drawn) in (0..).map(|cell| cells.cell(cell)).take(drawn.len()).zip(drawn) {
-                for (at, value) in drawn.into_iter().enumerate() {
-                    values[new[at % new.len()] as usize * count + at / new.len()] = value;
+            for turn in 0..TURNS {
+                let turn: Vec<&[u32]> =
+                    (turn..cells.cells()).step_by(TURNS).map(|cell| cells.cell(cell)).collect();
+                let drawn = runtime.map(self.place(), turn.len(), |cell, stop| {
+                    let new = turn[cell];
+                    let given =
+                        if done == 0 { Vec::new() } else { neighbors(&tree, &known, &placed, new) };
+                    let factor =
+                        self.factor(&points.select(&[&given, new].concat()), blend, white, stop)?;
+                    let (mut drawn, mut one) = (Vec::with_capacity(new.len() * count), Vec::new());
+                    for draw in 0..count {
+                        stop.check()?;
+                        one.clear();
+                        one.extend(given.iter().map(|&i| values[i as usize * count + draw]));
+                        one.extend(
+                            new.iter().map(|&i| normal(word(seed, draw as u64), i as usize)),
+                        );
+                        factor.complete(&mut one, given.len());
+                        drawn.extend_from_slice(&one[given.len()..]);
+                    }
+                    Ok(drawn)
+                })?;
+                for (new, drawn) in turn.into_iter().zip(drawn) {
+                    new.iter().for_each(|&i| known[i as usize] = true);
+                    for (at, value) in drawn.into_iter().enumerate() {
+                        values[new[at % new.len()] as usize * count + at / new.len()] = value;
+                    }
                 }
             }
             done = end;
+            runtime.span(done as f64 / total as f64, done as f64 / total as f64);
         }
         Ok(values)
     }
@@ -96,10 +106,16 @@ impl<E: Expert + ?Sized> Ensemble<E> {
     }
 }
 
-/// The `earlier` points nearest to those of a cell.
-fn neighbors(earlier: &Tree, placed: &Points, cell: &[u32]) -> Vec<u32> {
-    let lists: Vec<_> =
-        cell.iter().map(|&i| earlier.nearest(placed.row(i as usize), NEIGHBORS)).collect();
+/// The `known` points nearest to those of a cell.
+fn neighbors(tree: &Tree, known: &[bool], placed: &Points, cell: &[u32]) -> Vec<u32> {
+    let lists: Vec<_> = cell
+        .iter()
+        .map(|&i| {
+            tree.nearest_where(placed.row(i as usize), NEIGHBORS, None, |near| {
+                known[near.index as usize]
+            })
+        })
+        .collect();
     let mut given = Vec::new();
     for near in (0..NEIGHBORS).flat_map(|rank| lists.iter().filter_map(move |list| list.get(rank)))
     {

@@ -1,0 +1,120 @@
+"""Learns the settings, sends each row to its tiles, and fits the tiles on the workers.
+
+Every task is a pure function of the data, and nothing is scattered, so Dask can redo the work of a
+worker that dies.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from dask.delayed import delayed
+from distributed import get_client, wait
+from sklearn.base import clone
+
+from .. import _core, _sites
+from .._checks import check_number
+from .._cover import Cover, Plan
+from .._estimator import PALMRegressor
+from .._jobs import Progress, thread_count
+from .._model import trend_at
+from .._options import read_options
+from .._types import Floats
+from .._units import corners
+from . import _settings, _tiling
+from ._blocks import Table, join, training_blocks
+from ._settings import Template
+from ._tiled import Tile, TiledModel
+
+_LEAST_ROWS, _LEAST_TILES = 4000, 4
+#: Every tile also gets this many rows from all over, for experts that need distant ones.
+_CONTEXT = 20_000
+
+
+def fit(
+    estimator: PALMRegressor, X: Any, y: Any, noise_var: Any = None, *, tile_rows: int = 1_000_000
+) -> TiledModel:
+    """Fit on the current ``distributed.Client``, and return when the tiles are ready.
+
+    Parameters
+    ----------
+    estimator : PALMRegressor
+        It gives the options, and is not changed. The recipe must be "auto", with no ``n_experts``,
+        ``centers`` or "tune". ``n_jobs`` is the number of threads for each task.
+    X : Dask array or frame of shape (n_samples, n_features)
+        In any row order. It is read three times.
+    y, noise_var : Dask arrays or series of shape (n_samples,)
+    tile_rows : int, default=1_000_000
+        About how many rows a tile holds, besides its halo. There are at least four tiles.
+    """
+    if not isinstance(estimator, PALMRegressor):
+        raise TypeError(f"estimator must be a PALMRegressor; got {estimator!r}.")
+    check_number("tile_rows", tile_rows, low=1000, whole=True)
+    try:
+        client = get_client()
+    except ValueError:
+        raise ValueError("There is no Dask client. Start one with distributed.Client().") from None
+    blocks, rows = training_blocks(X, y, noise_var)
+    if rows < _LEAST_ROWS:
+        raise ValueError(f"X has {rows} rows, too few to be cut into tiles. Use PALMRegressor.fit.")
+    shell = clone(estimator)
+    shell.n_features_in_ = len(X.columns) if hasattr(X, "columns") else X.shape[1]
+    if hasattr(X, "columns") and all(isinstance(name, str) for name in X.columns):
+        shell.feature_names_in_ = np.array(X.columns, dtype=object)
+    options = read_options(shell)
+    if options.recipe != "auto" or options.n_experts or options.tuned:
+        raise ValueError(
+            "Tiles need recipe='auto', with no n_experts, centers or 'tune'. Leave those options "
+            "out, or use PALMRegressor.fit."
+        )
+
+    learned, sample = client.compute(_settings.learn(blocks, rows, options))
+    count = max(math.ceil(rows / tile_rows), _LEAST_TILES)
+    template, cut = learned.result(), client.submit(_plan, learned, sample, rows, count).result()
+    boxes = _tiling.boxes(cut, template.units.dim, halos=True)
+    context, tiling = client.submit(_context, sample), delayed(cut, traverse=False)
+    pieces = [delayed(_deal, nout=len(boxes))(block, learned, tiling) for block in blocks]
+    tiles = client.compute(
+        [
+            delayed(_fit_tile)([dealt[t] for dealt in pieces], context, learned, box)
+            for t, box in enumerate(boxes)
+        ]
+    )
+    wait(tiles)
+    return TiledModel(shell, template, cut, tiles)
+
+
+def _plan(template: Template, sample: Table, rows: int, count: int) -> _tiling.Cut | None:
+    neighbors = template.records["design"].size * len(sample.y) / rows
+    return _tiling.plan(template.units.encode(sample.X), template.metric, neighbors, count)
+
+
+def _context(sample: Table) -> Table:
+    return sample.take(slice(None, None, len(sample.y) // _CONTEXT + 1))
+
+
+def _deal(table: Table, template: Template, cut: _tiling.Cut | None) -> list[Table]:
+    return [
+        table.take(rows) for rows, _ in _tiling.shares(cut, template.units.encode(table.X), True)
+    ]
+
+
+def _fit_tile(pieces: list[Table], context: Table, template: Template, box: Floats) -> Tile:
+    table, units, records = join([*pieces, context]), template.units, template.records
+    recipe, structure, learner = records["recipe"], records["structure"], records["learner"]
+    progress = Progress(thread_count(recipe.n_jobs))
+    y = table.y - trend_at(records["trend"], table.X, progress.job)
+    data = _sites.merge(units.dataset(table.X, y, table.noise_var), recipe.absolute_noise, progress)
+    points = data.x()
+    members = np.flatnonzero(_tiling.inside(points, box)).astype(np.uint32)
+    layout = _core.Layout(progress.job, data, structure.metric, recipe.seed)
+    cover = Cover(
+        layout, data, Plan(learner, records["design"], records["gap_design"]), units.globe
+    )
+    count, region = math.ceil(len(members) / recipe.load), np.clip(box, *corners(points))
+    centers, rows = cover.place(members, count, region, progress)
+    return Tile(
+        template.model(_core.Ensemble(data, structure).add(progress.job, learner, centers, rows))
+    )

@@ -1,0 +1,106 @@
+"""Learns the global settings from a sample of the rows.
+
+A uniform sample is sparser than the data, and would mislead about the noise, the short range and
+the best size of expert. So whole neighbourhoods are added to it, and the settings are tried there.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+from dask.delayed import Delayed, delayed
+from scipy.spatial import KDTree
+
+from .. import _core, _fitting
+from .._covariance import metric_matrix
+from .._jobs import Progress, thread_count
+from .._model import Model
+from .._options import Options
+from .._types import Floats
+from .._units import Units
+from ._blocks import Table, join
+
+#: The most rows in the uniform sample, and in all the neighbourhoods together.
+_SAMPLE = 100_000
+#: The rows of one neighbourhood. The inner quarter is far enough from its edge to be tried.
+_PATCH = 768
+#: How many blocks one task merges.
+_FAN_IN = 8
+
+
+@dataclass(frozen=True)
+class Template:
+    """A model without its experts."""
+
+    records: dict[str, Any]
+
+    @property
+    def units(self) -> Units:
+        units: Units = self.records["units"]
+        return units
+
+    @property
+    def metric(self) -> Floats:
+        return metric_matrix(self.records["structure"].metric, self.units.dim)
+
+    def model(self, ensemble: _core.Ensemble) -> Model:
+        return Model(ensemble=ensemble, **self.records)
+
+
+@dataclass(frozen=True)
+class _Patches:
+    template: Template
+    anchors: Floats
+
+    def nearest(self, table: Table, count: int) -> Table:
+        tree = KDTree(self._placed(table.X))
+        return table.take(np.unique(tree.query(self._placed(self.anchors), min(count, tree.n))[1]))
+
+    def _placed(self, X: Floats) -> Floats:
+        return self.template.units.encode(X) @ self.template.metric.T
+
+
+def learn(blocks: list[Delayed], rows: int, options: Options) -> tuple[Delayed, Delayed]:
+    """The delayed `Template`, and the uniform sample."""
+    size = min(_SAMPLE, rows // 4)
+    sample = delayed(join)([delayed(_thin)(block, size / rows, options.seed) for block in blocks])
+    patches = delayed(_choose_patches)(
+        sample, max(size // _PATCH, 1), delayed(options, traverse=False)
+    )
+    parts = [delayed(_gather)(patches, [block]) for block in blocks]
+    while len(parts) > 1:
+        parts = [
+            delayed(_gather)(patches, parts[i : i + _FAN_IN]) for i in range(0, len(parts), _FAN_IN)
+        ]
+    return delayed(_learn)(patches, parts[0], sample, delayed(options, traverse=False)), sample
+
+
+def _thin(table: Table, share: float, seed: int) -> Table:
+    rng = np.random.default_rng([seed, 11, table.ids[0]])
+    return table.take(rng.random(len(table.y)) < share)
+
+
+def _fit(table: Table, options: Options) -> Template:
+    progress = Progress(thread_count(options.n_jobs))
+    model = _fitting.fit(table.X, table.y, table.noise_var, options, progress)
+    return Template({f.name: getattr(model, f.name) for f in fields(model) if f.name != "ensemble"})
+
+
+def _choose_patches(sample: Table, count: int, options: Options) -> _Patches:
+    """A pilot fit tells which rows are near one another."""
+    order = np.random.default_rng([options.seed, 12]).permutation(len(sample.y))
+    return _Patches(_fit(sample.take(order[: _SAMPLE // 10]), options), sample.X[order[:count]])
+
+
+def _gather(patches: _Patches, tables: list[Table]) -> Table:
+    return patches.nearest(join(tables), _PATCH)
+
+
+def _learn(patches: _Patches, dense: Table, sample: Table, options: Options) -> Template:
+    focus = patches.nearest(dense, _PATCH // 4).X
+    template = _fit(join([dense, sample]), replace(options, focus=focus))
+    if template.records["recipe"].load is None:
+        raise ValueError("X has too few distinct rows to be cut into tiles. Use PALMRegressor.fit.")
+    return template

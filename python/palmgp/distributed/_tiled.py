@@ -1,0 +1,102 @@
+"""A model whose experts live on the workers of a cluster."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._estimator import PALMRegressor
+from .._jobs import thread_count
+from .._model import Model
+from .._types import Floats
+from . import _tiling
+from ._settings import Template
+
+
+@dataclass(frozen=True, eq=False)
+class Tile:
+    model: Model
+
+    def __sizeof__(self) -> int:
+        """Tells Dask that queries are cheaper to move than a tile is."""
+        return self.model.ensemble.nbytes
+
+    def count(self, core: Floats) -> int:
+        return int(_tiling.inside(self.model.ensemble.centers(), core).sum())
+
+    def export(
+        self, core: Floats
+    ) -> tuple[Floats, np.ndarray, Floats, tuple[np.ndarray, np.ndarray]]:
+        """Its rows, which of them lie in its `core`, and the centres and rows of the experts there."""
+        ensemble, data = self.model.ensemble, self.model.ensemble.data()
+        x, noise, centers = data.x(), data.noise(), ensemble.centers()
+        noise = np.tile([1.0, 0, 0, 0], (len(x), 1)) if noise is None else noise
+        own = np.flatnonzero(_tiling.inside(centers, core)).astype(np.uint32)
+        table = np.column_stack([x, data.y(), noise])
+        return table, _tiling.inside(x, core), centers[own], ensemble.rows().take(own).arrays()
+
+
+class TiledModel:
+    """What `fit` returns. It lasts as long as its client does; pass it to `predict`.
+
+    Attributes
+    ----------
+    n_tiles_ : int
+    n_experts_ : int
+        Not counting those in halos.
+    """
+
+    def __init__(
+        self, shell: PALMRegressor, template: Template, cut: _tiling.Cut | None, tiles: list[Any]
+    ) -> None:
+        self._shell, self._template, self._cut, self._tiles = shell, template, cut, tiles
+        self.n_tiles_, self.n_experts_ = len(tiles), sum(self._ask(Tile.count))
+
+    def __repr__(self) -> str:
+        return f"<TiledModel of {self.n_experts_:,} experts in {self.n_tiles_:,} tiles>"
+
+    def __reduce__(self) -> Any:
+        raise TypeError("A TiledModel lives on its cluster. To store it, collect() it first.")
+
+    def collect(self) -> PALMRegressor:
+        """The same experts as one ordinary model, in this process's memory.
+
+        One window then blends them all, so near the tiles' borders its predictions differ slightly.
+        """
+        tables, owned, centers, rows = zip(*self._ask(Tile.export), strict=True)
+        table, dim, records = np.vstack(tables), self._template.units.dim, self._template.records
+        # A site's own tile has all its repeats, so that tile's version of it comes first.
+        order = np.argsort(~np.concatenate(owned), kind="stable")
+        _, first, site = np.unique(
+            table[order, :dim], axis=0, return_index=True, return_inverse=True
+        )
+        numbers = np.empty(len(table), dtype=np.uint32)
+        numbers[order] = site.ravel()
+        starts = np.cumsum([0, *map(len, tables)])
+        sets = _core.Rows(
+            np.concatenate([sizes for sizes, _ in rows]),
+            np.concatenate(
+                [numbers[start + own] for start, (_, own) in zip(starts, rows, strict=False)]
+            ),
+        )
+        x, y, noise = (
+            part.copy() for part in np.split(table[order[first]], [dim, dim + 1], axis=1)
+        )
+        data = _core.Dataset(x, y.ravel(), None if np.all(noise == [1, 0, 0, 0]) else noise)
+        job = _core.Job(thread_count(self._shell.n_jobs))
+        ensemble = _core.Ensemble(data, records["structure"]).add(
+            job, records["learner"], np.vstack(centers), sets
+        )
+        model, estimator = self._template.model(ensemble), copy.deepcopy(self._shell)
+        estimator._models = (replace(model, recipe=replace(model.recipe, sites=len(data))),)
+        return estimator
+
+    def _ask(self, method: Any) -> list[Any]:
+        client = self._tiles[0].client
+        cores = _tiling.boxes(self._cut, self._template.units.dim, halos=False)
+        answers: list[Any] = client.gather(client.map(method, self._tiles, cores))
+        return answers

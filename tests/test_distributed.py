@@ -1,0 +1,142 @@
+"""Tiles on a cluster of worker processes, against one machine."""
+
+import os
+import pickle
+
+import dask
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+from numpy.testing import assert_allclose, assert_array_equal
+
+from palmgp import PALMRegressor, metrics
+from palmgp.distributed import _fit, _tiling, fit, predict
+from palmgp.testing import assert_continuous
+
+pytestmark = pytest.mark.xdist_group("cluster")
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def data():
+    """A rough field with a hole where tiles meet, sorted so that each block is a strip."""
+    rng = np.random.default_rng(0)
+    X = rng.random((24_000, 2))
+    frequencies = rng.normal(size=(2, 200)) / np.sqrt(rng.chisquare(2, 200) / 2) / 0.1
+    y = np.cos(X @ frequencies + rng.uniform(0, 7, 200)).sum(axis=1) + rng.normal(0, 0.5, len(X))
+    train = np.flatnonzero(np.linalg.norm(X[:20_000] - 0.5, axis=1) > 0.04)
+    train = train[X[train, 0].argsort()]
+    return X[train], y[train], X[20_000:], y[20_000:]
+
+
+def fit_tiles(data):
+    X, y = da.from_array(data[0], (4000, 1)), da.from_array(data[1], 7000)
+    return fit(PALMRegressor(), X, y, tile_rows=4000)
+
+
+@pytest.fixture(scope="module")
+def tiled(client, data):
+    return fit_tiles(data)
+
+
+class Eager:
+    def __init__(self, model):
+        self.model = model
+
+    def predict(self, X, return_std=True):
+        return dask.compute(*predict(self.model, X, return_std))
+
+
+def test_tiles_are_as_good_as_one_machine_and_can_be_collected(client, tiled, data):
+    X, y, queries, truth = data
+    allowed = 1.02 * metrics.rmse(truth, PALMRegressor().fit(X, y).predict(queries))
+    lazy = predict(tiled, da.from_array(queries, (1500, 2)), return_std=True)
+    assert [part.chunks for part in lazy] == [((1500, 1500, 1000),)] * 2
+    mean, std = dask.compute(*lazy)
+    assert metrics.rmse(truth, mean) < allowed
+    assert 0.93 < metrics.coverage(truth, mean, std) < 0.97
+    held = client.gather(client.map(lambda tile: len(tile.model.ensemble.data()), tiled._tiles))
+    assert tiled.n_tiles_ == 5
+    assert max(held) < 0.55 * len(y)
+
+    whole = pickle.loads(pickle.dumps(tiled.collect()))
+    assert (whole.n_experts_, len(whole._model.ensemble.data())) == (tiled.n_experts_, len(y))
+    assert metrics.rmse(truth, whole.predict(queries)) < allowed
+    assert np.median(np.abs(whole.predict(queries) - mean)) < 1e-9
+
+
+def test_the_surface_is_continuous_across_borders(tiled):
+    model = Eager(tiled)
+    assert_continuous(model, [0.4, 0.42], [0.62, 0.6])
+    assert_continuous(model, [-0.5, 0.1], [1.5, 0.8])
+
+
+def test_tile_weights_are_a_continuous_partition_of_unity():
+    rng = np.random.default_rng(0)
+    sample = np.column_stack([rng.random(2000), rng.integers(3, size=2000), np.zeros(2000)])
+    cut = _tiling.plan(sample, np.eye(3), 10, 7)
+    line = np.linspace([-1, -1, 0], [2, 3, 1], 200_001)
+    weights = np.zeros((7, len(line)))
+    for own, (rows, values) in zip(weights, _tiling.shares(cut, line, False), strict=True):
+        own[rows] = values
+    assert_allclose(weights.sum(axis=0), 1)
+    assert np.abs(np.diff(weights)).max() < 0.01
+
+
+def test_a_worker_that_dies_mid_fit_changes_nothing(tiled, data, tmp_path, monkeypatch):
+    expected, marker = Eager(tiled).predict(data[2]), tmp_path / "died"
+
+    def fit_or_die(*arguments):
+        from palmgp.distributed._fit import _fit_tile
+
+        try:
+            marker.touch(exist_ok=False)
+        except FileExistsError:
+            return _fit_tile(*arguments)
+        os._exit(1)
+
+    monkeypatch.setattr(_fit, "_fit_tile", fit_or_die)
+    assert_array_equal(Eager(fit_tiles(data)).predict(data[2]), expected)
+    assert marker.exists()
+
+
+def test_frames_keep_their_names_and_errors_name_the_column(client, data):
+    table = pd.DataFrame(80 * data[0][::3], columns=["lon", "lat"]).assign(y=data[1][::3])
+    frame = dd.from_pandas(table, npartitions=6)
+    frame = frame[frame.lon > 20]
+    model = fit(PALMRegressor(lonlat=("lon", "lat")), frame[["lon", "lat"]], frame.y, 0.25)
+    assert metrics.rmse(frame.y.compute(), predict(model, frame[["lon", "lat"]]).compute()) < 2
+    with pytest.raises(ValueError, match="same order"):
+        predict(model, frame[["lat", "lon"]]).compute()
+    with pytest.raises(
+        ValueError, match=r"block that starts at row \d+: X has NaN in column 'lat'"
+    ):
+        fit(PALMRegressor(), frame[["lon"]].assign(lat=frame.lat.where(frame.lon < 79)), frame.y)
+
+
+def test_an_ordinary_model_predicts_lazily(client, wavy):
+    X, y = wavy[0][:300], wavy[1][:300]
+    model = PALMRegressor().fit(X, np.column_stack([y, X[:, 0]]))
+    assert_array_equal(Eager(model).predict(da.from_array(X, 70)), model.predict(X, True))
+
+
+@pytest.mark.parametrize(
+    ("options", "rows", "message"),
+    [
+        ({"recipe": "paper"}, (5000, 5000), "Tiles need recipe='auto'"),
+        ({}, (100, 100), "too few to be cut into tiles"),
+        ({}, (5000, 4000), "Give one value of y per row"),
+    ],
+)
+def test_what_cannot_be_tiled_is_refused(client, options, rows, message):
+    with pytest.raises(ValueError, match=message):
+        fit(PALMRegressor(**options), da.ones((rows[0], 2)), da.ones(rows[1]))

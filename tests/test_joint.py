@@ -1,0 +1,112 @@
+"""Covariance and samples, against scikit-learn's exact GP."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import RBF, Matern
+
+from palmgp import LocalGP, PALMRegressor
+from palmgp.testing import datasets
+
+NOISE = 0.05**2
+
+
+def fit_both(wavy, kernel, rows, **options):
+    X, y = wavy[0][:rows], wavy[1][:rows]
+    model = PALMRegressor(LocalGP(kernel, lengthscale=0.3, noise=NOISE), **options).fit(X, y)
+    amplitude = model._model.learner.covariance.weight(0) * model._model.units.y_scale**2
+    shape = RBF(0.3) if kernel == "gaussian" else Matern(0.3, nu=int(kernel[-2]) / 2)
+    # A large constant stands for the unknown mean.
+    exact = GaussianProcessRegressor(amplitude * shape + 1e4, alpha=NOISE, optimizer=None)
+    return model, exact.fit(X, y)
+
+
+def correlation(cov):
+    return cov / np.sqrt(np.outer(cov.diagonal(), cov.diagonal()))
+
+
+def grid(side, low=0.0, high=1.0):
+    return np.stack(np.meshgrid(*[np.linspace(low, high, side)] * 2), axis=-1).reshape(-1, 2)
+
+
+@pytest.mark.parametrize("kernel", ["gaussian", "matern12", "matern52"])
+def test_one_expert_has_the_exact_covariance(wavy, kernel):
+    model, exact = fit_both(wavy, kernel, 150)
+    queries = grid(9, -0.3, 1.3)
+    cov = model.predict(queries, return_cov=True, include_noise=False)[1]
+    assert_allclose(cov, exact.predict(queries, return_cov=True)[1], atol=2e-5)
+    with_noise = model.predict(queries, return_cov=True)[1]
+    assert_allclose(with_noise - cov, NOISE * np.eye(len(queries)), atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "typical", "worst"), [("matern12", 0.01, 0.1), ("matern52", 0.05, 0.3)]
+)
+def test_an_ensemble_is_near_the_exact_correlation(wavy, kernel, typical, worst):
+    model, exact = fit_both(wavy, kernel, 1500)
+    queries = grid(30, 0.3, 0.7)
+    cov = model.predict(queries, return_cov=True, include_noise=False)[1]
+    errors = correlation(cov) - correlation(exact.predict(queries, return_cov=True)[1])
+    print(kernel, np.sqrt(np.mean(errors**2)), np.abs(errors).max())
+    assert model.n_experts_ > 10
+    assert np.sqrt(np.mean(errors**2)) < typical
+    assert np.abs(errors).max() < worst
+
+
+@pytest.mark.parametrize("recipe", ["auto", "paper"])
+@pytest.mark.parametrize("expert", ["gp", "polynomial", "linear", "inducing"])
+@settings(max_examples=6)
+@given(datasets(max_inputs=3), st.booleans())
+def test_the_covariance_is_valid(expert, recipe, dataset, include_noise):
+    (X, y), rng = dataset, np.random.default_rng(0)
+    model = PALMRegressor(expert, recipe=recipe, n_experts=7, expert_size=30).fit(X, y)
+    queries = np.vstack([X[:20], X[:5], rng.normal(0.5, 0.4, (80, X.shape[1])), 1e9 * X[:2] + 9])
+    mean, cov = model.predict(queries, return_cov=True, include_noise=include_noise)
+    expected, std = model.predict(queries, True, include_noise=include_noise)
+    assert_array_equal(mean, expected)
+    assert_array_equal(cov, cov.T)
+    assert_array_equal(cov.diagonal(), std**2)
+    assert np.linalg.eigvalsh(correlation(cov)).min() > -1e-9
+    assert np.isfinite(model.sample_y(queries, 2)).all()
+
+
+@pytest.mark.parametrize("side", [20, 90])
+@pytest.mark.parametrize(
+    ("kernel", "rows"), [("matern12", 1500), ("gaussian", 1500), ("matern52", 100)]
+)
+def test_samples_have_the_predicted_moments(wavy, kernel, rows, side):
+    model, queries = fit_both(wavy, kernel, rows)[0], grid(side, 0.6, 1.2)
+    draws = model.sample_y(queries, 1500)
+    some = np.r_[: 3 * side, side**2 // 2 : side**2 // 2 + 3 * side]
+    mean, cov = model.predict(queries[some], return_cov=True, include_noise=False)
+    z = (draws[some] - mean[:, None]) / np.sqrt(cov.diagonal())[:, None]
+    errors = z @ z.T / z.shape[1] - correlation(cov)
+    print(kernel, side, np.sqrt(np.mean(errors**2)), np.abs(errors).max())
+    # Sampling error alone has a standard deviation of 0.026 to 0.037.
+    assert np.abs(z.mean(axis=1)).max() < 0.11
+    assert np.sqrt(np.mean(errors**2)) < 0.045
+    assert np.abs(errors).max() < 0.2
+
+
+def test_samples_follow_the_seed_and_can_carry_noise(wavy):
+    model, queries = PALMRegressor().fit(*wavy), grid(45)
+    first = model.sample_y(queries, 3, random_state=5)
+    assert first.shape == (len(queries), 3)
+    assert_array_equal(model.set_params(n_jobs=3).sample_y(queries, 3, random_state=5), first)
+    assert not np.allclose(model.sample_y(queries, 3, random_state=6), first)
+    mean, std = model.predict(queries, True)
+    noisy = model.sample_y(queries, 20, include_noise=True)
+    assert np.std((noisy.T - mean) / std) == pytest.approx(1, abs=0.02)
+
+
+def test_what_cannot_fit_in_memory_is_refused(wavy):
+    model = PALMRegressor().fit(wavy[0][:50], wavy[1][:50])
+    with pytest.raises(ValueError, match=r"GB of memory.*Use return_std or sample_y"):
+        model.predict(grid(1500), return_cov=True)
+    with pytest.raises(ValueError, match=r"GB of memory.*Draw fewer"):
+        model.sample_y(grid(10), 10**12)
+    with pytest.raises(ValueError, match="not both"):
+        model.predict(grid(2), True, True)
