@@ -273,7 +273,7 @@ def test_a_closed_pipe_is_quiet(run):
 
 def test_a_missing_extra_names_its_install_command(run, monkeypatch):
     monkeypatch.setattr(_extras, "find_spec", lambda _: None)
-    assert 'pip install "palmgp[cli]"' in run("--help", 1).err
+    assert 'pip install ".[cli]"' in run("--help", 1).err
 
 
 def test_the_satellite_s_clouds_are_filled(run, shared, tmp_path):

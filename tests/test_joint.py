@@ -43,14 +43,21 @@ def test_one_expert_has_the_exact_covariance(wavy, kernel):
 
 
 @pytest.mark.parametrize(
-    ("kernel", "typical", "worst"), [("matern12", 0.01, 0.1), ("matern52", 0.05, 0.3)]
+    ("kernel", "typical", "worst"), [("matern12", 0.004, 0.1), ("matern52", 0.06, 0.55)]
 )
-def test_an_ensemble_is_near_the_exact_correlation(wavy, kernel, typical, worst):
+def test_an_ensemble_has_the_errors_that_the_manual_states(wavy, kernel, typical, worst):
     model, exact = fit_both(wavy, kernel, 1500)
     queries = grid(30, 0.3, 0.7)
     cov = model.predict(queries, return_cov=True, include_noise=False)[1]
-    errors = correlation(cov) - correlation(exact.predict(queries, return_cov=True)[1])
-    print(kernel, np.sqrt(np.mean(errors**2)), np.abs(errors).max())
+    expected = exact.predict(queries, return_cov=True)[1]
+    errors = correlation(cov) - correlation(expected)
+    print(
+        kernel,
+        np.sqrt(np.mean(errors**2)),
+        np.abs(errors).max(),
+        np.sqrt(cov.mean() / expected.mean()),
+        np.quantile(np.sqrt(cov.diagonal() / expected.diagonal()), [0, 0.5, 1]),
+    )
     assert model.n_experts_ > 10
     assert np.sqrt(np.mean(errors**2)) < typical
     assert np.abs(errors).max() < worst

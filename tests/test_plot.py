@@ -217,5 +217,5 @@ print(palmgp.plot.band.__name__)
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert "palmgp[plot]" in done.stdout
+    assert ".[plot]" in done.stdout
     assert done.stdout.split()[-1] == "band"

@@ -288,8 +288,9 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         """What was fitted, in the units of X and y, as a dict that prints as a table.
 
         The keys are "recipe", "expert", "kernel", "lengthscales" (a row for each kernel of a sum),
-        "noise_std", "n_experts", "expert_size", "power", "held_out_rmse" and "held_out_coverage"
-        (of the 95% interval). A value is None where the expert or the recipe has none.
+        "noise_std", "outliers" (rows set aside), "n_experts", "expert_size", "power",
+        "held_out_rmse" and "held_out_coverage" (of the 95% interval). A value is None where the
+        expert or the recipe has none.
         """
         return _one_or_all([summarize(model) for model in self._fitted()])
 

@@ -61,8 +61,8 @@ class LocalGP(Native):
         share one, in degrees of arc.
     noise : {"auto", "constant", "varying"} or float, default="auto"
         Whether the learned noise level may change from place to place; "auto" lets it if that
-        predicts held-out rows better. A number is the known variance, in the units of y squared,
-        and 0 interpolates.
+        predicts held-out rows better, and in the default recipe sets gross outliers aside.
+        A number is the known variance, in the units of y squared, and 0 interpolates.
     design : {"auto", "nearest", "alc", "alc_twice"}, default="auto"
         How an expert chooses its rows: by distance, or greedily by how much each lowers its
         predictive variance. "alc_twice" chooses again once the expert's own lengthscales are known.

@@ -41,7 +41,7 @@ class Units:
         """The middle 96% of each input spans one unit, so a stray row cannot squash the rest."""
         X, sphere = _expanded(X, lonlat)
         low, high = corners(X)
-        sample = _sample(X)
+        sample = sample_of(X)
         inner_low, middle, inner_high = np.quantile(sample, [0.02, 0.5, 0.98], axis=0)
         scales = np.where(inner_high > inner_low, inner_high - inner_low, high - low)
         # Each axis points away from its first off-centre row, so that flipping it changes nothing.
@@ -99,7 +99,7 @@ class Units:
         """Also ignoring each column that is an earlier one in other units."""
         if len(X) < _LEAST_ROWS or self.dim == 1:
             return self
-        sample = self.encode(_sample(X))
+        sample = self.encode(sample_of(X))
         sample -= sample.mean(axis=0)
         lengths = np.linalg.norm(sample, axis=0)
         products = sample.T @ sample
@@ -124,8 +124,8 @@ class Units:
         if len(X) < _LEAST_ROWS * self.dim:
             return self
         inputs, target = (
-            _bounded(self.encode(_sample(X))),
-            (_sample(y) - self.y_offset) / self.y_scale,
+            _bounded(self.encode(sample_of(X))),
+            (sample_of(y) - self.y_offset) / self.y_scale,
         )
         middle = inputs.mean(axis=0)
         slopes = np.linalg.lstsq(inputs - middle, target, rcond=1e-3)[0]
@@ -223,7 +223,7 @@ def _expanded(X: Floats, lonlat: tuple[int, int] | None) -> tuple[Floats, Sphere
     return sphere.expand(X), sphere
 
 
-def _sample(values: Floats) -> Floats:
+def sample_of(values: Floats) -> Floats:
     """Rows at steps of the golden ratio, which fall in step with no grid."""
     if len(values) <= _SAMPLE:
         return values

@@ -2,10 +2,9 @@
 //!
 //! The matrix ρ between experts is not positive semi-definite, so it cannot give one. Instead the
 //! standardised error is taken to be Σ aₖ(x) zₖ(x), where zₖ is expert k's own standardised error,
-//! the zₖ are independent, and Σ aₖ² = 1. That is a valid, continuous process.
-//!
-//! Two queries are correlated only through the experts that they share, so aₖ rises with wₖ σₖ but
-//! soon levels off. In proportion to it, the error against an exact GP is twice as large.
+//! the zₖ are independent, and aₖ² ∝ wₖ σₖ with Σ aₖ² = 1. That is a valid, continuous process.
+//! Two queries are correlated only through the experts that they share, so with aₖ ∝ wₖ σₖ, which
+//! favours one expert more, the correlation falls away too fast.
 
 use super::Ensemble;
 use super::table::Purpose;
@@ -16,9 +15,6 @@ use crate::linalg::Square;
 use crate::points::Points;
 use crate::runtime::Stop;
 
-/// The share of Σ wₖ σₖ at which aₖ is halfway to its level.
-const LEVELLING: f64 = 0.01;
-
 impl<E: Expert + ?Sized> Ensemble<E> {
     /// The lower triangle of the correlation matrix.
     pub fn joint(&self, points: Points, blend: &Blend, stop: &Stop) -> Result<Square> {
@@ -28,9 +24,7 @@ impl<E: Expert + ?Sized> Ensemble<E> {
         for votes in table.votes() {
             blend.combine(votes, &mut terms);
             let sum = terms.iter().sum::<f64>().max(f64::MIN_POSITIVE);
-            terms.iter_mut().for_each(|term| *term /= *term + LEVELLING * sum);
-            let length = terms.iter().map(|a| a * a).sum::<f64>().sqrt().max(f64::MIN_POSITIVE);
-            shares.extend(terms.iter().map(|a| a / length));
+            shares.extend(terms.iter().map(|term| (term / sum).sqrt()));
         }
 
         let mut total = Square::zeros(table.queries.len());

@@ -6,11 +6,11 @@ use crate::points::squared_distance;
 /// An expert that fits its rows exactly is given this variance, so that it has a precision.
 pub const LEAST_VARIANCE: f64 = 1e-30;
 /// An expert is trusted in full up to this many times its rows' distance from its centre.
-const TRUSTED: f64 = 3.0;
+const TRUSTED: f64 = 1.75;
 
 /// Where an expert's rows lie.
 pub struct Footing {
-    rows: f64,
+    observations: f64,
     level: f64,
     /// The rows' mean squared distance from the centre.
     pub squared_spread: f64,
@@ -22,7 +22,8 @@ impl Footing {
         let level = home.rows.iter().map(|&row| home.data.y()[row as usize]).sum::<f64>() / rows;
         let squares: f64 =
             home.data.inputs(home.rows).map(|x| squared_distance(x, home.center)).sum();
-        Self { rows, level, squared_spread: squares / rows }
+        let observations = home.rows.iter().map(|&row| home.data.noise(row).share.recip()).sum();
+        Self { observations, level, squared_spread: squares / rows }
     }
 
     /// The moments at `query`, from the mean, latent variance and noise that the expert claims.
@@ -36,7 +37,7 @@ impl Footing {
             mean,
             latent: latent + distrust * (mean - self.level).powi(2),
             noise,
-            doubt: (latent / noise).min(1e300) + 1.0 / self.rows,
+            doubt: (latent / noise).min(1e300) + 1.0 / self.observations,
         }
     }
 

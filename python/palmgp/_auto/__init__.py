@@ -10,7 +10,7 @@ import numpy as np
 from .. import _core, _sites
 from .._covariance import Covariance, metric_matrix
 from .._cover import Cover, Plan
-from .._experts import LocalGP
+from .._experts import LocalGP, Polynomial
 from .._jobs import Progress
 from .._learners import check_rows_for_terms, native_gp, other_learner, other_size
 from .._model import Model
@@ -19,6 +19,7 @@ from .._rows import all_rows, as_rows
 from .._settings import Blend, Design, GpLearner, Recipe, Rescale, Structure
 from .._types import Floats
 from .._units import Units, corners
+from . import outliers
 from .calibration import gap_gain, reblend
 from .choice import Choice, Freedom, designs
 from .learning import Proposer, routing_metric
@@ -42,6 +43,12 @@ def fit(
     X: Floats, y: Floats, noise_var: Floats | None, options: Options, progress: Progress
 ) -> Model:
     gp, units = native_gp(options), Units.robust(X, y, options.lonlat)
+    set_aside = 0
+    if gp is not None and gp.noise == "auto" and noise_var is None:
+        mask = outliers.find(X, y, units, progress.part(0, 0))
+        if mask is not None:
+            X, y, set_aside = X[~mask], y[~mask], int(mask.sum())
+            units = Units.robust(X, y, options.lonlat)
     if gp is None or gp.lengthscale is None:
         units = units.without_copies(X)
         if gp is not None and gp.kernel == "auto":
@@ -62,6 +69,7 @@ def fit(
         options.power,
         absolute_noise=fixed.absolute_noise,
         sites=sites,
+        outliers=set_aside,
         has_noise_var=noise_var is not None,
     )
 
@@ -75,6 +83,8 @@ def fit(
     ):
         return _single(units, data, candidates[-1], options, recipe, progress.part(0.3, 1))
 
+    if isinstance(options.expert, Polynomial):
+        proposer.temper()
     dimension = _dimension(proposer, progress)
     low_dim = dimension <= _LOW_DIM
     overlap, active = (5, 4) if low_dim else (6, 6)

@@ -90,6 +90,13 @@ class Proposer:
                     found, least = [*found, fit.covariance], fit.cost
         return found
 
+    def temper(self) -> None:
+        """Takes the metric halfway to a round one, in logarithms.
+
+        One cliff can stretch it tenfold. A GP bears that, but a polynomial on a long strip cannot.
+        """
+        self._lay_out(tuple(parameter / 2 for parameter in self.metric), blocks=1)
+
     @property
     def is_whole(self) -> bool:
         """Whether one block holds every row."""
