@@ -169,6 +169,22 @@ def test_history_draws_the_score_only_if_rows_were_held_out(booster, ax):
     assert_allclose(only.lines[0].get_xdata(), [2, 3, np.nan, 3])
 
 
+def test_a_map_of_the_sphere_is_in_degrees_across_the_date_line(ax):
+    X, y = problem(2, rows=60)
+    X["east"] += 75
+    plot.experts(small(4).set_params(lonlat=NAMES[:2]).fit(X, y), ax=ax)
+    assert_allclose(ax.get_xlim(), [X.east.min(), X.east.max()], atol=0.03)
+    assert_allclose(ax.collections[0].get_offsets()[:, 0], 180, atol=5)
+
+
+def test_a_model_of_several_outputs_is_refused():
+    X, y = problem(1, rows=30)
+    model = small(1).fit(X, np.column_stack([y, -y]))
+    for call in (plot.band, plot.slices, plot.experts, lambda m: plot.calibration(m, X, y)):
+        with pytest.raises(ValueError, match="one output"):
+            call(model)
+
+
 def test_names_are_never_parsed_as_mathematics():
     X, y = problem(1, rows=30)
     X.columns, y.name = ["cost_$_in_$"], "gain_$_per_$"

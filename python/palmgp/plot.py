@@ -191,9 +191,8 @@ def calibration(model: _Fitted, X: ArrayLike, y: ArrayLike, *, ax: Axes | None =
         Rows that the model was not fitted to.
     ax : matplotlib Axes, optional
     """
-    mean, std = _estimator(model).predict(X, return_std=True)
-    if mean.ndim != 1:
-        raise ValueError("calibration draws one output. Fit a model to the one that you want.")
+    estimator = _estimator(model)
+    mean, std = _ask(estimator.predict, _rows(estimator, X), return_std=True)
     errors = np.abs(_arrays.per_row("y", y, len(mean)) - mean)
     levels = np.arange(1, 100) / 100
     inside = [np.mean(errors <= stds * std) for stds in ndtri(0.5 + levels / 2)]
@@ -269,7 +268,24 @@ def _rows(estimator: PALMRegressor, X: ArrayLike | None) -> Floats:
     fitted = estimator._model
     if X is not None:
         return _arrays.queries(estimator, X)
-    return fitted.units.decode(fitted.ensemble.data().x())
+    rows = fitted.units.decode(fitted.ensemble.data().x())
+    # Longitudes come back from -180 to 180, which would tear a region on the date line in two.
+    pacific = _turned(estimator, rows, np.full(rows.shape[1], 180.0))
+    return pacific if (np.ptp(pacific, axis=0) < np.ptp(rows, axis=0) - 10).any() else rows
+
+
+def _turned(estimator: PALMRegressor, points: Floats, middle: Floats) -> Floats:
+    """The points, with any longitude written within 180 degrees of `middle`."""
+    if estimator.lonlat is None:
+        return points
+    key, turned = estimator.lonlat[0], points.copy()
+    j = list(estimator.feature_names_in_).index(key) if isinstance(key, str) else key
+    turned[:, j] -= 360 * np.round((points[:, j] - middle[j]) / 360)
+    return turned
+
+
+def _centers(estimator: PALMRegressor, rows: Floats) -> Floats:
+    return _turned(estimator, estimator.centers_, (rows.min(axis=0) + rows.max(axis=0)) / 2)
 
 
 def _labels(estimator: PALMRegressor) -> list[str]:
@@ -308,7 +324,7 @@ def _point(estimator: PALMRegressor, at: Any, middle: Floats) -> Floats:
 
 
 def _ask(method: Any, points: Floats, **options: bool) -> Any:
-    """Calls a model's method on points made here, whose columns are in order but have no names."""
+    """Calls a model's method on points whose columns are in order but have no names."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "X does not have valid feature names")
         return method(points, **options)
@@ -418,7 +434,7 @@ def _draw_weight_curves(ax: Axes, estimator: PALMRegressor, rows: Floats) -> Non
 
 
 def _draw_weight_map(ax: Axes, estimator: PALMRegressor, rows: Floats) -> None:
-    grid, centers = _grid(rows, 200), estimator.centers_
+    grid, centers = _grid(rows, 200), _centers(estimator, rows)
     colors = _palette(len(centers), "tab20")
     mixed = np.concatenate([_ask(estimator.weights, line) @ colors for line in grid])
     _draw_map(ax, grid, np.clip(mixed, 0, 1).reshape(*grid.shape[:2], 3))
@@ -428,7 +444,7 @@ def _draw_weight_map(ax: Axes, estimator: PALMRegressor, rows: Floats) -> None:
 def _draw_average_weights(ax: Axes, estimator: PALMRegressor, rows: Floats) -> None:
     chosen = np.random.default_rng(0).permutation(len(rows))[:_WEIGHED_ROWS]
     average = np.ravel(_ask(estimator.weights, rows[chosen]).mean(axis=0))
-    centers = estimator.centers_
+    centers = _centers(estimator, rows)
     area = float(np.clip(8000 / len(centers), 3, 60))
     dots = ax.scatter(centers[:, 0], centers[:, 1], c=average, s=area, vmin=0, linewidths=0)
     ax.figure.colorbar(dots, ax=ax, label="average weight")
