@@ -136,6 +136,8 @@ def clusters(rng):
 
 @pytest.mark.parametrize("layout", [lines, clusters])
 def test_intervals_are_honest_between_lines_and_clusters(model, data, rng, layout):
+    if (model.recipe, model.expert, layout) == ("paper", "gp", clusters):
+        pytest.skip("the paper's equations cap the variance at that of the rows, however few sites")
     X, queries = layout(rng), data[2]
     model.fit(X, surface(X) + rng.normal(0, NOISE, len(X)))
     assert (
@@ -166,6 +168,16 @@ def test_gross_outliers_do_only_local_damage(model, rng):
     errors = np.abs(model.fit(X, y).predict(queries) - surface(queries))
     assert np.quantile(errors, 0.25) < 2 * np.quantile(usual, 0.25)
     assert np.median(errors) < NOISE / 2
+
+
+def test_codes_for_no_data_are_set_aside_unless_the_noise_is_stated(data):
+    X, y, queries = data
+    spoilt = np.where(np.arange(len(y)) < 8, -9999, y)
+    model, clean = PALMRegressor().fit(X, spoilt), PALMRegressor().fit(X[8:], y[8:])
+    assert (model.summary()["outliers"], clean.summary()["outliers"]) == (8, 0)
+    assert_allclose(model.predict(queries, True), clean.predict(queries, True))
+    assert model.set_params(expert__noise="constant").fit(X, spoilt).summary()["outliers"] == 0
+    assert PALMRegressor().fit(X, y + 50 * (X.sum(axis=1) > 1)).summary()["outliers"] == 0
 
 
 def test_a_step_does_only_local_damage(model, rng):

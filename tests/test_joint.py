@@ -43,21 +43,18 @@ def test_one_expert_has_the_exact_covariance(wavy, kernel):
 
 
 @pytest.mark.parametrize(
-    ("kernel", "typical", "worst"), [("matern12", 0.004, 0.1), ("matern52", 0.06, 0.55)]
+    ("kernel", "typical", "worst"), [("matern12", 0.003, 0.1), ("matern52", 0.045, 0.5)]
 )
 def test_an_ensemble_has_the_errors_that_the_manual_states(wavy, kernel, typical, worst):
-    model, exact = fit_both(wavy, kernel, 1500)
+    X, shape = wavy[0][:1500], Matern(0.3, nu=int(kernel[-2]) / 2)
+    y = np.linalg.cholesky(shape(X) + NOISE * np.eye(1500)) @ np.random.default_rng(0).normal(size=1500)
+    model, exact = fit_both((X, y), kernel, 1500)
     queries = grid(30, 0.3, 0.7)
     cov = model.predict(queries, return_cov=True, include_noise=False)[1]
     expected = exact.predict(queries, return_cov=True)[1]
     errors = correlation(cov) - correlation(expected)
-    print(
-        kernel,
-        np.sqrt(np.mean(errors**2)),
-        np.abs(errors).max(),
-        np.sqrt(cov.mean() / expected.mean()),
-        np.quantile(np.sqrt(cov.diagonal() / expected.diagonal()), [0, 0.5, 1]),
-    )
+    assert_allclose(np.sqrt(cov.diagonal() / expected.diagonal()), 1, atol=0.15)
+    assert np.sqrt(cov.mean() / expected.mean()) == pytest.approx(1, abs=0.07)
     assert model.n_experts_ > 10
     assert np.sqrt(np.mean(errors**2)) < typical
     assert np.abs(errors).max() < worst
@@ -91,7 +88,6 @@ def test_samples_have_the_predicted_moments(wavy, kernel, rows, side):
     mean, cov = model.predict(queries[some], return_cov=True, include_noise=False)
     z = (draws[some] - mean[:, None]) / np.sqrt(cov.diagonal())[:, None]
     errors = z @ z.T / z.shape[1] - correlation(cov)
-    print(kernel, side, np.sqrt(np.mean(errors**2)), np.abs(errors).max())
     # Sampling error alone has a standard deviation of 0.026 to 0.037.
     assert np.abs(z.mean(axis=1)).max() < 0.11
     assert np.sqrt(np.mean(errors**2)) < 0.045

@@ -115,6 +115,5 @@ def test_ocean_temperatures_by_place_and_day(shared):
     with np.load(shared / "data/argo.npz") as argo:
         model = PALMRegressor(lonlat=(0, 1)).fit(argo["X_train"], argo["y_train"])
         y, (mean, std) = argo["y_test"], model.predict(argo["X_test"], True)
-    print(metrics.rmse(y, mean), metrics.crps(y, mean, std))
     assert metrics.rmse(y, mean) < 1
     assert 0.93 < metrics.coverage(y, mean, std) < 0.97

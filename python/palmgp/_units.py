@@ -129,8 +129,12 @@ class Units:
         )
         middle = inputs.mean(axis=0)
         slopes = np.linalg.lstsq(inputs - middle, target, rcond=1e-3)[0]
-        if not np.var(target - inputs @ slopes) < _LEFT_BY_SLOPE * np.var(target):
+        left = np.var(target - inputs @ slopes)
+        if not left < _LEFT_BY_SLOPE * np.var(target):
             return self
+        # A slope that is mere sampling error would make an irrelevant input matter.
+        real = np.abs(slopes) * inputs.std(axis=0) > 4 * np.sqrt(left / len(target))
+        slopes = np.linalg.lstsq((inputs - middle) * real, target, rcond=1e-3)[0] * real
         y_offset = self.y_offset - self.y_scale * float(middle @ slopes)
         return replace(self, slopes=tuple(slopes.tolist()), y_offset=y_offset)
 

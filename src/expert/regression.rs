@@ -6,7 +6,7 @@ use crate::points::squared_distance;
 /// An expert that fits its rows exactly is given this variance, so that it has a precision.
 pub const LEAST_VARIANCE: f64 = 1e-30;
 /// An expert is trusted in full up to this many times its rows' distance from its centre.
-const TRUSTED: f64 = 1.75;
+const TRUSTED: f64 = 1.5;
 
 /// Where an expert's rows lie.
 pub struct Footing {
@@ -37,7 +37,7 @@ impl Footing {
             mean,
             latent: latent + distrust * (mean - self.level).powi(2),
             noise,
-            doubt: (latent / noise).min(1e300) + 1.0 / self.observations,
+            doubt: ((latent / noise).min(1e200) + 1.0 / self.observations) * handicap(noise),
         }
     }
 
@@ -57,7 +57,7 @@ impl Footing {
             mean: d_mean,
             latent: d_latent + departure * (d_distrust * departure + 2.0 * (1.0 - trust) * d_mean),
             noise: 0.0,
-            doubt: (d_latent / noise).clamp(-1e300, 1e300),
+            doubt: (d_latent / noise).clamp(-1e200, 1e200) * handicap(noise),
         }
     }
 
@@ -68,4 +68,10 @@ impl Footing {
     fn beyond(&self, home: Home, query: &[f64]) -> f64 {
         (squared_distance(query, home.center) / self.squared_range() - 1.0).max(0.0)
     }
+}
+
+/// Counts a poor fit against an expert, but only so far, or that of a flat region would claim its
+/// rough neighbour's ground.
+fn handicap(noise: f64) -> f64 {
+    (noise + 1e-2).sqrt().min(1e50)
 }

@@ -10,7 +10,7 @@ import numpy as np
 from .. import _core, _sites
 from .._covariance import Covariance, metric_matrix
 from .._cover import Cover, Plan
-from .._experts import LocalGP, Polynomial
+from .._experts import LocalGP
 from .._jobs import Progress
 from .._learners import check_rows_for_terms, native_gp, other_learner, other_size
 from .._model import Model
@@ -83,7 +83,7 @@ def fit(
     ):
         return _single(units, data, candidates[-1], options, recipe, progress.part(0.3, 1))
 
-    if isinstance(options.expert, Polynomial):
+    if gp is None:
         proposer.temper()
     dimension = _dimension(proposer, progress)
     low_dim = dimension <= _LOW_DIM

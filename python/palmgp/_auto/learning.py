@@ -93,7 +93,7 @@ class Proposer:
     def temper(self) -> None:
         """Takes the metric halfway to a round one, in logarithms.
 
-        One cliff can stretch it tenfold. A GP bears that, but a polynomial on a long strip cannot.
+        One cliff can stretch it tenfold. A GP bears that, but a plainer expert on a strip cannot.
         """
         self._lay_out(tuple(parameter / 2 for parameter in self.metric), blocks=1)
 
