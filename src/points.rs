@@ -65,7 +65,14 @@ impl Points {
     }
 
     pub fn select(&self, rows: &[u32]) -> Self {
-        Self::from_rows(rows.iter().map(|&row| self.row(row as usize)), self.dim)
+        let mut values = vec![0.0; rows.len() * self.dim];
+        // Axis by axis: a copy of a few values at a time would be a library call for each.
+        for axis in 0..self.dim {
+            for (point, &row) in values.chunks_exact_mut(self.dim).zip(rows) {
+                point[axis] = self.values[row as usize * self.dim + axis];
+            }
+        }
+        Self { values, dim: self.dim }
     }
 }
 

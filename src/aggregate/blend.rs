@@ -86,7 +86,7 @@ impl Blend {
         let least = weights.iter().fold(f64::INFINITY, |a, &b| if b < a { b } else { a });
         weights.iter_mut().for_each(|doubt| *doubt = least / *doubt);
         if self.power == f64::from(self.power as i32) {
-            weights.iter_mut().for_each(|ratio| *ratio = ratio.powi(self.power as i32));
+            weights.iter_mut().for_each(|ratio| *ratio = whole_power(*ratio, self.power as u32));
         } else {
             weights.resize(padded(votes.len()), 1.0);
             raise(weights, self.power);
@@ -134,4 +134,15 @@ impl Blend {
         let noise = f64::from(self.include_noise) * self.noise_gain * noise;
         latent + remoteness * (1.0 + mean * mean - latent).max(0.0) + noise
     }
+}
+
+/// As `powi`, which is a library call when the power is not a constant.
+#[inline]
+fn whole_power(mut base: f64, mut power: u32) -> f64 {
+    let mut result = 1.0;
+    while power > 0 {
+        result *= if power & 1 == 1 { base } else { 1.0 };
+        (base, power) = (base * base, power >> 1);
+    }
+    result
 }

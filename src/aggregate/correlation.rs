@@ -18,6 +18,8 @@ pub struct Correlation {
     elsewhere: f64,
     /// Whether every entry equals `elsewhere`.
     uniform: bool,
+    /// The same for each row.
+    uniform_rows: Vec<bool>,
 }
 
 impl Correlation {
@@ -41,8 +43,11 @@ impl Correlation {
         (0..size).for_each(|k| starts[k + 1] += starts[k]);
         let (columns, values): (_, Vec<f64>) =
             entries.into_iter().map(|(_, j, rho)| (j, rho)).unzip();
-        let uniform = values.iter().all(|&rho| rho == elsewhere);
-        Ok(Self { starts, columns, values, elsewhere, uniform })
+        let is_uniform =
+            |ends: &[usize]| values[ends[0]..ends[1]].iter().all(|&rho| rho == elsewhere);
+        let uniform_rows: Vec<bool> = starts.windows(2).map(is_uniform).collect();
+        let uniform = uniform_rows.iter().all(|&row| row);
+        Ok(Self { starts, columns, values, elsewhere, uniform, uniform_rows })
     }
 
     /// Each entry once, as (k, j, ρ) with j < k.
@@ -61,6 +66,9 @@ impl Correlation {
     #[inline]
     fn get(&self, k: u32, j: u32) -> f64 {
         let (row, column) = (k.max(j) as usize, k.min(j));
+        if self.uniform_rows[row] {
+            return self.elsewhere;
+        }
         let start = self.starts[row];
         let found = self.columns[start..self.starts[row + 1]].binary_search(&column);
         found.map_or(self.elsewhere, |at| self.values[start + at])
@@ -90,11 +98,7 @@ impl Correlation {
         out.extend_from_slice(terms);
         let heard = |end: usize| (0..end).filter(|&k| terms[k] > 0.0);
         for (k, j) in heard(terms.len()).flat_map(|k| heard(k).map(move |j| (k, j))) {
-            let rho = if self.uniform {
-                self.elsewhere
-            } else {
-                self.get(votes[k].expert, votes[j].expert)
-            };
+            let rho = self.get(votes[k].expert, votes[j].expert);
             out[k] += rho * terms[j];
             out[j] += rho * terms[k];
         }

@@ -153,13 +153,13 @@ impl Window {
         others.into_iter().map(|other| other.index)
     }
 
-    /// Appends each active expert and its T, nearest first.
+    /// Appends each active expert and its T, nearest first. Returns t.
     pub fn route(
         &self,
         query: &[f64],
         (at, found): &mut (Vec<f64>, Vec<Neighbor>),
         out: &mut Vec<(u32, f64)>,
-    ) {
+    ) -> f64 {
         let softness = |n: &Neighbor| self.factor * self.squared_spacings[n.index as usize];
         self.place(query, at);
         found.clear();
@@ -196,6 +196,7 @@ impl Window {
             let height = (t - (center.squared_distance - base)) / softness(center);
             (center.index, (height * height).max(f64::MIN_POSITIVE))
         }));
+        base + t
     }
 }
 

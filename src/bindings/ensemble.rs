@@ -188,6 +188,11 @@ impl Ensemble {
         Ok(job.run(py, |runtime| self.0.misfits(runtime))?.into_pyarray(py))
     }
 
+    fn horizons<'py>(&self, job: &Job, rows: VectorIn<'py, u32>) -> PyResult<Vector<'py>> {
+        let (py, rows) = (rows.py(), to_vec(&rows));
+        Ok(job.run(py, |runtime| self.0.horizons(runtime, &rows))?.into_pyarray(py))
+    }
+
     fn usefulness<'py>(
         &self,
         job: &Job,

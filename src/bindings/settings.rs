@@ -78,6 +78,7 @@ pub fn gp_learner(record: Record, cache: usize) -> PyResult<GpLearner> {
         refine: optional(record, "refine", search)?,
         rescale: optional(record, "rescale", rescale)?,
         cache: cache.into(),
+        recent: Arc::default(),
     })
 }
 

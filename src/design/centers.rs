@@ -48,6 +48,9 @@ impl Layout {
         self.data.check_rows(members)?;
         let tree = Tree::new(&self.metric.applied_to_all(centers), stop)?;
         let ranks = ranks.clamp(1, centers.len());
+        // In the tree's order, one row's search finds the last one's nodes still in the cache.
+        let sorted = (members.len() == self.data.len()).then(|| self.levels[0].order());
+        let members = sorted.as_deref().unwrap_or(members);
         let mut claims = vec![0; members.len() * ranks];
         let chunks = claims.par_chunks_mut(CHUNK * ranks).zip(members.par_chunks(CHUNK));
         chunks.try_for_each(|(claims, members)| {

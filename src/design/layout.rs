@@ -37,8 +37,12 @@ impl Layout {
         let points = layout.placed(&subsets[0]);
         for level in 1.. {
             let kept = |row: &&u32| uniform(word(seed, level), **row as usize) < 1.0 / THINNING;
-            let thinner: Vec<u32> =
-                subsets[subsets.len() - 1].iter().filter(kept).copied().collect();
+            let thinner: Vec<u32> = subsets[subsets.len() - 1]
+                .par_iter()
+                .with_min_len(4096)
+                .filter(kept)
+                .copied()
+                .collect();
             if thinner.len() < COARSEST {
                 break;
             }

@@ -5,7 +5,7 @@ use super::table::Purpose;
 use crate::aggregate::{Blend, Vote};
 use crate::error::Result;
 use crate::expert::Expert;
-use crate::runtime::{Runtime, Stop};
+use crate::runtime::{Place, Runtime, Stop};
 
 impl<E: Expert + ?Sized> Ensemble<E> {
     /// Each expert's mean squared residual over its own observations.
@@ -22,6 +22,22 @@ impl<E: Expert + ?Sized> Ensemble<E> {
             }
             Ok(squares / count)
         })
+    }
+
+    /// For each of the training `rows`, the squared distance within which a centre has a vote.
+    pub fn horizons(&self, runtime: &Runtime, rows: &[u32]) -> Result<Vec<f64>> {
+        self.data.check_rows(rows)?;
+        let Some(window) = self.smooth_window() else { return Ok(vec![f64::INFINITY; rows.len()]) };
+        let blocks: Vec<&[u32]> = rows.chunks(4096).collect();
+        let found = runtime.map(Place::Pool, blocks.len(), |b, _| {
+            let (mut scratch, mut routed) = (Default::default(), Vec::new());
+            Ok(self
+                .data
+                .inputs(blocks[b])
+                .map(|x| window.route(x, &mut scratch, &mut routed))
+                .collect::<Vec<_>>())
+        })?;
+        Ok(found.concat())
     }
 
     /// For each expert, how much the squared error over the training `rows` would rise if its vote

@@ -21,7 +21,7 @@ const VOTES_PER_BLOCK: usize = 1 << 18;
 /// When every expert votes, a block this small keeps its votes in the processor's cache.
 const VOTES_IN_CACHE: usize = 1 << 15;
 /// The votes assumed for a query when a window picks the experts.
-const VOTES_PER_WINDOW: usize = 16;
+const VOTES_PER_WINDOW: usize = 8;
 /// Blocks are not split below this merely to balance the threads.
 const EFFICIENT_BLOCK: usize = 4096;
 /// Up to this many queries, handing over to the pool costs more than it saves.

@@ -103,7 +103,7 @@ impl<E: Expert + ?Sized> Ensemble<E> {
             routes.push(|all| match (&self.window, &self.routing) {
                 (None, _) => all.extend((0..self.parties.len() as u32).map(|k| (k, 1.0))),
                 (Some(window), Routing::Nearest) => all.push((window.nearest(query), 1.0)),
-                (Some(window), _) => window.route(query, &mut scratch, all),
+                (Some(window), _) => _ = window.route(query, &mut scratch, all),
             });
         }
         Ok(routes)

@@ -161,6 +161,17 @@ pub fn panel_squares<S: Simd, const W: usize>(
     (queries, first): (&Embedded, usize),
     out: &mut [[S::f64s; W]],
 ) {
+    if rows.dim() == 2 {
+        // On a map, the queries stay in registers.
+        let across = [0, 1].map(|axis| &vectors::<S>(queries.axis(t, axis))[first..first + W]);
+        for ((sums, &x), &y) in out.iter_mut().zip(rows.axis(t, 0)).zip(rows.axis(t, 1)) {
+            for (w, sum) in sums.iter_mut().enumerate() {
+                add_square(simd, sum, across[0][w], x, true);
+                add_square(simd, sum, across[1][w], y, false);
+            }
+        }
+        return;
+    }
     for (group, out) in out.as_chunks_mut::<4>().0.iter_mut().enumerate() {
         let mut sums = [[simd.splat_f64s(0.0); W]; 4];
         for (down, across) in rows.axes(t).zip(queries.axes(t)) {

@@ -128,10 +128,26 @@ fn matern<S: Simd, const N: usize>(
     weight: f64,
     squares: &mut [S::f64s],
 ) {
-    for square in squares.iter_mut() {
+    let coefficients = coefficients.map(|c| c * weight);
+    let (groups, rest) = squares.as_chunks_mut::<4>();
+    // Square roots have a unit of their own, so the next group's are taken beside this one's decay.
+    let mut next = [simd.splat_f64s(0.0); 4];
+    for ahead in 0..=groups.len() {
+        let mut current = next;
+        if let Some(group) = groups.get(ahead) {
+            for (s, &square) in next.iter_mut().zip(group) {
+                *s = argument(simd, two_nu, square);
+            }
+        }
+        if ahead > 0 {
+            decay(simd, coefficients, &mut current);
+            groups[ahead - 1] = current;
+        }
+    }
+    for square in rest.iter_mut() {
         *square = argument(simd, two_nu, *square);
     }
-    decay(simd, coefficients.map(|c| c * weight), squares);
+    decay(simd, coefficients, rest);
 }
 
 /// Replaces each s by a polynomial in s times exp(−s).

@@ -132,7 +132,14 @@ impl Cholesky {
         let n = self.size();
         for j in (0..n).rev() {
             let column = self.0.column(j);
-            let below: f64 = (b[j + 1..n].iter().zip(&column[j + 1..n])).map(|(b, l)| b * l).sum();
+            // Four sums, since one would have to wait on each addition.
+            let ((b4, b_rest), (l4, l_rest)) =
+                (b[j + 1..n].as_chunks::<4>(), column[j + 1..n].as_chunks::<4>());
+            let add = |sums: [f64; 4], (b, l): (&[f64; 4], &[f64; 4])| {
+                [0, 1, 2, 3].map(|i| sums[i] + b[i] * l[i])
+            };
+            let sums = b4.iter().zip(l4).fold([0.0; 4], add);
+            let below: f64 = b_rest.iter().zip(l_rest).map(|(b, l)| b * l).chain(sums).sum();
             b[j] = (b[j] - below) / column[j];
         }
     }

@@ -1,5 +1,6 @@
 //! Finding nearby points.
 
+mod branch;
 mod partition;
 mod tree;
 

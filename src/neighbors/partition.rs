@@ -1,11 +1,15 @@
 //! Splits points into compact cells of equal size, by repeated cuts across the widest axis.
 
+use rayon::prelude::*;
+
 use crate::error::Result;
 use crate::points::{Bounds, Points, argmax};
 use crate::runtime::Stop;
 
 /// Below this many points, a cut is not worth sharing between threads.
-const PARALLEL_ABOVE: usize = 4096;
+pub(super) const PARALLEL_ABOVE: usize = 4096;
+/// The least that one thread takes of a plain pass over the points.
+const STRETCH: usize = 1 << 15;
 /// The widest axis is judged from about this many points.
 const SAMPLE: usize = 64;
 
@@ -18,10 +22,11 @@ pub struct Partition {
 impl Partition {
     /// Splits the rows `members` of `points` into `cells` cells, none empty if there are enough.
     pub fn new(points: &Points, members: &[u32], cells: usize, stop: &Stop) -> Result<Self> {
-        let mut keyed: Vec<(f64, u32)> = members.iter().map(|&row| (0.0, row)).collect();
+        let mut keyed: Vec<(f64, u32)> =
+            members.par_iter().with_min_len(STRETCH).map(|&row| (0.0, row)).collect();
         let start = |cell| cell_start(cell, members.len(), cells);
         cut(points, &mut keyed, 0, cells, &start, stop)?;
-        let order = keyed.iter().map(|&(_, row)| row).collect();
+        let order = keyed.par_iter().with_min_len(STRETCH).map(|&(_, row)| row).collect();
         Ok(Self { order, cells })
     }
 
@@ -56,8 +61,11 @@ fn cut(
     let sample = (0..count.min(SAMPLE)).map(|i| (i as u64 * 2_654_435_761 % count as u64) as usize);
     let bounds = Bounds::around(sample.map(|i| points.row(keyed[i].1 as usize)), points.dim());
     let axis = argmax((0..points.dim()).map(|axis| bounds.width(axis)));
-    for (key, row) in keyed.iter_mut() {
-        *key = points.row(*row as usize)[axis];
+    let read = |(key, row): &mut (f64, u32)| *key = points.row(*row as usize)[axis];
+    if count > STRETCH {
+        keyed.par_iter_mut().with_min_len(STRETCH).for_each(read);
+    } else {
+        keyed.iter_mut().for_each(read);
     }
     let middle = first + (end - first) / 2;
     let split = start(middle) - start(first);

@@ -1,11 +1,14 @@
 //! A k-d tree whose dimension is chosen at run time, and whose search radius can shrink as it goes.
 
+use rayon::prelude::*;
+
 use super::Partition;
+use super::branch::Branch;
 use crate::error::Result;
 use crate::points::Points;
 use crate::runtime::Stop;
 
-const LEAF: usize = 16;
+pub(super) const LEAF: usize = 16;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Neighbor {
@@ -78,7 +81,8 @@ impl Tree {
             coordinates: vec![[f64::INFINITY; LEAF]; leaves * dim],
             indices: vec![[0; LEAF]; leaves],
         };
-        tree.fill(tree.root(), points, &partition, stop)?;
+        let Self { boxes, coordinates, indices, .. } = &mut tree;
+        Branch { boxes, coordinates, indices, first: 0 }.fill(points, &partition, stop)?;
         Ok(tree)
     }
 
@@ -94,30 +98,13 @@ impl Tree {
         Node { place: 0, first: 0, leaves: self.indices.len() }
     }
 
-    fn fill(&mut self, node: Node, points: &Points, cells: &Partition, stop: &Stop) -> Result<()> {
-        let dim = self.dim;
-        if node.leaves == 1 {
-            for (slot, &row) in cells.cell(node.first).iter().enumerate() {
-                self.indices[node.first][slot] = row;
-                for (axis, &x) in points.row(row as usize).iter().enumerate() {
-                    self.coordinates[node.first * dim + axis][slot] = x;
-                    self.widen(node, axis, [x, x]);
-                }
-            }
-            return stop.check();
-        }
-        for child in node.children() {
-            self.fill(child, points, cells, stop)?;
-            for axis in 0..dim {
-                self.widen(node, axis, self.boxes[child.place * dim + axis]);
-            }
-        }
-        Ok(())
-    }
-
-    fn widen(&mut self, node: Node, axis: usize, [low, high]: [f64; 2]) {
-        let ends = &mut self.boxes[node.place * self.dim + axis];
-        *ends = [ends[0].min(low), ends[1].max(high)];
+    /// The points' indices, leaf by leaf, so that those close in the list are close in space.
+    pub fn order(&self) -> Vec<u32> {
+        let used = |(leaf, indices): (usize, &[u32; LEAF])| {
+            let xs = self.coordinates[leaf * self.dim];
+            (*indices).into_iter().zip(xs).filter(|slot| slot.1.is_finite()).map(|slot| slot.0)
+        };
+        self.indices.par_iter().enumerate().flat_map_iter(used).collect()
     }
 
     /// The children of `node` and their squared distances from `query`, nearer first.
@@ -126,7 +113,7 @@ impl Tree {
         let larger = |a: f64, b: f64| if a > b { a } else { b };
         let gap = |ends: &[f64; 2], x: f64| larger(larger(ends[0] - x, x - ends[1]), 0.0).powi(2);
         let [a, b] = node.children();
-        let ends = |child: Node| &self.boxes[child.place * self.dim..][..self.dim];
+        let ends = |child: Node| &self.boxes[child.place * query.len()..][..query.len()];
         let (mut to_a, mut to_b) = (0.0, 0.0);
         for ((of_a, of_b), &x) in ends(a).iter().zip(ends(b)).zip(query) {
             to_a += gap(of_a, x);
@@ -137,23 +124,26 @@ impl Tree {
 
     /// The number of a leaf near `query`. Queries sorted by it are close to one another.
     pub fn locality(&self, query: &[f64]) -> u32 {
-        let mut node = self.root();
-        while node.leaves > 1 {
-            node = self.children_by_distance(node, query)[0].0;
-        }
-        node.first as u32
+        let descend = |query: &[f64]| {
+            let mut node = self.root();
+            while node.leaves > 1 {
+                node = self.children_by_distance(node, query)[0].0;
+            }
+            node.first as u32
+        };
+        if let [x, y] = *query { descend(&[x, y]) } else { descend(query) }
     }
 
     /// Calls `visit` for each point within a squared radius, roughly nearest first. The radius
     /// starts unbounded, and `visit` may lower it.
     pub fn search(&self, query: &[f64], visit: impl FnMut(Neighbor, &mut f64)) {
-        Walk { tree: self, query, hole: None, radius: f64::MAX, visit }.descend(self.root());
+        Walk { tree: self, query, hole: None, radius: f64::MAX, visit }.run();
     }
 
-    #[inline]
+    #[inline(always)]
     fn leaf_distances(&self, leaf: usize, query: &[f64]) -> [f64; LEAF] {
         let mut distances = [0.0; LEAF];
-        for (axis, x) in self.coordinates[leaf * self.dim..].iter().zip(query) {
+        for (axis, x) in self.coordinates[leaf * query.len()..][..query.len()].iter().zip(query) {
             for slot in 0..LEAF {
                 distances[slot] += (axis[slot] - x) * (axis[slot] - x);
             }
@@ -210,7 +200,7 @@ impl Tree {
                 }
             }
         };
-        Walk { tree: self, query, hole, radius: f64::MAX, visit }.descend(self.root());
+        Walk { tree: self, query, hole, radius: f64::MAX, visit }.run();
         found.sort_unstable_by(Neighbor::order);
         found.truncate(count);
         found
@@ -227,20 +217,29 @@ struct Walk<'a, F> {
 }
 
 impl<F: FnMut(Neighbor, &mut f64)> Walk<'_, F> {
-    fn descend(&mut self, node: Node) {
-        let tree = self.tree;
+    fn run(&mut self) {
+        match self.tree.dim {
+            2 => self.descend::<2>(self.tree.root()),
+            3 => self.descend::<3>(self.tree.root()),
+            _ => self.descend::<0>(self.tree.root()),
+        }
+    }
+
+    /// `D` is the dimension, which unrolls the loops over axes, or else zero.
+    fn descend<const D: usize>(&mut self, node: Node) {
+        let (tree, query) = (self.tree, if D == 0 { self.query } else { &self.query[..D] });
         if self.hole.is_some_and(|hole| tree.is_inside(node, hole)) {
             return;
         }
         if node.leaves > 1 {
-            for (child, distance) in tree.children_by_distance(node, self.query) {
+            for (child, distance) in tree.children_by_distance(node, query) {
                 if distance <= self.radius {
-                    self.descend(child);
+                    self.descend::<D>(child);
                 }
             }
             return;
         }
-        let mut distances = tree.leaf_distances(node.first, self.query);
+        let mut distances = tree.leaf_distances(node.first, query);
         if let Some(hole) = self.hole {
             for (distance, depth) in
                 distances.iter_mut().zip(tree.leaf_distances(node.first, hole.center))
@@ -250,9 +249,18 @@ impl<F: FnMut(Neighbor, &mut f64)> Walk<'_, F> {
                 }
             }
         }
-        for (&squared_distance, &index) in distances.iter().zip(&tree.indices[node.first]) {
-            if squared_distance <= self.radius {
-                (self.visit)(Neighbor { squared_distance, index }, &mut self.radius);
+        // A mask first: one unpredictable branch for each point would cost more than the distances.
+        let mut within = (0..LEAF)
+            .fold(0u32, |mask, slot| mask | u32::from(distances[slot] <= self.radius) << slot);
+        while within != 0 {
+            let slot = within.trailing_zeros() as usize % LEAF;
+            within &= within - 1;
+            if distances[slot] <= self.radius {
+                let index = tree.indices[node.first][slot];
+                (self.visit)(
+                    Neighbor { squared_distance: distances[slot], index },
+                    &mut self.radius,
+                );
             }
         }
     }

@@ -22,8 +22,8 @@ struct Job<'a> {
 
 impl LocalGp {
     pub(super) fn differentiate(&self, home: Home, queries: &Points) -> Result<Vec<Moments>> {
-        let (mut rebuilt, covariance, dim) = (None, &*self.covariance, queries.dim());
-        let posterior = self.posterior(home, &mut rebuilt)?;
+        let (covariance, dim) = (&*self.covariance, queries.dim());
+        let posterior = &*self.posterior(home, queries)?;
         let rows = posterior.points.pulled_back(covariance);
         let mut out = Vec::with_capacity(queries.len() * (1 + dim));
         for batch in queries.values().chunks(BATCH * dim) {

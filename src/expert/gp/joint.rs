@@ -17,8 +17,7 @@ const RANK: usize = 128;
 
 impl LocalGp {
     pub(super) fn joint(&self, home: Home, queries: &Points) -> Result<Square> {
-        let mut rebuilt = None;
-        let posterior = self.posterior(home, &mut rebuilt)?;
+        let posterior = &*self.posterior(home, queries)?;
         let queries = Embedded::new(&self.covariance, home.center, queries.rows());
         let (stride, columns) =
             (padded(queries.len()), whiten(posterior, &self.covariance, &queries, home.stop)?);

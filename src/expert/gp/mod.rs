@@ -5,6 +5,7 @@ mod gram;
 mod joint;
 mod likelihood;
 mod posterior;
+mod recent;
 mod search;
 #[cfg(test)]
 mod tests;
@@ -14,6 +15,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 pub use likelihood::{Deviance, Likelihood};
 use posterior::{Posterior, Projection};
+pub use recent::Recent;
 pub use search::{Free, Prior, Search};
 
 use super::{Expert, Home, Learner, Moments};
@@ -24,6 +26,9 @@ use crate::points::Points;
 
 /// Queries are projected this many at a time, a whole number of panels at every SIMD level.
 const BATCH: usize = 96;
+
+/// A caller that asks about this few points, as an optimiser does, is likely to ask again nearby.
+const FEW: usize = 8;
 
 /// How an expert's variances are scaled to fit its own rows.
 #[derive(Clone, Copy, Debug)]
@@ -45,6 +50,7 @@ pub struct GpLearner {
     /// The bytes left for keeping factors. Experts fitted after they run out rebuild theirs for
     /// each batch of queries, with identical results.
     pub cache: AtomicUsize,
+    pub recent: Arc<Recent>,
 }
 
 pub struct LocalGp {
@@ -54,7 +60,13 @@ pub struct LocalGp {
     scales: [f64; 2],
     /// The mean known noise of the rows, which stands for that of a new observation.
     known_noise: f64,
-    cached: Option<Posterior>,
+    factor: Factor,
+}
+
+enum Factor {
+    Kept(Arc<Posterior>),
+    /// It is rebuilt when needed, unless it is still among the recent ones under this ticket.
+    Dropped(Arc<Recent>, u64),
 }
 
 impl Learner for GpLearner {
@@ -132,7 +144,11 @@ impl GpLearner {
         let known: f64 =
             home.rows.iter().map(|&row| home.data.noise(row)).map(|n| n.known / n.share).sum();
         let known_noise = known / home.rows.len() as f64;
-        LocalGp { covariance, constant_mean: self.constant_mean, scales, known_noise, cached }
+        let factor = match cached {
+            Some(posterior) => Factor::Kept(Arc::new(posterior)),
+            None => Factor::Dropped(self.recent.clone(), self.recent.ticket()),
+        };
+        LocalGp { covariance, constant_mean: self.constant_mean, scales, known_noise, factor }
     }
 }
 
@@ -145,15 +161,12 @@ impl LocalGp {
         self.scales
     }
 
-    /// The cached posterior, or else one that is built again and kept in `rebuilt`.
-    fn posterior<'a>(
-        &'a self,
-        home: Home,
-        rebuilt: &'a mut Option<Posterior>,
-    ) -> Result<&'a Posterior> {
-        match &self.cached {
-            Some(posterior) => Ok(posterior),
-            None => Ok(rebuilt.insert(Posterior::new(&self.covariance, self.constant_mean, home)?)),
+    fn posterior(&self, home: Home, queries: &Points) -> Result<Arc<Posterior>> {
+        let build = || Posterior::new(&self.covariance, self.constant_mean, home).map(Arc::new);
+        match &self.factor {
+            Factor::Kept(posterior) => Ok(posterior.clone()),
+            Factor::Dropped(recent, ticket) if queries.len() <= FEW => recent.get(*ticket, build),
+            Factor::Dropped(..) => build(),
         }
     }
 
@@ -165,10 +178,9 @@ impl LocalGp {
         units: &[Option<usize>],
         finish: impl Fn(&Posterior, usize, Projection) -> T,
     ) -> Result<Vec<T>> {
-        let mut rebuilt = None;
-        let posterior = self.posterior(home, &mut rebuilt)?;
+        let posterior = &*self.posterior(home, queries)?;
         let mut results = Vec::with_capacity(queries.len());
-        let mut projections = Vec::with_capacity(BATCH);
+        let mut projections = Vec::with_capacity(BATCH.min(queries.len()));
         for batch in queries.values().chunks(BATCH * queries.dim()) {
             home.stop.check()?;
             let done = results.len();
@@ -248,7 +260,10 @@ impl Expert for LocalGp {
     }
 
     fn cached_bytes(&self) -> usize {
-        self.cached.as_ref().map_or(0, |cached| Posterior::bytes(&self.covariance, cached.rows()))
+        match &self.factor {
+            Factor::Kept(posterior) => Posterior::bytes(&self.covariance, posterior.rows()),
+            Factor::Dropped(..) => 0,
+        }
     }
 
     fn has_affinity(&self) -> bool {

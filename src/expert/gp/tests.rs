@@ -19,7 +19,14 @@ fn covariance(kernels: &[Kernel], dim: usize, seed: u64) -> Covariance {
 
 fn learner(covariance: Covariance, cache: usize) -> GpLearner {
     let (covariance, cache) = (Arc::new(covariance), cache.into());
-    GpLearner { covariance, constant_mean: true, refine: None, rescale: None, cache }
+    GpLearner {
+        covariance,
+        constant_mean: true,
+        refine: None,
+        rescale: None,
+        cache,
+        recent: Arc::default(),
+    }
 }
 
 fn on_rows<T>(data: &Dataset, rows: &[u32], work: impl FnOnce(Home) -> Result<T>) -> T {
@@ -86,6 +93,25 @@ fn a_rebuilt_factor_gives_the_same_bits_as_a_cached_one() {
     let with =
         |cache| predictions(&learner(covariance(&[Matern52], 3, 3), cache), &data, &rows, &queries);
     assert_eq!(with(0), with(usize::MAX));
+}
+
+#[test]
+fn recent_factors_are_not_mixed_up() {
+    let (data, query) = (wavy_data(90, 3, 1), random_points(1, 3, 2));
+    let rows: Vec<u32> = (0..90).collect();
+    let [dropping, keeping] =
+        [0, usize::MAX].map(|cache| learner(covariance(&[Matern52], 3, 3), cache));
+    for rows in rows.chunks(30) {
+        on_rows(&data, rows, |home| {
+            let (dropped, expected) =
+                (dropping.fit(home)?, keeping.fit(home)?.predict(home, &query)?);
+            assert_eq!(
+                [dropped.predict(home, &query)?, dropped.predict(home, &query)?],
+                [&expected[..]; 2]
+            );
+            Ok(())
+        });
+    }
 }
 
 #[test]
