@@ -23,7 +23,7 @@ plugin: build
 
 test: plugin
 	cargo test --locked
-	$(BIN)/pytest
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
 # Needs OpenBLAS. On Debian: apt-get install libopenblas-dev pkg-config
 test-lapack:

@@ -7,6 +7,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from palmgp import Linear, PALMRegressor, SequentialBooster, datasets, metrics
 from palmgp._growth import _furthest_point
+from palmgp._residuals import Residuals
 
 
 @pytest.fixture(scope="module")
@@ -129,3 +130,29 @@ def test_an_empty_box_gets_its_middle():
 def test_bad_options(wavy, options, message):
     with pytest.raises(ValueError, match=message):
         booster(**options).fit(*wavy)
+
+
+def test_a_round_in_a_large_model_predicts_only_what_it_changes(wavy, monkeypatch):
+    start, asked = PALMRegressor(n_experts=300, expert_size=32).fit(*wavy), []
+    measure = Residuals._measure
+    monkeypatch.setattr(
+        Residuals, "_measure", lambda *given: asked.append(len(given[2])) or measure(*given)
+    )
+    model = SequentialBooster(start, max_experts=308, experts_per_round=2, warm_start=True).fit(
+        *wavy
+    )
+    assert asked[0] == len(wavy[1])
+    assert max(asked[1:]) < 0.15 * asked[0]
+    assert model.history_[-1]["rmse"] == pytest.approx(
+        metrics.rmse(wavy[1], model.predict(wavy[0])), rel=1e-12
+    )
+    assert_array_equal(model.estimator_.centers_[:300], start.centers_)
+    assert start.n_experts_ == 300
+
+
+def test_a_fitted_start_needs_its_own_rows(wavy):
+    start = PALMRegressor(n_experts=5).fit(wavy[0][:300], wavy[1][:300])
+    with pytest.raises(ValueError, match="X has others"):
+        SequentialBooster(start, warm_start=True).fit(*wavy)
+    with pytest.raises(ValueError, match="patience needs rows"):
+        SequentialBooster(start, warm_start=True, patience=1).fit(*wavy)

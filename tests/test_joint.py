@@ -47,7 +47,9 @@ def test_one_expert_has_the_exact_covariance(wavy, kernel):
 )
 def test_an_ensemble_has_the_errors_that_the_manual_states(wavy, kernel, typical, worst):
     X, shape = wavy[0][:1500], Matern(0.3, nu=int(kernel[-2]) / 2)
-    y = np.linalg.cholesky(shape(X) + NOISE * np.eye(1500)) @ np.random.default_rng(0).normal(size=1500)
+    y = np.linalg.cholesky(shape(X) + NOISE * np.eye(1500)) @ np.random.default_rng(0).normal(
+        size=1500
+    )
     model, exact = fit_both((X, y), kernel, 1500)
     queries = grid(30, 0.3, 0.7)
     cov = model.predict(queries, return_cov=True, include_noise=False)[1]

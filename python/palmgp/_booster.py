@@ -34,7 +34,8 @@ class SequentialBooster(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
 
     Each round clusters the rows by position and residual, takes the box around the worst cluster,
     and adds an expert at the point of the box furthest from every centre and from its corners.
-    No other expert is refitted.
+    No other expert is refitted. In the default recipe, from 100 experts on, a round predicts only
+    the rows that it affects; clusters and calibration are renewed each time it grows by a tenth.
 
     Parameters
     ----------

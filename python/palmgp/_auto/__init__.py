@@ -87,7 +87,7 @@ def fit(
         proposer.temper()
     dimension = _dimension(proposer, progress)
     low_dim = dimension <= _LOW_DIM
-    overlap, active = (5, 4) if low_dim else (6, 6)
+    overlap, active = (4, 3) if low_dim else (6, 6)
     if gp is None:
         learner = other_learner(options, proposer.metric, candidates[-1].nugget)
         plan = Plan(learner, Design(size, claims=1))

@@ -9,7 +9,7 @@ import numpy as np
 from .._covariance import Covariance
 from .._settings import Alc, Design, Free, GpLearner, Rescale, Search
 from .._sites import Constraints
-from .trials import Result, Trials
+from .trials import Outcome, Result, Trials
 
 #: The share of the loss that each kind of change must save, in step with what it costs.
 _SUM_MARGIN, _REFINE_MARGIN, _SIZE_MARGIN = 0.002, 0.01, 0.03
@@ -64,7 +64,7 @@ class Choice:
         affordable = self.size <= _REFINE_MOST_ROWS and self._guide.dim <= _REFINE_MOST_INPUTS
         if affordable and not self._is_close_enough():
             self._choose_refinement()
-        self.holes = self._run(self.learner, holes=True).holes
+        self.holes = self._choose_mean()
 
     def _is_close_enough(self) -> bool:
         return bool(self.result.near.losses.mean() < _CLOSE_ENOUGH)
@@ -112,6 +112,18 @@ class Choice:
             result = self._run(learner)
             if result.near.log_loss < best - _RESCALE_MARGIN:
                 best, self.learner, self.result = result.near.log_loss, learner, result
+
+    def _choose_mean(self) -> Outcome | None:
+        """Each expert's own level, or that of all the data. Only holes can tell them apart."""
+        own = self._run(self.learner, holes=True)
+        if own.holes is None:
+            return None
+        learner = replace(self.learner, constant_mean=False)
+        shared = self._run(learner, holes=True)
+        if shared.gain_over(own)[0] <= 0:
+            return own.holes
+        self.learner = learner
+        return shared.holes
 
     def _choose_refinement(self) -> None:
         covariance, noise = self.learner.covariance, self._free.noise
