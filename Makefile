@@ -38,4 +38,4 @@ lint: $(BIN)/.ready
 
 bench: build
 	$(BIN)/pip install --quiet -r benches/requirements.txt
-	$(BIN)/python benches/peers.py --data $(DATA)
+	$(BIN)/python benches/scale.py --data $(DATA)

@@ -7,6 +7,7 @@ imports its own library, so that the others need not be installed.
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -73,8 +74,8 @@ def fit_gpboost(X: Array, y: Array, threads: int) -> Predictor:
     return predict
 
 
-def fit_muygpys(X: Array, y: Array, threads: int) -> Predictor:
-    """Fit MuyGPs with a Matérn 1/2 kernel and 50 exact neighbours.
+def fit_muygpys(X: Array, y: Array, threads: int, neighbors: int = 50) -> Predictor:
+    """Fit MuyGPs with a Matérn 1/2 kernel and exact neighbours.
 
     Fitting builds the neighbour index, tunes the lengthscale by leave-one-out likelihood on a batch
     of rows, and then estimates the variance scale. The nugget is fixed, as in MuyGPyS's examples.
@@ -92,7 +93,7 @@ def fit_muygpys(X: Array, y: Array, threads: int) -> Predictor:
     # MuyGPyS assumes a mean of zero.
     offset = y.mean()
     features, targets = code(X), y - offset
-    index = NN_Wrapper(features, 50, nn_method="exact", n_jobs=1)
+    index = NN_Wrapper(features, neighbors, nn_method="exact", n_jobs=1)
     model = MuyGPS(
         kernel=Matern(
             smoothness=Parameter(0.5),
@@ -147,3 +148,4 @@ CONTENDERS = {
     "gpboost": Contender("gpboost", ("gpboost",), fit_gpboost),
     "muygpys": Contender("muygpys", ("MuyGPyS.neighbors", "MuyGPyS.optimize"), fit_muygpys),
 }
+CONTENDERS["muygpys-100"] = CONTENDERS["muygpys"]._replace(fit=partial(fit_muygpys, neighbors=100))

@@ -15,10 +15,11 @@ import os
 import platform
 import sys
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from contenders import CONTENDERS
@@ -32,6 +33,7 @@ THREAD_VARIABLES = (
     "VECLIB_MAXIMUM_THREADS",
     "RAYON_NUM_THREADS",
 )
+T = TypeVar("T")
 ARRAYS = ("X_train", "y_train", "X_test", "y_test")
 
 
@@ -67,12 +69,16 @@ def measure(name: str, path: Path, threads: int) -> Result:
     )
 
 
-def measure_apart(name: str, path: Path, threads: int) -> Result:
-    """Fit and score one contender in a process that shares no thread pool with the others."""
+def apart(threads: int, work: Callable[..., T], *arguments: object) -> T:
+    """Call `work` in a process that shares no thread pool or memory with any other call."""
     # Libraries read these when they load, so the child must be spawned, not forked.
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(threads)))
     with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as child:
-        return child.submit(measure, name, path, threads).result()
+        return child.submit(work, *arguments).result()
+
+
+def measure_apart(name: str, path: Path, threads: int) -> Result:
+    return apart(threads, measure, name, path, threads)
 
 
 def usable_cores() -> int:
@@ -138,7 +144,7 @@ def parse_arguments() -> tuple[Path, list[str], int]:
     with np.load(path) as arrays:
         if missing := [key for key in ARRAYS if key not in arrays]:
             parser.error(f"{path} lacks the arrays {', '.join(missing)}")
-    names = list(dict.fromkeys(args.only.split(",") if args.only else CONTENDERS))
+    names = list(dict.fromkeys(args.only.split(",") if args.only else list(CONTENDERS)[:4]))
     for name in names:
         if name not in CONTENDERS:
             parser.error(f"--only takes {', '.join(CONTENDERS)}, but was given {name!r}")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from palmgp import PALMRegressor, metrics
+from palmgp import LocalGP, PALMRegressor, metrics
 
 NOISE = 0.05
 
@@ -170,14 +170,39 @@ def test_gross_outliers_do_only_local_damage(model, rng):
     assert np.median(errors) < NOISE / 2
 
 
-def test_codes_for_no_data_are_set_aside_unless_the_noise_is_stated(data):
+@pytest.mark.parametrize("count", [1, 8])
+def test_codes_for_no_data_are_set_aside_unless_the_noise_is_stated(data, count):
     X, y, queries = data
-    spoilt = np.where(np.arange(len(y)) < 8, -9999, y)
-    model, clean = PALMRegressor().fit(X, spoilt), PALMRegressor().fit(X[8:], y[8:])
-    assert (model.summary()["outliers"], clean.summary()["outliers"]) == (8, 0)
+    spoilt, clean = (
+        np.where(np.arange(len(y)) < count, -9999, y),
+        PALMRegressor().fit(X[count:], y[count:]),
+    )
+    with pytest.warns(UserWarning, match=f"set aside as outliers: {count} in all"):
+        model = PALMRegressor().fit(X, spoilt)
+    assert (model.summary()["outliers"], clean.summary()["outliers"]) == (count, 0)
     assert_allclose(model.predict(queries, True), clean.predict(queries, True))
     assert model.set_params(expert__noise="constant").fit(X, spoilt).summary()["outliers"] == 0
     assert PALMRegressor().fit(X, y + 50 * (X.sum(axis=1) > 1)).summary()["outliers"] == 0
+
+
+def test_a_rare_feature_among_irrelevant_inputs_is_no_outlier(rng):
+    X = rng.random((900, 8))
+    y = X[:, 0] + 10 * (X[:, 1] > 0.985) + rng.normal(0, NOISE, len(X))
+    assert PALMRegressor(expert_size=64).fit(X, y).summary()["outliers"] == 0
+
+
+def test_failing_to_interpolate_a_spike_is_reported(data):
+    y = surface(data[0])
+    y[7] += 5
+    with pytest.warns(UserWarning, match="noise=0, but the fit misses a row"):
+        PALMRegressor(LocalGP("gaussian", lengthscale=0.5, noise=0)).fit(data[0], y)
+
+
+def test_a_gp_trend_is_doubted_far_from_the_data(data):
+    X, y, queries = data
+    model = PALMRegressor(trend="gp").fit(X, y)
+    assert model.predict([[100, 100]], True)[1] > 0.95 * y.std()
+    assert np.median(model.predict(queries, True)[1]) == pytest.approx(NOISE, rel=0.1)
 
 
 def test_a_step_does_only_local_damage(model, rng):

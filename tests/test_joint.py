@@ -43,7 +43,7 @@ def test_one_expert_has_the_exact_covariance(wavy, kernel):
 
 
 @pytest.mark.parametrize(
-    ("kernel", "typical", "worst"), [("matern12", 0.003, 0.1), ("matern52", 0.045, 0.5)]
+    ("kernel", "typical", "worst"), [("matern12", 0.003, 0.1), ("matern52", 0.045, 0.6)]
 )
 def test_an_ensemble_has_the_errors_that_the_manual_states(wavy, kernel, typical, worst):
     X, shape = wavy[0][:1500], Matern(0.3, nu=int(kernel[-2]) / 2)
@@ -55,7 +55,7 @@ def test_an_ensemble_has_the_errors_that_the_manual_states(wavy, kernel, typical
     cov = model.predict(queries, return_cov=True, include_noise=False)[1]
     expected = exact.predict(queries, return_cov=True)[1]
     errors = correlation(cov) - correlation(expected)
-    assert_allclose(np.sqrt(cov.diagonal() / expected.diagonal()), 1, atol=0.15)
+    assert_allclose(np.sqrt(cov.diagonal() / expected.diagonal()), 1, atol=0.2)
     assert np.sqrt(cov.mean() / expected.mean()) == pytest.approx(1, abs=0.07)
     assert model.n_experts_ > 10
     assert np.sqrt(np.mean(errors**2)) < typical

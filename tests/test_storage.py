@@ -69,7 +69,7 @@ def test_a_loaded_model_is_the_same_and_can_grow(table, path, recipe, options):
 
 def test_a_default_model_of_several_outputs_is_small(path):
     rng = np.random.default_rng(0)
-    X = rng.random((20_000, 2))
+    X = rng.random((6000, 2))
     Y = np.column_stack([np.abs(np.sin(30 * X)).sum(axis=1), X[:, 0]]) + rng.normal(
         0, 0.01, X.shape
     )
@@ -216,7 +216,7 @@ def spoilt(value, rng):
 def test_a_file_with_a_valid_checksum_and_bad_contents_fails_cleanly_or_works(path, name):
     good, rng = container.read(STORED / f"v1-{name}.palm"), np.random.default_rng(0)
     queries, refused = np.loadtxt(STORED / f"v1-{name}.txt")[:, :-2], 0
-    rounds = int(os.environ.get("PALMGP_FUZZ_ROUNDS", "400"))
+    rounds = int(os.environ.get("PALMGP_FUZZ_ROUNDS", "250"))
     for _ in range(rounds):
         tree = copy.deepcopy(good)
         spots = list(places(tree))

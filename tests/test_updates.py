@@ -89,6 +89,40 @@ def test_a_column_that_was_constant_or_a_copy_comes_into_use():
     assert metrics.rmse(y[:500] + 5, model.predict(late)) < 0.05
 
 
+@pytest.mark.parametrize("first", [370, 1500])
+def test_rows_that_looked_like_outliers_return_when_they_have_company(first):
+    t = np.arange(first + 8.0)[:, None]
+    y = np.random.default_rng(0).normal(np.sin(t[:, 0] / 30) + 10 * (t[:, 0] >= first), 0.05)
+    model, counts = PALMRegressor().fit(t[:first], y[:first]), []
+    for i in range(first, len(t)):
+        counts.append(model.partial_fit(t[[i]], y[[i]]).summary()["outliers"])
+    assert (counts[0], counts[-1], len(model._model.ensemble.data())) == (1, 0, len(t))
+    assert model.predict(t[-2:-1]) == pytest.approx(y[-2], abs=2)
+
+
+def test_codes_for_no_data_in_an_update_are_set_aside():
+    (X, y), (queries, truth) = draw(2000), draw(500, 1)
+    y[-4:] = -9999
+    model = PALMRegressor().fit(X[:1200], y[:1200]).partial_fit(X[1200:], y[1200:])
+    assert model.summary()["outliers"] == 4
+    assert metrics.rmse(truth, model.predict(queries)) < 0.04
+
+
+@pytest.mark.parametrize("change", ["constant", "exact", "trend"])
+def test_settings_that_no_longer_hold_are_learned_again(change):
+    (X, y), (new, values) = draw(1200, noise=0 if change == "exact" else 0.02), draw(1000, 1, 0.1)
+    new[:, 0] += change != "exact"
+    model = PALMRegressor(LocalGP("matern52"), trend="gp" if change == "trend" else None)
+    model.fit(X, 0 * y if change == "constant" else y).partial_fit(new[:600], values[:600])
+    assert metrics.coverage(values[600:], *model.predict(new[600:], True)) > 0.85
+
+
+def test_a_few_surprising_rows_get_a_warning():
+    (X, y), new = draw(3000), 0.1 * draw(40, 1)[0]
+    with pytest.warns(UserWarning, match="far from what the model expects"):
+        PALMRegressor().fit(X, y).partial_fit(new, surface(new) + 0.3)
+
+
 class Fussy(Expert):
     def fit(self, X, y, context):
         if y.max() > 50:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.exceptions import NotFittedError
 
-from . import _arrays, _fitting, _joint, _update
+from . import _arrays, _fitting, _joint, _update, _warnings
 from ._checks import as_seed, check_number
 from ._core import Job
 from ._expert import Expert
@@ -25,9 +25,6 @@ from ._summary import summarize
 from ._types import Floats
 
 _T = TypeVar("_T")
-
-#: A warning that the fit has found nothing needs at least this many rows behind it.
-_WARNING_ROWS = 30
 
 
 class PALMRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -56,7 +53,8 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         paper's is log(n_experts) / log(n_features). "tune" keeps the best on held-out rows.
     trend : "gp" or a scikit-learn regressor, optional
         A global model to fit first, leaving its residuals to the experts. "gp" is an exact GP on
-        1,000 random rows. The trend's own uncertainty is not added to the standard deviation.
+        1,000 random rows. Only in the default recipe, and away from the data, is its own
+        uncertainty added to the standard deviation; a regressor's never is.
     lonlat : pair of int or str, optional
         The columns of X, by position or name, that hold longitude and then latitude in degrees.
         Distance between them is then measured on the sphere.
@@ -140,7 +138,8 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         """Add rows to the model, or fit it if it is new. If this fails, the model is unchanged.
 
         Only the experts near the rows are fitted again, and experts are added where the data is
-        new. Each time the rows have doubled, everything is learned afresh, as by `fit`.
+        new. Everything is learned afresh, as by `fit`, each time the rows have doubled, or if the
+        model fails badly on new rows that make up 5% of all.
         """
         if not self.__sklearn_is_fitted__():
             return self.fit(X, y, noise_var)
@@ -157,26 +156,23 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def _fit_arrays(
         self, X: Floats, Y: Floats, noise_var: Floats | None, earlier: Sequence[Model] = ()
     ) -> None:
-        options, outputs, models = read_options(self), Y.shape[1], []
+        options, outputs, models, notices = read_options(self), Y.shape[1], [], []
         with working("Fitting", self.n_jobs, self.verbose) as progress:
             for j in range(outputs):
-                rows = (
-                    X,
+                y, variances = (
                     np.ascontiguousarray(Y[:, j]),
                     None if noise_var is None else noise_var[:, j],
                 )
                 part = progress.part(j / outputs, (j + 1) / outputs)
-                models.append(
-                    _update.update(earlier[j], *rows, options, part)
-                    if earlier
-                    else _fitting.fit(*rows, options, part)
-                )
-        if not earlier and any(map(_has_found_nothing, models)):
-            warnings.warn(
-                "The fit predicts held-out rows no better than the mean of y does. Check that the "
-                "rows of X and y are in the same order, and that X holds what y depends on.",
-                stacklevel=3,
-            )
+                if earlier:
+                    model, own = _update.update(earlier[j], X, y, variances, options, part)
+                else:
+                    model = _fitting.fit(X, y, variances, options, part)
+                    own = list(_warnings.about_fit(model, X, y, options, part.part(1, 1).job))
+                notices += [*own, *_warnings.about_outliers(model, earlier[j] if earlier else None)]
+                models.append(model)
+        for notice in notices:
+            warnings.warn(notice, stacklevel=3)
         self._models = tuple(models)
 
     @overload
@@ -358,10 +354,3 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
 def _one_or_all(values: list[_T]) -> _T | list[_T]:
     return values[0] if len(values) == 1 else values
-
-
-def _has_found_nothing(model: Model) -> bool:
-    held_out = model.held_out
-    if held_out is None or model.trend is not None or len(model.ensemble.data()) < _WARNING_ROWS:
-        return False
-    return held_out.rmse > 0.98 * held_out.spread > 0

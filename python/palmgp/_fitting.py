@@ -16,6 +16,7 @@ from ._model import Model, trend_at
 from ._options import Options
 from ._trend import Trend
 from ._types import Floats
+from ._units import sample_of
 
 #: The rows of the global GP that ``trend="gp"`` fits.
 _TREND_ROWS = 1000
@@ -33,7 +34,12 @@ def fit(
     if options.tuned:
         options = _tune(X, y, noise_var, options, progress.part(0, 0.7))
         progress = progress.part(0.7, 1)
-    return replace(_run_recipe(X, y, noise_var, options, progress), trend=trend)
+    model = _run_recipe(X, y, noise_var, options, progress)
+    if isinstance(trend, Model) and options.recipe == "auto":
+        among_data = trend.predict(sample_of(X)[:4000], False, progress.part(1, 1).job)[1]
+        doubt = 2 * float(np.quantile(among_data, 0.99))
+        model = replace(model, recipe=replace(model.recipe, trend_doubt=doubt))
+    return replace(model, trend=trend)
 
 
 def _fit_trend(X: Floats, y: Floats, options: Options, progress: Progress) -> Trend | Model | None:

@@ -46,6 +46,12 @@ class Model:
     gap_design: Design | None = None
     held_out: HeldOut | None = None
     trend: Trend | Model | None = None
+    #: Outliers' inputs and then y less the trend, in the user's units. None if none are sought.
+    set_aside: Floats | None = None
+
+    @property
+    def outliers(self) -> int:
+        return 0 if self.set_aside is None else len(self.set_aside)
 
     @cached_property
     def _coding(self) -> _core.Coding:
@@ -61,11 +67,20 @@ class Model:
                 mean[rows] += self.units.slope_at(self._coding.encode(expanded[rows]))
         mean *= self.units.y_scale
         mean += self.units.y_offset
-        if self.trend is not None:
-            mean += trend_at(self.trend, X, job)
         np.sqrt(std, out=std)
         std *= self.units.y_scale
+        if isinstance(self.trend, Model):
+            level, doubt = self.trend.predict(X, False, job)
+            return mean + level, np.hypot(std, self._counted(doubt)[0])
+        if self.trend is not None:
+            mean += self.trend.predict(X)
         return mean, std
+
+    def _counted(self, std: Floats) -> tuple[Floats, Floats]:
+        """The part of a GP trend's std that the experts cannot correct, and its derivative."""
+        ratio = np.minimum(std / (self.recipe.trend_doubt or np.inf), 1e9) ** 4
+        share = ratio / (1 + ratio)
+        return share * std, share * (5 - 4 * share)
 
     def gradient(self, X: Floats, include_noise: bool, job: _core.Job) -> tuple[Floats, Floats]:
         """The gradients of the mean and of the standard deviation."""
@@ -74,14 +89,21 @@ class Model:
         of_mean, of_std = found[:, 2::2], found[:, 3::2] / (2 * np.sqrt(found[:, 1:2]))
         if units.slopes:
             of_mean = of_mean + units.slope_gradient(self._coding.encode(expanded))
-        of_mean = units.pull_back(X, of_mean)
+        of_mean, of_std = units.pull_back(X, of_mean), units.pull_back(X, of_std)
         if isinstance(self.trend, Model):
-            of_mean += self.trend.gradient(X, False, job)[0]
+            of_level, of_doubt = self.trend.gradient(X, False, job)
+            own = np.sqrt(found[:, 1:2]) * units.y_scale
+            counted, rate = self._counted(self.trend.predict(X, False, job)[1][:, None])
+            total = np.hypot(own, counted)
+            of_mean, of_std = (
+                of_mean + of_level,
+                own / total * of_std + counted / total * rate * of_doubt,
+            )
         elif self.trend is not None:
             of_mean += self.trend.gradient(
                 X, np.nan_to_num(units.user_lengths(np.ones(units.dim)), posinf=1)
             )
-        return of_mean, units.pull_back(X, of_std)
+        return of_mean, of_std
 
     def weights(self, X: Floats, job: _core.Job) -> sparse.csr_array:
         expanded = self.units.expand(X)
@@ -114,6 +136,7 @@ class Model:
             "centers": ensemble.centers(),
             "rows": ensemble.rows().arrays(),
             "experts": experts,
+            "set_aside": self.set_aside,
             "correlation": ensemble.correlation(),
         }
 
@@ -132,12 +155,17 @@ class Model:
             trend = cls.from_state(trend) if "version" in trend else Trend(**trend)
         data = _core.Dataset(*state["data"])
         records["units"].check(data.dim)
-        job = _core.Job(min(thread_count(records["recipe"].n_jobs), thread_count(-1)))
+        job = _core.Job(thread_count(records["recipe"].n_jobs))
         saved = (experts, tuple(state["correlation"]))
         ensemble = _core.Ensemble(data, records["structure"]).add(
             job, learner, state["centers"], _core.Rows(*state["rows"]), saved
         )
-        model = cls(ensemble=ensemble, trend=trend, **records)
+        set_aside = state["set_aside"]
+        if set_aside is not None and not (
+            set_aside.shape[1:] == (records["units"].inputs + 1,) and np.isfinite(set_aside).all()
+        ):
+            raise ValueError("The rows that were set aside do not fit the data.")
+        model = cls(ensemble=ensemble, trend=trend, set_aside=set_aside, **records)
         # Whatever is read only when predicting should fail now if it is going to.
         model.predict(model.units.decode(state["data"][0][:1]), True, job)
         return model
@@ -150,5 +178,7 @@ def trend_at(trend: Trend | Model | None, X: Floats, job: _core.Job) -> Floats |
 
 
 _RECORDS = {
-    name: hint for name, hint in get_type_hints(Model).items() if name not in ("ensemble", "trend")
+    name: hint
+    for name, hint in get_type_hints(Model).items()
+    if name not in ("ensemble", "trend", "set_aside")
 }

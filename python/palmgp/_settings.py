@@ -128,5 +128,5 @@ class Recipe:
     #: The sites from which the settings were learned.
     sites: int = 1
     has_noise_var: bool = False
-    #: How many rows were set aside.
-    outliers: int = 0
+    #: The std of a GP trend from which it starts to count, being more than among the data.
+    trend_doubt: float | None = None

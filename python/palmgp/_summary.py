@@ -51,7 +51,7 @@ def summarize(model: Model) -> Summary:
         kernel=kernel,
         lengthscales=lengthscales,
         noise_std=None if noise is None else math.sqrt(noise) * units.y_scale,
-        outliers=model.recipe.outliers,
+        outliers=model.outliers,
         n_experts=len(model.ensemble),
         expert_size=model.design.size,
         power=float(model.blend.power),

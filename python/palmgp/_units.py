@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from . import _core
 from ._sphere import AXES, Globe, Sphere
 from ._types import Floats
 
+_Scalar = TypeVar("_Scalar", bound=np.generic)
 #: Quantiles and correlations are taken from about this many rows.
 _SAMPLE = 20_000
 #: With fewer rows than this, a copied column or a slope may be chance.
@@ -44,18 +47,18 @@ class Units:
         sample = sample_of(X)
         inner_low, middle, inner_high = np.quantile(sample, [0.02, 0.5, 0.98], axis=0)
         scales = np.where(inner_high > inner_low, inner_high - inner_low, high - low)
-        # Each axis points away from its first off-centre row, so that flipping it changes nothing.
-        away = sample - middle
-        first = np.argmax(np.abs(away) > 0.01 * scales, axis=0)
-        signs = np.where(away[first, np.arange(X.shape[1])] < 0, -1, 1)
+        signs = _directions(sample, middle, scales)
         return cls._of(_varying(low, high), middle, signs * scales, y, sphere)
 
     @classmethod
     def unit_cube(cls, X: Floats, y: Floats, lonlat: tuple[int, int] | None = None) -> Units:
-        """Each input runs from 0 to 1."""
+        """Each input runs from 0 to 1, in one direction or the other."""
         X, sphere = _expanded(X, lonlat)
         low, high = corners(X)
-        return cls._of(_varying(low, high), low, high - low, y, sphere)
+        signs = _directions(sample_of(X), (low + high) / 2, high - low)
+        return cls._of(
+            _varying(low, high), np.where(signs > 0, low, high), signs * (high - low), y, sphere
+        )
 
     @classmethod
     def _of(
@@ -220,6 +223,13 @@ class Units:
         )
 
 
+def _directions(sample: Floats, middle: Floats, scales: Floats) -> Floats:
+    """Each axis points away from its first off-centre row, so that flipping it changes nothing."""
+    away = sample - middle
+    first = np.argmax(np.abs(away) > 0.01 * scales, axis=0)
+    return np.where(away[first, np.arange(len(middle))] < 0, -1.0, 1.0)
+
+
 def _expanded(X: Floats, lonlat: tuple[int, int] | None) -> tuple[Floats, Sphere | None]:
     if lonlat is None:
         return X, None
@@ -227,7 +237,7 @@ def _expanded(X: Floats, lonlat: tuple[int, int] | None) -> tuple[Floats, Sphere
     return sphere.expand(X), sphere
 
 
-def sample_of(values: Floats) -> Floats:
+def sample_of(values: NDArray[_Scalar]) -> NDArray[_Scalar]:
     """Rows at steps of the golden ratio, which fall in step with no grid."""
     if len(values) <= _SAMPLE:
         return values

@@ -1,27 +1,23 @@
-"""Adds rows to a fitted model."""
+"""Adds rows to a fitted model: locally if its settings still hold, and otherwise afresh."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from . import _core, _fitting, _sites
-from ._cover import Cover, Plan
+from . import _core, _fitting, _outliers, _sites
 from ._jobs import Progress
 from ._model import Model, trend_at
 from ._options import Options
-from ._types import Floats, Indices
-from ._units import corners
+from ._revision import revise
+from ._types import Floats
 
 #: Settings are learned again when the sites have multiplied by this much.
 _GROWTH = 2
-#: An expert is split when it is nearest to this many times its usual number of rows.
-_CROWDED = 1.5
-#: An expert that is nearest to less than this share of that number is in a gap.
-_LONELY = 0.25
-#: Where experts do not cover the data, a new row touches this many of the nearest.
-_TOUCHED = 4
+#: Or when this share of them are surprises: more than so many standard deviations out.
+_STALE, _SURPRISE = 0.05, 5
 
 
 def update(
@@ -31,21 +27,62 @@ def update(
     noise_var: Floats | None,
     options: Options,
     progress: Progress,
-) -> Model:
+) -> tuple[Model, list[str]]:
+    """The model with the rows added, and any warnings."""
     recipe, job = model.recipe, progress.part(0, 0).job
     if recipe.has_noise_var != (noise_var is not None):
         was, cure = ("with", "Give") if recipe.has_noise_var else ("without", "Leave out")
         raise ValueError(f"The model was fitted {was} noise_var. {cure} noise_var here too.")
     if len(model.ensemble) > 1 and model.units.loses_nothing_of(X):
-        fresh = model.units.dataset(X, y - trend_at(model.trend, X, job), noise_var)
-        data = _sites.merge(model.ensemble.data() + fresh, recipe.absolute_noise, progress)
-        if len(data) < _GROWTH * recipe.sites:
-            return _revise(model, data, fresh.x(), progress)
+        residuals = y - trend_at(model.trend, X, job)
+        revised, surprises = _add(replace(model, trend=None), X, residuals, noise_var, progress)
+        if revised is not None and surprises < _STALE * len(revised.ensemble.data()):
+            warning = (
+                f"{surprises} of the new rows are far from what the model expects, and its kernel "
+                "was kept. If the data has changed in kind, call fit on all the rows."
+            )
+            return replace(revised, trend=model.trend), [warning] * (surprises > 2 + 0.2 * len(y))
     old_X, old_y, old_noise = _observations(model, job)
     variances = None if noise_var is None else np.concatenate([old_noise, noise_var])
-    return _fitting.fit(
-        np.vstack([old_X, X]), np.concatenate([old_y, y]), variances, options, progress
+    X, y = np.vstack([old_X, X]), np.concatenate([old_y, y])
+    return _fitting.fit(X, y, variances, options, progress), []
+
+
+def _add(
+    model: Model, X: Floats, y: Floats, noise_var: Floats | None, progress: Progress
+) -> tuple[Model | None, int]:
+    """The revised model unless it has outgrown its settings, and the number of surprises."""
+    if model.set_aside is not None and _surprises(model, X, y, None, progress).any():
+        X, y, model = _screen(
+            model, np.vstack([model.set_aside, np.column_stack([X, y])]), progress
+        )
+        if not len(y):
+            return model, 0
+    fresh, recipe = model.units.dataset(X, y, noise_var), model.recipe
+    data = _sites.merge(model.ensemble.data() + fresh, recipe.absolute_noise, progress)
+    if len(data) >= _GROWTH * recipe.sites:
+        return None, 0
+    revised = revise(model, data, fresh.x(), progress)
+    before, after = (_surprises(one, X, y, noise_var, progress) for one in (model, revised))
+    return revised, int(np.sum(before | after))
+
+
+def _surprises(
+    model: Model, X: Floats, y: Floats, noise_var: Floats | None, progress: Progress
+) -> NDArray[np.bool_]:
+    mean, std = model.predict(X, True, progress.part(0, 0).job)
+    return np.abs(y - mean) > _SURPRISE * np.hypot(std, 0 if noise_var is None else noise_var**0.5)
+
+
+def _screen(model: Model, table: Floats, progress: Progress) -> tuple[Floats, Floats, Model]:
+    """The rows to fit, and the model with the rest set aside. Earlier outliers may have company."""
+    X, y, old = table[:, :-1], table[:, -1], model.ensemble.data()
+    both = old + model.units.dataset(X, y)
+    rows = np.arange(len(old), len(both))
+    mask = _outliers.stand_out(
+        both.x(), both.y(), rows, model.structure.metric, progress.part(0, 0)
     )
+    return X[~mask], y[~mask], replace(model, set_aside=table[mask])
 
 
 def _observations(model: Model, job: _core.Job) -> tuple[Floats, Floats, Floats]:
@@ -53,9 +90,11 @@ def _observations(model: Model, job: _core.Job) -> tuple[Floats, Floats, Floats]
     data, units = model.ensemble.data(), model.units
     X, noise = units.decode(data.x()), data.noise()
     y = (data.y() + units.slope_at(data.x())) * units.y_scale + units.y_offset
+    noise = np.tile([1.0, 0, 0, 0], (len(y), 1)) if noise is None else noise
+    if model.set_aside is not None:
+        X, y = np.vstack([X, model.set_aside[:, :-1]]), np.append(y, model.set_aside[:, -1])
+        noise = np.vstack([noise, np.tile([1, 0, 0, 0], (model.outliers, 1))])
     y += trend_at(model.trend, X, job)
-    if noise is None:
-        return X, y, np.zeros_like(y)
     # A site of m observations becomes m rows with its mean and scatter.
     counts = np.rint(1 / noise[:, 0]).astype(np.intp)
     site = np.repeat(np.arange(len(y)), counts)
@@ -63,97 +102,3 @@ def _observations(model: Model, job: _core.Job) -> tuple[Floats, Floats, Floats]
     scatter = np.maximum(noise[:, 3], 1e-16 * (counts > 1))
     steps = np.sqrt(scatter / np.maximum(np.bincount(site, offsets**2), 0.5)) * units.y_scale
     return X[site], y[site] + steps[site] * offsets, (noise[:, 1] * counts)[site] * units.y_scale**2
-
-
-def _revise(model: Model, data: _core.Dataset, fresh: Floats, progress: Progress) -> Model:
-    """With the experts near the `fresh` points fitted again to `data`, and more where needed."""
-    job, ensemble, load = progress.part(0, 0).job, model.ensemble, model.recipe.load
-    layout = _core.Layout(job, data, model.structure.metric, model.recipe.seed)
-    cover = Cover(
-        layout, data, Plan(model.learner, model.design, model.gap_design), model.units.globe
-    )
-    changed, centers, held = (
-        np.unique(layout.nearest(job, fresh, 1)[0]),
-        ensemble.centers(),
-        ensemble.rows(),
-    )
-    ranks = _TOUCHED if load is None else min(round(model.design.size / load) + 1, 64)
-    touched = _sizes(layout.territories(job, changed, centers, ranks)) > 0
-    if (repeated := changed[changed < len(ensemble.data())]).size:
-        sizes, rows = held.arrays()
-        touched[np.repeat(np.arange(len(sizes)), sizes)[np.isin(rows, repeated)]] = True
-
-    members = np.union1d(changed, held.take(_indices(touched)).arrays()[1])
-    if load is None:
-        owned = layout.territories(job, changed, centers, 1)
-        added = _split(cover, owned, touched, model.recipe.sites / len(centers), 1, job)[0]
-        again = centers[touched]
-    else:
-        owned = layout.territories(job, members, centers, 1)
-        added, split = _split(cover, owned, touched, load, _CROWDED, job)
-        again = centers[touched & ~split]
-    placed = np.vstack([again, added, centers[~touched]])
-    count = len(again) + len(added)
-    if load is not None and len(added):
-        region = corners(np.vstack([fresh, centers[touched]]))
-        in_gaps = cover.centers_in_gaps(placed, region, count, job)
-        placed, count = np.vstack([in_gaps, placed]), count + len(in_gaps)
-
-    new, rows_of_new = _design(cover, model, placed, count, members, progress.part(0, 0.5))
-    ensemble = ensemble.keeping(job, ~touched, data).add(
-        progress.part(0.5, 1).job, model.learner, new, rows_of_new
-    )
-    revised = replace(model, ensemble=ensemble)
-    return (
-        _fitting.reblend(revised, progress.part(1, 1)) if model.recipe.name == "paper" else revised
-    )
-
-
-def _split(
-    cover: Cover, owned: _core.Rows, touched: np.ndarray, load: float, limit: float, job: _core.Job
-) -> tuple[Floats, np.ndarray]:
-    """Centres among the rows of each expert that owns over `limit` loads, and which those are."""
-    sizes, rows = owned.arrays()
-    crowded, ends = touched & (sizes > limit * load), np.cumsum(sizes, dtype=np.int64)
-    found = [
-        cover.centers_among(rows[end - size : end], min(round(size / load), size), job)
-        for end, size in zip(ends[crowded].tolist(), sizes[crowded].tolist(), strict=True)
-    ]
-    return np.vstack([np.empty((0, cover.data.dim)), *found]), crowded
-
-
-def _design(
-    cover: Cover, model: Model, placed: Floats, count: int, members: Indices, progress: Progress
-) -> tuple[Floats, _core.Rows]:
-    """The first `count` of the centres, in some order, and their rows."""
-    job, layout, design, load = (
-        progress.part(0, 0).job,
-        cover.layout,
-        model.design,
-        model.recipe.load,
-    )
-    centers, reaches = placed[:count], layout.spacings(job, placed)[:count]
-    if load is None:
-        uses_reach = model.recipe.name == "auto" or design.spread
-        return centers, cover.rows(design, centers, reaches if uses_reach else None, progress)
-    lonely = np.zeros(count, dtype=bool)
-    if model.gap_design is not None:
-        lonely = _sizes(layout.territories(job, members, placed, 1))[:count] < _LONELY * load
-    rows = _core.Rows(_indices(lonely[:0]), _indices(lonely[:0]))
-    if not lonely.all():
-        rivals = np.vstack([centers[~lonely], placed[count:]])
-        claimed = layout.territories(job, members, rivals, design.claims)
-        own = claimed.take(np.arange(np.sum(~lonely), dtype=np.uint32))
-        rows += cover.rows(design, centers[~lonely], reaches[~lonely], progress, own)
-    if model.gap_design is not None and lonely.any():
-        own = layout.territories(job, members, placed, 1).take(_indices(lonely))
-        rows += cover.rows(model.gap_design, centers[lonely], reaches[lonely], progress, own)
-    return np.vstack([centers[~lonely], centers[lonely]]), rows
-
-
-def _sizes(rows: _core.Rows) -> Indices:
-    return rows.arrays()[0]
-
-
-def _indices(mask: np.ndarray) -> Indices:
-    return np.flatnonzero(mask).astype(np.uint32)

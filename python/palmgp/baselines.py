@@ -118,7 +118,7 @@ class LAGP(_Baseline):
         units, lengthscales = Units.unit_cube(X, y), None
         if self.theta is not None:
             theta = positive_per_input("theta", self.theta, X.shape[1])
-            units = replace(units, scales=(max(units.scales),) * X.shape[1])
+            units = replace(units, scales=(max(map(abs, units.scales)),) * X.shape[1])
             lengthscales = units.coded_lengths(np.sqrt(theta / 2))
         if not self.center_y:
             units = replace(units, y_offset=0.0)

@@ -5,8 +5,9 @@ use crate::points::squared_distance;
 
 /// An expert that fits its rows exactly is given this variance, so that it has a precision.
 pub const LEAST_VARIANCE: f64 = 1e-30;
-/// An expert is trusted in full up to this many times its rows' distance from its centre.
-const TRUSTED: f64 = 1.5;
+/// An expert is trusted in full up to this many times its rows' RMS distance from its centre,
+/// which is the edge of a disc of them.
+const TRUSTED: f64 = std::f64::consts::SQRT_2;
 
 /// Where an expert's rows lie.
 pub struct Footing {

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import _core, _sites
+from .. import _core, _outliers, _sites
 from .._covariance import Covariance, metric_matrix
 from .._cover import Cover, Plan
 from .._experts import LocalGP
@@ -19,7 +19,6 @@ from .._rows import all_rows, as_rows
 from .._settings import Blend, Design, GpLearner, Recipe, Rescale, Structure
 from .._types import Floats
 from .._units import Units, corners
-from . import outliers
 from .calibration import gap_gain, reblend
 from .choice import Choice, Freedom, designs
 from .learning import Proposer, routing_metric
@@ -43,12 +42,25 @@ def fit(
     X: Floats, y: Floats, noise_var: Floats | None, options: Options, progress: Progress
 ) -> Model:
     gp, units = native_gp(options), Units.robust(X, y, options.lonlat)
-    set_aside = 0
-    if gp is not None and gp.noise == "auto" and noise_var is None:
-        mask = outliers.find(X, y, units, progress.part(0, 0))
-        if mask is not None:
-            X, y, set_aside = X[~mask], y[~mask], int(mask.sum())
-            units = Units.robust(X, y, options.lonlat)
+    if gp is None or gp.noise != "auto" or noise_var is not None:
+        return _fit(X, y, noise_var, units, options, progress)
+    mask = _outliers.find(units.encode(X), y / units.y_scale, progress.part(0, 0))
+    set_aside = np.column_stack([X[mask], y[mask]])
+    if mask.any():
+        X, y = X[~mask], y[~mask]
+        units = Units.robust(X, y, options.lonlat)
+    return replace(_fit(X, y, None, units, options, progress), set_aside=set_aside)
+
+
+def _fit(
+    X: Floats,
+    y: Floats,
+    noise_var: Floats | None,
+    units: Units,
+    options: Options,
+    progress: Progress,
+) -> Model:
+    gp = native_gp(options)
     if gp is None or gp.lengthscale is None:
         units = units.without_copies(X)
         if gp is not None and gp.kernel == "auto":
@@ -69,7 +81,6 @@ def fit(
         options.power,
         absolute_noise=fixed.absolute_noise,
         sites=sites,
-        outliers=set_aside,
         has_noise_var=noise_var is not None,
     )
 

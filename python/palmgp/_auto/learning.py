@@ -108,7 +108,7 @@ class Proposer:
         self.layout = _core.Layout(job, self.data, metric, self._seed)
         size = rows if self.is_whole else self._size
         blocks = 1 if self.is_whole else min(blocks, math.ceil(2 * rows / size))
-        centers = self._rng.choice(self.anchors, blocks, replace=blocks > len(self.anchors))
+        centers = self._rng.choice(self.x, blocks, replace=False)
         far = 0 if self.is_whole else int(0.3 * size)
         table = (
             self.layout.select(job, Design(size, far), centers).arrays()[1].reshape(blocks, size)

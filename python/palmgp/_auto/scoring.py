@@ -24,9 +24,9 @@ def crps(errors: Floats, variances: Floats) -> Floats:
 def covering_gain(errors: Floats, variances: Floats, fixed: Floats | float = 0.0) -> float:
     """The factor on `variances`, beside `fixed` ones, that makes 95% intervals cover 95%.
 
-    It is the factor nearest to one that does so within sampling error.
+    It is one if that does so within sampling error.
     """
     needed = (errors**2 / Z95_SQUARED - fixed) / variances
     slack = 0.5 * math.sqrt(0.05 * 0.95 / needed.size)
-    low, high = np.quantile(needed, [0.95 - slack, min(0.95 + slack, 1)])
-    return float(np.clip(np.clip(1, low, high), 1e-4, 1e4))
+    low, best, high = np.quantile(needed, [0.95 - slack, 0.95, min(0.95 + slack, 1)])
+    return 1.0 if low <= 1 <= high else float(np.clip(best, 1e-4, 1e4))

@@ -55,7 +55,7 @@ def write(path: Path, tree: Any, describe: Callable[[Any], Any]) -> None:
     parts: list[Any] = [preamble, header, *arrays]
     digest = hashlib.sha256()
     with path.open("wb") as file:
-        for part in map(memoryview, parts):
+        for part in parts:
             digest.update(part)
             file.write(part)
         file.write(digest.digest())

@@ -14,7 +14,7 @@ from dask.delayed import delayed
 from distributed import get_client, wait
 from sklearn.base import clone
 
-from .. import _core, _sites
+from .. import _core, _outliers, _sites
 from .._checks import check_number
 from .._cover import Cover, Plan
 from .._estimator import PALMRegressor
@@ -106,6 +106,9 @@ def _fit_tile(pieces: list[Table], context: Table, template: Template, box: Floa
     recipe, structure, learner = records["recipe"], records["structure"], records["learner"]
     progress = Progress(thread_count(recipe.n_jobs))
     y = table.y - trend_at(records["trend"], table.X, progress.job)
+    if records["set_aside"] is not None:
+        kept = ~_outliers.find(units.encode(table.X), y / units.y_scale, progress)
+        table, y = table.take(kept), y[kept]
     data = _sites.merge(units.dataset(table.X, y, table.noise_var), recipe.absolute_noise, progress)
     points = data.x()
     members = np.flatnonzero(_tiling.inside(points, box)).astype(np.uint32)

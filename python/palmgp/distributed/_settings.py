@@ -25,7 +25,7 @@ from ._blocks import Table, join
 #: The most rows in the uniform sample, and in all the neighbourhoods together.
 _SAMPLE = 100_000
 #: The rows of one neighbourhood. The inner quarter is far enough from its edge to be tried.
-_PATCH = 768
+_SMALL_PATCH, _LARGE_PATCH = 192, 768
 #: How many blocks one task merges.
 _FAN_IN = 8
 
@@ -53,6 +53,7 @@ class Template:
 class _Patches:
     template: Template
     anchors: Floats
+    size: int
 
     def nearest(self, table: Table, count: int) -> Table:
         tree = KDTree(self._placed(table.X))
@@ -66,9 +67,7 @@ def learn(blocks: list[Delayed], rows: int, options: Options) -> tuple[Delayed, 
     """The delayed `Template`, and the uniform sample."""
     size = min(_SAMPLE, rows // 4)
     sample = delayed(join)([delayed(_thin)(block, size / rows, options.seed) for block in blocks])
-    patches = delayed(_choose_patches)(
-        sample, max(size // _PATCH, 1), delayed(options, traverse=False)
-    )
+    patches = delayed(_choose_patches)(sample, delayed(options, traverse=False))
     parts = [delayed(_gather)(patches, [block]) for block in blocks]
     while len(parts) > 1:
         parts = [
@@ -79,27 +78,33 @@ def learn(blocks: list[Delayed], rows: int, options: Options) -> tuple[Delayed, 
 
 def _thin(table: Table, share: float, seed: int) -> Table:
     rng = np.random.default_rng([seed, 11, table.ids[0]])
-    return table.take(rng.random(len(table.y)) < share)
+    kept = rng.random(len(table.y)) < share
+    # The extremes too, or an input that is rarely anything but zero would pass for a constant.
+    kept[table.X.argmin(axis=0)] = kept[table.X.argmax(axis=0)] = True
+    return table.take(kept)
 
 
 def _fit(table: Table, options: Options) -> Template:
     progress = Progress(thread_count(options.n_jobs))
     model = _fitting.fit(table.X, table.y, table.noise_var, options, progress)
+    model = model if model.set_aside is None else replace(model, set_aside=model.set_aside[:0])
     return Template({f.name: getattr(model, f.name) for f in fields(model) if f.name != "ensemble"})
 
 
-def _choose_patches(sample: Table, count: int, options: Options) -> _Patches:
+def _choose_patches(sample: Table, options: Options) -> _Patches:
     """A pilot fit tells which rows are near one another."""
     order = np.random.default_rng([options.seed, 12]).permutation(len(sample.y))
-    return _Patches(_fit(sample.take(order[: _SAMPLE // 10]), options), sample.X[order[:count]])
+    size = min(max(len(order) // 16, _SMALL_PATCH), _LARGE_PATCH)
+    pilot = _fit(sample.take(order[: _SAMPLE // 10]), options)
+    return _Patches(pilot, sample.X[order[: len(order) // size]], size)
 
 
 def _gather(patches: _Patches, tables: list[Table]) -> Table:
-    return patches.nearest(join(tables), _PATCH)
+    return patches.nearest(join(tables), patches.size)
 
 
 def _learn(patches: _Patches, dense: Table, sample: Table, options: Options) -> Template:
-    focus = patches.nearest(dense, _PATCH // 4).X
+    focus = patches.nearest(dense, patches.size // 4).X
     template = _fit(join([dense, sample]), replace(options, focus=focus))
     if template.records["recipe"].load is None:
         raise ValueError("X has too few distinct rows to be cut into tiles. Use PALMRegressor.fit.")

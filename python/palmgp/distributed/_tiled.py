@@ -31,7 +31,7 @@ class Tile:
     def export(
         self, core: Floats
     ) -> tuple[Floats, np.ndarray, Floats, tuple[np.ndarray, np.ndarray]]:
-        """Its rows, which of them lie in its `core`, and the centres and rows of the experts there."""
+        """Its rows, which of them lie in its `core`, and the centres and rows of experts there."""
         ensemble, data = self.model.ensemble, self.model.ensemble.data()
         x, noise, centers = data.x(), data.noise(), ensemble.centers()
         noise = np.tile([1.0, 0, 0, 0], (len(x), 1)) if noise is None else noise

@@ -30,7 +30,7 @@ impl LocalGp {
         covariance.add_outer(1.0, level);
         for j in 0..queries.len() {
             let variance = &mut covariance.column_mut(j)[j];
-            *variance = variance.max(0.0) + posterior.jitter;
+            *variance = variance.max(0.0) + posterior.least_variance();
         }
         Ok(covariance)
     }

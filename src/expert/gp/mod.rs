@@ -200,7 +200,7 @@ impl LocalGp {
     /// The moments, given the mean and the latent variance before scaling.
     #[inline]
     fn moments(&self, posterior: &Posterior, mean: f64, variance: f64) -> Moments {
-        let variance = variance.max(0.0) + posterior.jitter;
+        let variance = variance.max(0.0) + posterior.least_variance();
         Moments {
             mean,
             latent: self.scales[0] * variance,

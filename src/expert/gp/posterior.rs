@@ -71,6 +71,13 @@ impl Posterior {
         })
     }
 
+    /// What keeps a latent variance clear of rounding error. The jitter is no real uncertainty, so
+    /// only part of it is counted.
+    #[inline]
+    pub fn least_variance(&self) -> f64 {
+        0.25 * self.jitter
+    }
+
     /// The memory taken by a posterior on `n` rows.
     pub fn bytes(covariance: &Covariance, n: usize) -> usize {
         let per_row = covariance.terms().len() * covariance.dim() + 2;

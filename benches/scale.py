@@ -1,0 +1,119 @@
+"""Print the table of speed and memory, and draw both against the number of rows.
+
+    pip install -r benches/requirements.txt
+    python benches/scale.py --data DIR
+
+DIR holds satellite.npz and borehole.npz. Every measurement has a fresh process and the default
+options; scale_probes.py says how each is made. It needs Linux, and takes about ten minutes.
+"""
+
+import argparse
+from pathlib import Path
+
+import peers
+import scale_probes as probes
+from matplotlib.figure import Figure
+
+
+def row(measure: str, figure: str) -> None:
+    print(f"| {measure} | {figure} |", flush=True)
+
+
+def against_peers(data: Path, threads: int) -> None:
+    def run(name: str, problem: str) -> peers.Result:
+        return peers.measure_apart(name, data / f"{problem}.npz", threads)
+
+    def ratio(theirs: float, ours: float) -> str:
+        return f"{theirs / ours:.1f}× ({ours:.3g} s against {theirs:.3g} s)"
+
+    ours, gpboost, muygpys = (run(name, "satellite") for name in ("palmgp", "gpboost", "muygpys"))
+    for name, peer in (("GPBoost", gpboost), ("MuyGPyS", muygpys)):
+        row(
+            f"satellite, fit plus predict, against {name}",
+            ratio(peer.fit + peer.predict, ours.fit + ours.predict),
+        )
+    row(
+        "satellite, predict, against the faster of the two",
+        ratio(min(gpboost.predict, muygpys.predict), ours.predict),
+    )
+    for score in ("rmse", "crps", "coverage"):
+        row(
+            f"satellite {score}: palmgp, GPBoost, MuyGPyS",
+            ", ".join(f"{getattr(one, score):.3f}" for one in (ours, gpboost, muygpys)),
+        )
+    ours, muygpys = (run(name, "borehole") for name in ("palmgp", "muygpys-100"))
+    row(
+        "borehole, predict, against MuyGPyS with 100 neighbours",
+        ratio(muygpys.predict, ours.predict),
+    )
+
+
+def efficiency(data: Path, threads: int) -> None:
+    satellite = data / "satellite.npz"
+    for problem in (satellite, data / "borehole.npz", None):
+        size, rate, peak = peers.apart(threads, probes.flops, problem)
+        name = problem.stem if problem else "Herbie's tooth"
+        row(
+            f"flops in bulk predict, {name} (n = {size})",
+            f"{rate / peak:.0%} ({rate:.0f} of {peak:.0f} GFlop/s)",
+        )
+    ours, theirs = peers.apart(threads, probes.one_point, satellite)
+    row(
+        "one point, against scikit-learn's GP on 200 rows",
+        f"{theirs / ours:.1f}× ({1e6 * ours:.0f} µs against {1e6 * theirs:.0f} µs)",
+    )
+    one, two = peers.apart(2, probes.threads, satellite)
+    row("two threads against one: fit, predict", f"{one[0] / two[0]:.2f}×, {one[1] / two[1]:.2f}×")
+    row(
+        "memory to predict 10⁷ points, beyond input, output and model",
+        f"{peers.apart(threads, probes.predict_memory, satellite):.0f} MB",
+    )
+    for name, share in peers.apart(threads, probes.features, satellite).items():
+        row(name, f"{share:.3g}")
+
+
+def growth(largest: int, threads: int, picture: Path) -> None:
+    sizes = [10**power for power in range(4, largest + 1)]
+    runs = [peers.apart(threads, probes.grow, rows) for rows in sizes]
+    for rows, run, before in zip(sizes, runs, [None, *runs], strict=False):
+        fit, query = (f" ({run[i] / before[i]:.1f}×)" if before else "" for i in (0, 1))
+        row(
+            f"{rows:,} rows: fit, a query, peak memory, serial share",
+            f"{run.fit:.1f} s{fit}, {run.query:.1f} µs{query}, "
+            f"{run.megabytes:,.0f} MB, {run.serial:.1%}",
+        )
+    figure = Figure(figsize=(8, 3), layout="constrained")
+    panels = (("fit", "time to fit (s)"), ("megabytes", "peak memory (MB)"))
+    for axes, (field, label) in zip(figure.subplots(1, 2), panels, strict=True):
+        axes.loglog(sizes, [getattr(run, field) for run in runs], "o-")
+        axes.set(xlabel="training rows", ylabel=label)
+        axes.grid(alpha=0.3)
+    figure.savefig(picture, dpi=100)
+
+
+def main() -> None:
+    parts = ["peers", "efficiency", "growth"]
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--data", type=Path, required=True, metavar="DIR")
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--largest", type=int, choices=range(4, 9), default=7, help="a power of 10")
+    parser.add_argument("--figure", type=Path, default=Path("docs/figures/growth.png"))
+    given, threads = parser.parse_args(), peers.usable_cores()
+    for name in ("satellite.npz", "borehole.npz"):
+        if not (given.data / name).is_file():
+            parser.error(f"there is no {name} in {given.data}")
+
+    peers.print_setup(given.data / "satellite.npz", ["palmgp", "gpboost", "muygpys"], threads)
+    print("\n| measure | result |\n| --- | --- |")
+    if "peers" in given.only:
+        against_peers(given.data, threads)
+    if "efficiency" in given.only:
+        efficiency(given.data, threads)
+    if "growth" in given.only:
+        growth(given.largest, threads, given.figure)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,129 @@
+"""The measurements of scale.py. Each is meant for a fresh process."""
+
+import copy
+import re
+import time
+import timeit
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from contenders import Array
+from sklearn.gaussian_process import GaussianProcessRegressor
+
+from palmgp import PALMRegressor, datasets
+
+BULK = 1_000_000
+
+
+class Growth(NamedTuple):
+    fit: float
+    #: In microseconds.
+    query: float
+    megabytes: float
+    serial: float
+
+
+def best(work: Callable[[], object], repeats: int = 3) -> float:
+    return min(timeit.repeat(work, number=1, repeat=repeats))
+
+
+def megabytes(field: str) -> float:
+    return (
+        int(re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e6
+    )
+
+
+def herbie(rows: int) -> tuple[Array, Array]:
+    """Rows in random order, with noise of 0.05."""
+    rng = np.random.default_rng(0)
+    X = rng.uniform(-2, 2, (rows, 2))
+    return X, rng.normal(datasets.herbie(X), 0.05)
+
+
+def load(path: Path) -> tuple[Array, Array, Array]:
+    with np.load(path) as arrays:
+        return arrays["X_train"], arrays["y_train"], arrays["X_test"]
+
+
+def anywhere(X: Array, count: int) -> Array:
+    return np.random.default_rng(1).uniform(X.min(axis=0), X.max(axis=0), (count, X.shape[1]))
+
+
+def flops(path: Path | None) -> tuple[int, float, float]:
+    """The rows of an expert, and GFlop/s in predict and in dgemm.
+
+    One expert's answer counts as n² flops for its solve, and 30 n for each kernel of its sum.
+    """
+    X, y = load(path)[:2] if path else herbie(100_000)
+    model, queries = PALMRegressor().fit(X, y), anywhere(X, BULK)
+    summary, votes = model.summary(), model.weights(queries[:20_000]).nnz / 20_000
+    size, kernels = summary["expert_size"], len(summary["lengthscales"])
+    seconds = best(lambda: model.predict(queries, return_std=True), 2)
+    square = np.random.default_rng(0).random((2000, 2000))
+    rate = BULK * votes * (size**2 + 30 * size * kernels) / seconds / 1e9
+    return size, rate, 2 * len(square) ** 3 / best(lambda: square @ square) / 1e9
+
+
+def one_point(path: Path) -> list[float]:
+    """The seconds for one point with its std, here and in an exact GP, each at a new place."""
+    X, y, queries = load(path)
+    exact = GaussianProcessRegressor(alpha=0.1, optimizer=None).fit(X[::500][:200], y[::500][:200])
+
+    def each(model: PALMRegressor) -> float:
+        points = queries[::40, None]
+        return best(lambda: [model.predict(point, return_std=True) for point in points]) / len(
+            points
+        )
+
+    return [each(PALMRegressor().fit(X, y)), each(exact)]
+
+
+def threads(path: Path) -> list[tuple[float, float]]:
+    """The seconds to fit and to predict, on one thread and on two."""
+    X, y, queries = load(path)
+
+    def times(model: PALMRegressor) -> tuple[float, float]:
+        return best(lambda: model.fit(X, y)), best(lambda: model.predict(queries, True), 9)
+
+    return [times(PALMRegressor(n_jobs=count)) for count in (1, 2)]
+
+
+def predict_memory(path: Path) -> float:
+    X, y, _ = load(path)
+    model, queries = PALMRegressor().fit(X, y), anywhere(X, 10_000_000)
+    # This resets the process's peak.
+    Path("/proc/self/clear_refs").write_text("5")
+    before = megabytes("VmRSS")
+    mean, std = model.predict(queries, return_std=True)
+    return megabytes("VmHWM") - before - (mean.nbytes + std.nbytes) / 1e6
+
+
+def features(path: Path) -> dict[str, float]:
+    X, y, queries = load(path)
+    model = PALMRegressor()
+    fit, predict = best(lambda: model.fit(X, y)), best(lambda: model.predict(queries, True))
+    nearby = X[len(X) // 2] + 0.02 * np.ptp(X, axis=0) * np.random.default_rng(0).random((100, 2))
+    values, many = model.predict(nearby), anywhere(X, BULK)
+    return {
+        "both gradients, in predictions": best(lambda: model.predict_gradient(queries, True))
+        / predict,
+        "adding 100 nearby rows, in fits": best(
+            lambda: copy.copy(model).partial_fit(nearby, values)
+        )
+        / fit,
+        "one surface at 10⁶ points, in seconds": best(lambda: model.sample_y(many), 1),
+    }
+
+
+def grow(rows: int) -> Growth:
+    """The serial share is the part of the fit's processor time in which other threads were idle."""
+    X, y = herbie(rows)
+    model = PALMRegressor(n_jobs=2)
+    wall, processor = time.perf_counter(), time.process_time()
+    model.fit(X, y)
+    wall, processor = time.perf_counter() - wall, time.process_time() - processor
+    peak, queries = megabytes("VmHWM"), anywhere(X, BULK)
+    query = 1e6 * best(lambda: model.predict(queries, return_std=True), 1) / BULK
+    return Growth(wall, query, peak, (2 * wall - processor) / processor)
