@@ -89,6 +89,7 @@ def test_a_column_that_was_constant_or_a_copy_comes_into_use():
     assert metrics.rmse(y[:500] + 5, model.predict(late)) < 0.05
 
 
+@pytest.mark.filterwarnings("ignore:Many of the new rows")
 @pytest.mark.parametrize("first", [370, 1500])
 def test_rows_that_looked_like_outliers_return_when_they_have_company(first):
     t = np.arange(first + 8.0)[:, None]
@@ -108,7 +109,7 @@ def test_codes_for_no_data_in_an_update_are_set_aside():
     assert metrics.rmse(truth, model.predict(queries)) < 0.04
 
 
-@pytest.mark.parametrize("change", ["constant", "exact", "trend"])
+@pytest.mark.parametrize("change", ["constant", "exact", "noisier", "trend"])
 def test_settings_that_no_longer_hold_are_learned_again(change):
     (X, y), (new, values) = draw(1200, noise=0 if change == "exact" else 0.02), draw(1000, 1, 0.1)
     new[:, 0] += change != "exact"

@@ -53,8 +53,8 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         paper's is log(n_experts) / log(n_features). "tune" keeps the best on held-out rows.
     trend : "gp" or a scikit-learn regressor, optional
         A global model to fit first, leaving its residuals to the experts. "gp" is an exact GP on
-        1,000 random rows. Only in the default recipe, and away from the data, is its own
-        uncertainty added to the standard deviation; a regressor's never is.
+        1,000 random rows, or a quarter if that is fewer. In the default recipe its uncertainty is
+        added to the standard deviation away from the data; a regressor's never is.
     lonlat : pair of int or str, optional
         The columns of X, by position or name, that hold longitude and then latitude in degrees.
         Distance between them is then measured on the sphere.

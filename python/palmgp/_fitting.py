@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -48,7 +49,8 @@ def _fit_trend(X: Floats, y: Floats, options: Options, progress: Progress) -> Tr
     if not isinstance(options.trend, str):
         return Trend(clone(options.trend), options.names).fit(X, y)
     rng = np.random.default_rng([options.seed, 9])
-    rows = rng.choice(len(y), min(len(y), _TREND_ROWS), replace=False)
+    # Its residuals at its own rows are too small, so those must be a minority.
+    rows = rng.choice(len(y), min(math.ceil(len(y) / 4), _TREND_ROWS), replace=False)
     expert = LocalGP("gaussian" if options.recipe == "paper" else "auto")
     whole = Options(
         expert, "gp", "auto", None, None, None, None, options.seed, options.n_jobs, options.lonlat

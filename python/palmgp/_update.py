@@ -12,12 +12,15 @@ from ._jobs import Progress
 from ._model import Model, trend_at
 from ._options import Options
 from ._revision import revise
+from ._settings import GpLearner
 from ._types import Floats
 
 #: Settings are learned again when the sites have multiplied by this much.
 _GROWTH = 2
 #: Or when this share of them are surprises: more than so many standard deviations out.
-_STALE, _SURPRISE = 0.05, 5
+_STALE, _SURPRISE = 0.05, 3
+#: With the long tails of real data, this share of the rows would be so in any case.
+_USUAL = 0.02
 
 
 def update(
@@ -38,7 +41,7 @@ def update(
         revised, surprises = _add(replace(model, trend=None), X, residuals, noise_var, progress)
         if revised is not None and surprises < _STALE * len(revised.ensemble.data()):
             warning = (
-                f"{surprises} of the new rows are far from what the model expects, and its kernel "
+                "Many of the new rows are far from what the model expects, and its kernel "
                 "was kept. If the data has changed in kind, call fit on all the rows."
             )
             return replace(revised, trend=model.trend), [warning] * (surprises > 2 + 0.2 * len(y))
@@ -63,8 +66,16 @@ def _add(
     if len(data) >= _GROWTH * recipe.sites:
         return None, 0
     revised = revise(model, data, fresh.x(), progress)
-    before, after = (_surprises(one, X, y, noise_var, progress) for one in (model, revised))
-    return revised, int(np.sum(before | after))
+    surprises = int(_surprises(model, X, y, noise_var, progress).sum())
+    # On new ground the old model expects nothing, so ask the new one, without the row in question.
+    sites = np.arange(len(model.ensemble.data()), len(data), dtype=np.uint32)
+    if isinstance(model.learner, GpLearner) and len(sites):
+        job = progress.part(1, 1).job
+        mean, variance = revised.ensemble.predict_left_out(job, sites, [(revised.blend, True)])[0].T
+        surprises = max(
+            surprises, int(np.sum((data.y()[sites] - mean) ** 2 > _SURPRISE**2 * variance))
+        )
+    return revised, surprises - int(_USUAL * len(y))
 
 
 def _surprises(

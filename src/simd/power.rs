@@ -10,6 +10,7 @@ const LEAST_LOG: f64 = 200.0;
 /// Raises each of the padded `values`, which lie from 0 to 1, to a positive `power`.
 #[pulp::with_simd(raise = Best)]
 #[inline(always)]
+#[allow(clippy::needless_lifetimes, reason = "the macro puts the arguments in a struct")]
 pub fn raise_with<'a, S: Simd>(simd: S, values: &'a mut [f64], power: f64) {
     for value in values.iter_mut() {
         let exponent = -power * ln(*value);
