@@ -4,7 +4,7 @@ BIN := .venv/bin
 export VIRTUAL_ENV := $(CURDIR)/.venv
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 
-.PHONY: build plugin demo test test-lapack lint bench
+.PHONY: build plugin demo test test-rust test-python test-lapack lint bench
 
 $(BIN)/.ready: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -21,8 +21,12 @@ demo: build
 plugin: build
 	$(BIN)/pip install --quiet --no-deps ./examples/plugin
 
-test: plugin
+test: test-rust test-python
+
+test-rust:
 	cargo test --locked
+
+test-python: plugin
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
 # Needs OpenBLAS. On Debian: apt-get install libopenblas-dev pkg-config

@@ -70,9 +70,14 @@ class Choice:
         return bool(self.result.near.losses.mean() < _CLOSE_ENOUGH)
 
     def _run(self, learner: GpLearner, size: int | None = None, holes: bool = False) -> Result:
-        rows = min(size or self.size, _LARGEST_SIZE)
-        among, in_gaps = designs(rows, self._guide, self._free.design, self._low_dim)
-        return self._trials.run(learner, replace(among, claims=0), in_gaps if holes else None)
+        among, in_gaps = self._designs(size or self.size)
+        return self._trials.run(learner, among, in_gaps if holes else None)
+
+    def _designs(self, size: int) -> tuple[Design, Design]:
+        among, in_gaps = designs(
+            min(size, _LARGEST_SIZE), self._guide, self._free.design, self._low_dim
+        )
+        return replace(among, claims=0), in_gaps
 
     def _choose_covariance(self, learners: list[GpLearner]) -> None:
         """Each is more likely than the one before, so it wins a draw, unless it is a sum."""
@@ -143,6 +148,12 @@ class Choice:
             if not free:
                 continue
             learner = replace(self.learner, refine=search)
+            # A search for each expert is slow, so one that plainly cannot pay is dropped early.
+            gain, error = self._trials.glance(learner, self._designs(self.size)[0]).gain_over(
+                self.result
+            )
+            if gain + 3 * error < (0 if self.learner.refine else _REFINE_MARGIN):
+                continue
             result = self._run(learner)
             gain, error = result.gain_over(self.result)
             if gain > (error if self.learner.refine else max(_REFINE_MARGIN, error)):

@@ -16,7 +16,7 @@ from scipy.spatial.distance import cdist
 from .. import _core
 from .._covariance import metric_matrix
 from .._jobs import Progress
-from .._rows import as_rows
+from .._rows import all_rows, as_rows
 from .._settings import Design, GpLearner
 from .._sphere import land
 from .._types import Floats, Indices
@@ -108,6 +108,7 @@ class Trials:
         self._radii = np.maximum(self._radii, 1.01 * distances[: len(self._radii), _GAP_NEIGHBORS])
         self._reaches = distances[:, -1]
         self._near: dict[Design, _core.Rows] = {}
+        self._tried: dict[tuple[GpLearner, Design, int], Outcome] = {}
         self._in_gaps: dict[Design, _core.Rows] = {}
 
     @property
@@ -117,10 +118,7 @@ class Trials:
         return float(np.sum(1 / np.sum(cdist(centers, centers) <= self._radii, axis=0)))
 
     def run(self, learner: GpLearner, design: Design, gap_design: Design | None = None) -> Result:
-        sites = slice(_LARGE_PROBES if design.size > _LARGE_SIZE else None)
-        if design not in self._near:
-            self._near[design] = self._near_rows(design, sites)
-        near = self._outcome(learner, self._centers[sites], self._near[design], self._asked[sites])
+        near = self._among_data(learner, design, 1)
         if gap_design is None or not len(self._radii):
             return Result(near, None)
         centers, radii = self._centers[: len(self._radii)], self._radii
@@ -131,6 +129,22 @@ class Trials:
         return Result(
             near, self._outcome(learner, centers, self._in_gaps[gap_design], self._in_holes)
         )
+
+    def glance(self, learner: GpLearner, design: Design) -> Result:
+        """At a quarter of the sites."""
+        return Result(self._among_data(learner, design, 4), None)
+
+    def _among_data(self, learner: GpLearner, design: Design, parts: int) -> Outcome:
+        if design not in self._near:
+            sites = slice(_LARGE_PROBES if design.size > _LARGE_SIZE else None)
+            self._near[design] = self._near_rows(design, sites)
+        if (key := (learner, design, parts)) not in self._tried:
+            sites_used = all_rows(self._near[design])[: math.ceil(len(self._near[design]) / parts)]
+            rows = self._near[design].take(sites_used)
+            self._tried[key] = self._outcome(
+                learner, self._centers[sites_used], rows, self._asked[sites_used]
+            )
+        return self._tried[key]
 
     def _near_rows(self, design: Design, sites: slice) -> _core.Rows:
         centers, asked = self._centers[sites], self._asked[sites]
