@@ -63,7 +63,7 @@ def flops(path: Path | None) -> tuple[int, float, float]:
     seconds = best(lambda: model.predict(queries, return_std=True), 2)
     square = np.random.default_rng(0).random((2000, 2000))
     rate = BULK * votes * (size**2 + 30 * size * kernels) / seconds / 1e9
-    return size, rate, 2 * len(square) ** 3 / best(lambda: square @ square) / 1e9
+    return size, rate, 2 * len(square) ** 3 / best(lambda: square @ square, 12) / 1e9
 
 
 def one_point(path: Path) -> list[float]:

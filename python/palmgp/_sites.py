@@ -70,5 +70,9 @@ def rounded(data: _core.Dataset) -> _core.Dataset:
     Without noise, the likelihood amplifies the last bits of its input, and those depend on the
     user's units.
     """
-    x, y = (np.rint(values * 2**30) / 2**30 for values in (data.x(), data.y()))
+    x, y = data.x(), data.y()
+    for values in (x, y):
+        values *= 2**30
+        np.rint(values, out=values)
+        values /= 2**30
     return _core.Dataset(x, y, data.noise())

@@ -169,8 +169,9 @@ impl<E: Expert + ?Sized> Ensemble<E> {
                 .clamp(8 * GROUP, VOTES_IN_CACHE.min(count.div_ceil(threads)).max(8 * GROUP))
                 .next_multiple_of(GROUP);
         }
-        let balanced =
-            if threads == 1 { count } else { count.div_ceil(8 * threads).max(EFFICIENT_BLOCK) };
+        // With fewer queries than experts, a block's queries share little, and may as well be few.
+        let least = if count < experts { EFFICIENT_BLOCK / 32 } else { EFFICIENT_BLOCK };
+        let balanced = if threads == 1 { count } else { count.div_ceil(8 * threads).max(least) };
         let blocks = count.div_ceil(balanced.clamp(1, VOTES_PER_BLOCK / VOTES_PER_WINDOW));
         count.div_ceil(blocks.next_multiple_of(threads).max(1)).max(1)
     }

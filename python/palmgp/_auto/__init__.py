@@ -34,6 +34,8 @@ _TRIAL_ROWS, _TRIAL_SIZE = 200, 32
 _LEAST_SHARES = 6
 #: The most rows that an expert is given because few experts were asked for.
 _FEW_EXPERTS_SIZE = 512
+#: Experts of this many rows are costly, and need less overlap to see all round a query.
+_LARGE_SIZE = 256
 #: In more dimensions than this, nearly all of the bounding box is gap.
 _LOW_DIM = 3
 
@@ -110,6 +112,8 @@ def _fit(
             gp, proposer, candidates, min(size, sites), low_dim, options, progress.part(0.3, 0.45)
         )
 
+    if low_dim and plan.among_data.size >= _LARGE_SIZE:
+        overlap -= 1
     count = options.n_experts or min(
         math.ceil(overlap * sites / plan.among_data.size), math.ceil(sites / 2)
     )
