@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 from threadpoolctl import ThreadpoolController
 
-from . import _core, _sites
+from . import _core
 from ._covariance import metric_matrix
 from ._fitting import reblend
 from ._jobs import Progress
@@ -29,7 +29,9 @@ class Grower:
     def __init__(self, model: Model, progress: Progress) -> None:
         data, metric, dim = model.ensemble.data(), model.structure.metric, model.units.dim
         self._data, self._progress, self._residuals = data, progress, Residuals(model, progress)
-        self._layout = _core.Layout(progress.job, _sites.rounded(data), metric, model.recipe.seed)
+        self._layout = _core.Layout(
+            progress.job, data.rounded(progress.job), metric, model.recipe.seed
+        )
         # Inputs are stretched by their relevance, with the widest spanning one unit.
         stretch = np.linalg.norm(metric_matrix(metric, dim), axis=0)
         self._stretch = stretch / (np.max(stretch * np.ptp(self._residuals.x, axis=0)) or 1)

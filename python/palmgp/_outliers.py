@@ -14,7 +14,7 @@ from . import _core
 from ._covariance import identity_metric
 from ._jobs import Progress
 from ._types import Floats
-from ._units import sample_of
+from ._units import Units, sample_of
 
 _NEIGHBORS = 16
 #: An outlier is this many of its neighbours' spreads from all but one of them.
@@ -28,18 +28,22 @@ _PROBES, _EXTREMES = 2000, 20
 _LEAST_ROWS, _BLOCK = 200, 1 << 16
 
 
-def find(points: Floats, y: Floats, progress: Progress) -> NDArray[np.bool_]:
-    """A mask of the outliers among coded points."""
+def find(X: Floats, y: Floats, units: Units, progress: Progress) -> NDArray[np.bool_]:
+    """A mask of the outliers."""
     mask = np.zeros(len(y), dtype=bool)
     if len(y) < _LEAST_ROWS:
         return mask
-    every, metric = np.arange(len(y)), identity_metric(points.shape[1])
+    every, metric = np.arange(len(y)), identity_metric(units.dim)
     sample = sample_of(every)
     extremes = np.argpartition(-np.abs(y - np.median(y[sample])), _EXTREMES)[:_EXTREMES]
     probes = np.union1d(sample[:: len(sample) // _PROBES + 1], extremes)
     some = np.union1d(sample, extremes)
-    if stand_out(points[some], y[some], np.searchsorted(some, probes), metric, progress).any():
-        mask = stand_out(points, y, every, metric, progress)
+    if not stand_out(
+        units.encode(X[some]), y[some], np.searchsorted(some, probes), metric, progress
+    ).any():
+        return mask
+    points = units.encode(X)
+    mask = stand_out(points, y, every, metric, progress)
     return mask & (mask.mean() <= _MOST and not _are_bunched(points[mask], points[sample]))
 
 

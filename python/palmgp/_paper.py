@@ -34,7 +34,7 @@ def fit(
     fixed = _sites.Constraints.of(gp, units, noise_var is not None)
     data = _sites.merge(units.dataset(X, y, noise_var), fixed.absolute_noise, progress)
     options.check_count(len(data))
-    rounded, metric = _sites.rounded(data), identity_metric(data.dim)
+    rounded, metric = data.rounded(job), identity_metric(data.dim)
     check_rows_for_terms(options, data.dim, len(y))
     size = other_size(options, data.dim, len(data), _SIZE)
 

@@ -62,17 +62,3 @@ def merge(data: _core.Dataset, absolute_noise: bool, progress: Progress) -> _cor
     # Scatter among replicates tells of the nugget alone, and would swamp the deviance if it is 0.
     noise[:, 2:] = 0
     return _core.Dataset(data.x(), data.y(), noise)
-
-
-def rounded(data: _core.Dataset) -> _core.Dataset:
-    """The data to nine digits, on which settings are chosen; experts are fitted to the original.
-
-    Without noise, the likelihood amplifies the last bits of its input, and those depend on the
-    user's units.
-    """
-    x, y = data.x(), data.y()
-    for values in (x, y):
-        values *= 2**30
-        np.rint(values, out=values)
-        values /= 2**30
-    return _core.Dataset(x, y, data.noise())

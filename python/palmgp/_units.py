@@ -217,10 +217,10 @@ class Units:
         if noise_var is not None:
             noise = np.zeros((len(y), 4))
             noise[:, 0], noise[:, 1] = 1, noise_var / self.y_scale / self.y_scale
-        points = self.encode(X)
-        return _core.Dataset(
-            points, (y - self.y_offset) / self.y_scale - self.slope_at(points), noise
-        )
+        points, coded = self.encode(X), y - self.y_offset
+        coded /= self.y_scale
+        coded -= self.slope_at(points)
+        return _core.Dataset(points, coded, noise)
 
 
 def _directions(sample: Floats, middle: Floats, scales: Floats) -> Floats:

@@ -54,6 +54,14 @@ impl Dataset {
         Ok(Self(merged.map_or_else(|| self.0.clone(), Arc::new)))
     }
 
+    fn rounded(&self, py: Python, job: &Job) -> PyResult<Self> {
+        job.run(py, |runtime| runtime.run(|_| Ok(Self(Arc::new(self.0.rounded())))))
+    }
+
+    fn take(&self, rows: VectorIn<u32>) -> PyResult<Self> {
+        Ok(Self(Arc::new(self.0.select(&to_vec(&rows))?)))
+    }
+
     fn __add__(&self, other: &Self) -> PyResult<Self> {
         Ok(Self(Arc::new(self.0.joined(&other.0)?)))
     }

@@ -5,6 +5,7 @@ mod replicates;
 
 pub use coding::Coding;
 use coding::LIMIT;
+use rayon::prelude::*;
 
 use crate::error::{Result, ensure};
 use crate::points::Points;
@@ -80,6 +81,30 @@ impl Dataset {
             x: Points::new([self.x.values(), other.x.values()].concat(), self.dim()),
             y: [self.y(), other.y()].concat(),
             noise: (self.noise.is_some() || other.noise.is_some()).then(|| noise.collect()),
+        })
+    }
+
+    /// The inputs and responses rounded to multiples of 2⁻³⁰.
+    pub fn rounded(&self) -> Self {
+        let steps = f64::from(1 << 30);
+        let round = |values: &[f64]| {
+            values.par_iter().map(|v| (v * steps).round_ties_even() / steps).collect()
+        };
+        Self {
+            x: Points::new(round(self.x.values()), self.dim()),
+            y: round(&self.y),
+            noise: self.noise.clone(),
+        }
+    }
+
+    /// Only the given rows.
+    pub fn select(&self, rows: &[u32]) -> Result<Self> {
+        self.check_rows(rows)?;
+        let noise = self.noise.as_ref().map(|_| rows.iter().map(|&row| self.noise(row)).collect());
+        Ok(Self {
+            x: self.x.select(rows),
+            y: rows.iter().map(|&row| self.y[row as usize]).collect(),
+            noise,
         })
     }
 

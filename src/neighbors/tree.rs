@@ -77,8 +77,8 @@ impl Tree {
         let mut tree = Self {
             dim,
             len: rows.len(),
-            boxes: vec![[f64::INFINITY, f64::NEG_INFINITY]; (2 * leaves - 1) * dim],
-            coordinates: vec![[f64::INFINITY; LEAF]; leaves * dim],
+            boxes: filled([f64::INFINITY, f64::NEG_INFINITY], (2 * leaves - 1) * dim),
+            coordinates: filled([f64::INFINITY; LEAF], leaves * dim),
             indices: vec![[0; LEAF]; leaves],
         };
         let Self { boxes, coordinates, indices, .. } = &mut tree;
@@ -205,6 +205,11 @@ impl Tree {
         found.truncate(count);
         found
     }
+}
+
+/// As `vec!`, with the first touch of each page shared among the threads.
+fn filled<T: Clone + Send>(value: T, count: usize) -> Vec<T> {
+    rayon::iter::repeat_n(value, count).with_min_len(4096).collect()
 }
 
 /// A search in progress.

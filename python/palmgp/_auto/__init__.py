@@ -46,7 +46,7 @@ def fit(
     gp, units = native_gp(options), Units.robust(X, y, options.lonlat)
     if gp is None or gp.noise != "auto" or noise_var is not None:
         return _fit(X, y, noise_var, units, options, progress)
-    mask = _outliers.find(units.encode(X), y / units.y_scale, progress.part(0, 0))
+    mask = _outliers.find(X, y, units, progress.part(0, 0))
     set_aside = np.column_stack([X[mask], y[mask]])
     if mask.any():
         X, y = X[~mask], y[~mask]
@@ -74,7 +74,9 @@ def _fit(
     check_rows_for_terms(options, data.dim, len(y))
     size = other_size(options, data.dim, sites, 100)
     focus = None if options.focus is None else units.encode(options.focus)
-    proposer = Proposer(_sites.rounded(data), fixed, options.seed, progress.part(0, 0.3), focus)
+    proposer = Proposer(
+        data.rounded(progress.part(0, 0).job), fixed, options.seed, progress.part(0, 0.3), focus
+    )
     candidates = proposer.candidates(elaborate=gp is not None)
     recipe = Recipe(
         "auto",

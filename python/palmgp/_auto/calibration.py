@@ -81,7 +81,7 @@ def _leave_out(
     model: Model, rows: Indices, blends: list[Blend], progress: Progress
 ) -> list[Outcome]:
     """How each blend does on the rows, each predicted without itself."""
-    y = model.ensemble.data().y()[rows]
+    y = model.ensemble.data().take(rows).y()
     asked = [(blend, include_noise) for blend in blends for include_noise in (False, True)]
     found = model.ensemble.predict_left_out(progress.job, rows, asked)
     return [
@@ -119,11 +119,11 @@ def _gain(outcome: Outcome, noise_is_known: bool) -> float:
 def _report(model: Model, rows: Indices, blend: Blend, outcome: Outcome) -> HeldOut:
     squares, noise = outcome.errors**2, blend.noise_gain * outcome.noise
     covered = squares <= Z95_SQUARED * (blend.latent_gain * outcome.latent + noise)
-    data = model.ensemble.data()
+    data = model.ensemble.data().take(rows)
     if (merged := data.noise()) is not None:
-        noise = noise / merged[rows, 0]
+        noise = noise / merged[:, 0]
     rmse, spread = (
         np.sqrt(squares.mean()),
-        (data.y()[rows] + model.units.slope_at(data.x()[rows])).std(),
+        (data.y() + model.units.slope_at(data.x())).std(),
     )
     return HeldOut(float(rmse), float(covered.mean()), float(noise.mean()), float(spread))

@@ -85,7 +85,7 @@ class Trials:
 
     def __init__(self, proposer: Proposer, with_holes: bool, seed: int, progress: Progress) -> None:
         layout, data, x = proposer.layout, proposer.data, proposer.x
-        self._layout, self._data, self._progress, self._y = layout, data, progress, data.y()
+        self._layout, self._data, self._progress = layout, data, progress
         self._metric = metric_matrix(proposer.metric, data.dim)
         rng, job = np.random.default_rng([seed, 2]), progress.job
         probes = min(_PROBES if with_holes else _PROBES // 2, max(len(x) // _ASKED, 1))
@@ -161,4 +161,6 @@ class Trials:
         sets = as_rows(asked)
         found = _core.trial(self._progress.job, learner, self._data, centers, rows, sets)
         mean, latent, noise = found.T.reshape(3, *asked.shape)
-        return Outcome(self._y[asked] - mean, latent, noise)
+        return Outcome(
+            self._data.take(asked.ravel()).y().reshape(asked.shape) - mean, latent, noise
+        )

@@ -107,7 +107,7 @@ def _fit_tile(pieces: list[Table], context: Table, template: Template, box: Floa
     progress = Progress(thread_count(recipe.n_jobs))
     y = table.y - trend_at(records["trend"], table.X, progress.job)
     if records["set_aside"] is not None:
-        kept = ~_outliers.find(units.encode(table.X), y / units.y_scale, progress)
+        kept = ~_outliers.find(table.X, y, units, progress)
         table, y = table.take(kept), y[kept]
     data = _sites.merge(units.dataset(table.X, y, table.noise_var), recipe.absolute_noise, progress)
     points = data.x()
