@@ -3,6 +3,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 export VIRTUAL_ENV := $(CURDIR)/.venv
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
+# Cargo cannot reach the job server that these name, and would warn.
+unexport MAKEFLAGS MFLAGS
 
 .PHONY: build plugin demo test test-rust test-python test-lapack lint bench
 
