@@ -10,13 +10,13 @@ from pathlib import Path
 
 import numpy as np
 from paper_tables import measure
+from problems import load
 
 from palmgp import PALMRegressor
 
 
 def report(path: Path, seeds: int) -> None:
-    with np.load(path) as file:
-        problem = [file[key] for key in ("X_train", "y_train", "X_test", "y_test")]
+    problem = load(path)
     runs = [measure(PALMRegressor(random_state=seed), problem) for seed in range(seeds)]
     rmse, _, crps, coverage, fit, query = np.median(runs, axis=0)
     predict = 1e-6 * query * len(problem[2])

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from problems import load
 
 from palmgp import PALMRegressor, SequentialBooster, datasets, metrics, space_filling
 from palmgp.baselines import LAGP, AveragedGP, PartitionGP
@@ -36,8 +37,7 @@ def herbie(seed: int, _: Path | None) -> Iterator[Entry]:
 
 
 def satellite(seed: int, data: Path | None) -> Iterator[Entry]:
-    with np.load((data or Path()) / "satellite.npz") as file:
-        problem = [file[key] for key in ("X_train", "y_train", "X_test", "y_test")]
+    problem = load((data or Path()) / "satellite.npz")
     centers = space_filling(problem[2], 2000, random_state=seed)
     yield Entry("PALM, K = 2,000", "1.93, -2.85", paper(seed, centers=centers), problem)
     yield Entry("Global+PALM", "1.76, -2.39", paper(seed, centers=centers, trend="gp"), problem)

@@ -23,6 +23,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 from contenders import CONTENDERS
+from problems import ARRAYS, load
 
 from palmgp import metrics
 
@@ -34,7 +35,6 @@ THREAD_VARIABLES = (
     "RAYON_NUM_THREADS",
 )
 T = TypeVar("T")
-ARRAYS = ("X_train", "y_train", "X_test", "y_test")
 
 
 class Result(NamedTuple):
@@ -52,8 +52,7 @@ def measure(name: str, path: Path, threads: int) -> Result:
     contender = CONTENDERS[name]
     for module in contender.modules:
         importlib.import_module(module)
-    with np.load(path) as arrays:
-        X_train, y_train, X_test, y_test = (arrays[key] for key in ARRAYS)
+    X_train, y_train, X_test, y_test = load(path)
 
     start = time.perf_counter()
     predict = contender.fit(X_train, y_train, threads)

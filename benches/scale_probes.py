@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from contenders import Array
+from problems import load
 from sklearn.gaussian_process import GaussianProcessRegressor
 
 from palmgp import PALMRegressor, datasets
@@ -42,11 +43,6 @@ def herbie(rows: int) -> tuple[Array, Array]:
     return X, rng.normal(datasets.herbie(X), 0.05)
 
 
-def load(path: Path) -> tuple[Array, Array, Array]:
-    with np.load(path) as arrays:
-        return arrays["X_train"], arrays["y_train"], arrays["X_test"]
-
-
 def anywhere(X: Array, count: int) -> Array:
     return np.random.default_rng(1).uniform(X.min(axis=0), X.max(axis=0), (count, X.shape[1]))
 
@@ -68,7 +64,7 @@ def flops(path: Path | None) -> tuple[int, float, float]:
 
 def one_point(path: Path) -> list[float]:
     """The seconds for one point with its std, here and in an exact GP, each at a new place."""
-    X, y, queries = load(path)
+    X, y, queries, _ = load(path)
     exact = GaussianProcessRegressor(alpha=0.1, optimizer=None).fit(X[::500][:200], y[::500][:200])
 
     def each(model: PALMRegressor) -> float:
@@ -82,7 +78,7 @@ def one_point(path: Path) -> list[float]:
 
 def threads(path: Path) -> list[tuple[float, float]]:
     """The seconds to fit and to predict, on one thread and on two."""
-    X, y, queries = load(path)
+    X, y, queries, _ = load(path)
 
     def times(model: PALMRegressor) -> tuple[float, float]:
         return best(lambda: model.fit(X, y)), best(lambda: model.predict(queries, True), 9)
@@ -91,7 +87,7 @@ def threads(path: Path) -> list[tuple[float, float]]:
 
 
 def predict_memory(path: Path) -> float:
-    X, y, _ = load(path)
+    X, y = load(path)[:2]
     model, queries = PALMRegressor().fit(X, y), anywhere(X, 10_000_000)
     # This resets the process's peak.
     Path("/proc/self/clear_refs").write_text("5")
@@ -101,7 +97,7 @@ def predict_memory(path: Path) -> float:
 
 
 def features(path: Path) -> dict[str, float]:
-    X, y, queries = load(path)
+    X, y, queries, _ = load(path)
     model = PALMRegressor()
     fit, predict = best(lambda: model.fit(X, y)), best(lambda: model.predict(queries, True))
     nearby = X[len(X) // 2] + 0.02 * np.ptp(X, axis=0) * np.random.default_rng(0).random((100, 2))
