@@ -24,6 +24,7 @@ pub mod error;
 pub mod kernel;
 pub mod linalg;
 pub mod neighbors;
+pub mod parallel;
 pub mod points;
 pub mod random;
 pub mod runtime;

@@ -6,10 +6,10 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::error::{Error, Result};
+use crate::parallel;
 
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
@@ -54,6 +54,8 @@ pub enum Place {
 /// Called on the calling thread with the share of the work done. An error stops the work.
 pub type Watch<'a> = &'a dyn Fn(f64) -> Result<()>;
 
+type Task<'a> = Box<dyn FnOnce(&Stop) -> Result<()> + Send + 'a>;
+
 /// One call's threads, progress and interruption.
 pub struct Runtime<'a> {
     pool: Arc<ThreadPool>,
@@ -83,7 +85,7 @@ impl<'a> Runtime<'a> {
 
     /// Runs `work`, which may use rayon and should check its [`Stop`] now and then.
     pub fn run<T: Send>(&self, work: impl FnOnce(&Stop) -> Result<T> + Send) -> Result<T> {
-        self.supervise(work, || 0.0)
+        self.supervise(work, &|| 0.0)
     }
 
     /// Returns `item(0)`, …, `item(count - 1)`, or an error that one of them gave.
@@ -103,16 +105,14 @@ impl<'a> Runtime<'a> {
         } else {
             let done = AtomicUsize::new(0);
             let work = |stop: &Stop| {
-                let step = |index| {
+                parallel::map(count, |index| {
                     stop.check()?;
                     let result = item(index, stop);
                     done.fetch_add(1, Relaxed);
                     result
-                };
-                // Items differ widely in cost, so let idle threads steal single ones.
-                (0..count).into_par_iter().with_max_len(1).map(step).collect()
+                })
             };
-            self.supervise(work, || done.load(Relaxed) as f64 / count.max(1) as f64)
+            self.supervise(work, &|| done.load(Relaxed) as f64 / count.max(1) as f64)
         };
         let (_, end) = self.span.get();
         self.span(end, end);
@@ -122,8 +122,14 @@ impl<'a> Runtime<'a> {
     fn supervise<T: Send>(
         &self,
         work: impl FnOnce(&Stop) -> Result<T> + Send,
-        progress: impl Fn() -> f64,
+        progress: &dyn Fn() -> f64,
     ) -> Result<T> {
+        let mut value = None;
+        self.wait(Box::new(|stop| work(stop).map(|done| value = Some(done))), progress)?;
+        value.ok_or(Error::Stopped)
+    }
+
+    fn wait(&self, work: Task, progress: &dyn Fn() -> f64) -> Result<()> {
         let stop = &Stop::default();
         let (sender, receiver) = mpsc::channel();
         self.pool.in_place_scope(|scope| {

@@ -1,6 +1,7 @@
 //! Fits, saves and restores each kind of expert.
 
 use std::any::Any;
+use std::sync::Arc;
 
 use pyo3::prelude::*;
 
@@ -11,9 +12,10 @@ use crate::aggregate::Party;
 use crate::data::Dataset;
 use crate::ensemble::recruit;
 use crate::error::{Result, ensure};
+use crate::expert::deferred::Deferred;
 use crate::expert::gp::{GpLearner, LocalGp};
 use crate::expert::polynomial::PolynomialLearner;
-use crate::expert::{Expert, Learner};
+use crate::expert::{Expert, Home, Learner};
 use crate::points::Points;
 use crate::runtime::Runtime;
 
@@ -24,8 +26,8 @@ pub type Homes<'a> = (&'a Points, &'a [&'a [u32]]);
 pub enum Source {
     /// Each saved row holds the two scales, then the expert's own parameters if it has any.
     Gp(GpLearner, Option<Points>),
-    /// Nothing is saved: the rows determine the fit.
-    Polynomial(PolynomialLearner),
+    /// Nothing is saved: the rows determine the fit. The flag says whether to restore.
+    Polynomial(Arc<PolynomialLearner>, bool),
     Plugin(PluginLearner, Option<Vec<Py<PyAny>>>),
 }
 
@@ -41,7 +43,9 @@ impl Source {
             "GpLearner" => {
                 Self::Gp(settings::gp_learner(learner, cache)?, saved.map(table).transpose()?)
             }
-            "PolynomialLearner" => Self::Polynomial(settings::polynomial_learner(learner)?),
+            "PolynomialLearner" => {
+                Self::Polynomial(Arc::new(settings::polynomial_learner(learner)?), saved.is_some())
+            }
             _ => Self::Plugin(
                 settings::plugin_learner(learner, dim)?,
                 saved.map(|saved| saved.extract()).transpose()?,
@@ -52,7 +56,11 @@ impl Source {
     pub fn recruit(&self, runtime: &Runtime, data: &Dataset, homes: Homes) -> Result<Parties> {
         match self {
             Self::Gp(learner, None) => fit(runtime, learner, data, homes),
-            Self::Polynomial(learner) => fit(runtime, learner, data, homes),
+            Self::Polynomial(learner, false) => fit(runtime, &**learner, data, homes),
+            Self::Polynomial(learner, true) => {
+                let defer = |_, _: Home| Ok(boxed(Deferred::new(learner.clone())));
+                recruit(runtime, learner.place(), data, homes, defer)
+            }
             Self::Plugin(learner, None) => fit(runtime, learner, data, homes),
             Self::Gp(learner, Some(saved)) => {
                 ensure!(
@@ -91,7 +99,7 @@ impl Source {
                     |gp: &LocalGp| [&gp.scales(), &gp.covariance().parameters()[..own]].concat();
                 Ok(matrix(py, of_kind(experts).flat_map(row).collect(), 2 + own)?.into_any())
             }
-            Self::Polynomial(_) => Ok(py.None().into_bound(py)),
+            Self::Polynomial(..) => Ok(py.None().into_bound(py)),
             Self::Plugin(..) => of_kind(experts)
                 .map(|plugin: &Plugin| &plugin.fitted)
                 .collect::<Vec<_>>()

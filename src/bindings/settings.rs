@@ -1,4 +1,4 @@
-//! Reads the records of `python/palmgp/_settings.py` into the core's own types.
+//! Reads the records of `python/palmgp/_base/settings.py` into the core's own types.
 
 use std::sync::Arc;
 

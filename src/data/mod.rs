@@ -5,9 +5,9 @@ mod replicates;
 
 pub use coding::Coding;
 use coding::LIMIT;
-use rayon::prelude::*;
 
 use crate::error::{Result, ensure};
+use crate::parallel;
 use crate::points::Points;
 
 /// The most rows that one expert may have.
@@ -88,7 +88,7 @@ impl Dataset {
     pub fn rounded(&self) -> Self {
         let steps = f64::from(1 << 30);
         let round = |values: &[f64]| {
-            values.par_iter().map(|v| (v * steps).round_ties_even() / steps).collect()
+            parallel::collect(values.len(), |i| (values[i] * steps).round_ties_even() / steps)
         };
         Self {
             x: Points::new(round(self.x.values()), self.dim()),

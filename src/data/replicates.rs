@@ -3,10 +3,11 @@
 //! A site's mean and its scatter about that mean carry all the information of its rows, and an
 //! expert of n merged rows sees n sites, however often each was measured.
 
-use rayon::prelude::*;
+use rayon::slice::ParallelSliceMut;
 
 use super::{Dataset, RowNoise};
 use crate::error::Result;
+use crate::parallel;
 use crate::runtime::Stop;
 
 /// Coded values closer than this are the same.
@@ -31,9 +32,9 @@ impl Dataset {
         let mut keyed: Vec<(f64, u32)> =
             rows.map(|row| (self.x.row(row as usize)[axis], row)).collect();
         keyed.par_sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-        let runs = keyed.par_chunk_by(|a, b| b.0 - a.0 < RESOLUTION).filter(|run| run.len() > 1);
-        let sites =
-            runs.map(|run| self.repeats_in(run, axis + 1, stop)).collect::<Result<Vec<_>>>()?;
+        let runs = keyed.chunk_by(|a, b| b.0 - a.0 < RESOLUTION).filter(|run| run.len() > 1);
+        let runs: Vec<&[(f64, u32)]> = runs.collect();
+        let sites = parallel::map(runs.len(), |i| self.repeats_in(runs[i], axis + 1, stop))?;
         Ok(sites.into_iter().flatten().collect())
     }
 

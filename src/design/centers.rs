@@ -1,10 +1,11 @@
 //! Centres that follow the density of the data.
 
-use rayon::prelude::*;
+use rayon::slice::ParallelSliceMut;
 
 use super::Layout;
 use crate::error::{Result, ensure};
 use crate::neighbors::{Neighbor, Partition, Tree};
+use crate::parallel;
 use crate::points::Points;
 use crate::runtime::Stop;
 
@@ -22,7 +23,7 @@ impl Layout {
         let all: Vec<u32> = (0..rows as u32).collect();
         let partition = Partition::new(&self.placed(members), &all, count, stop)?;
         let mut values = vec![0.0; count * dim];
-        values.par_chunks_mut(dim).enumerate().for_each(|(cell, mean)| {
+        parallel::chunks(&mut values, dim, &|cell, mean| {
             let rows = partition.cell(cell);
             for &row in rows {
                 mean.iter_mut()
@@ -52,35 +53,41 @@ impl Layout {
         let sorted = (members.len() == self.data.len()).then(|| self.levels[0].order());
         let members = sorted.as_deref().unwrap_or(members);
         let mut claims = vec![0; members.len() * ranks];
-        let chunks = claims.par_chunks_mut(CHUNK * ranks).zip(members.par_chunks(CHUNK));
-        chunks.try_for_each(|(claims, members)| {
+        parallel::chunks(&mut claims, CHUNK * ranks, &|chunk, claims| {
+            if stop.check().is_err() {
+                return;
+            }
+            let members = &members[chunk * CHUNK..][..claims.len() / ranks];
             let mut nearest = vec![Neighbor::NONE; ranks];
             for (claims, row) in claims.chunks_exact_mut(ranks).zip(self.placed(members).rows()) {
                 tree.nearest_few(row, &mut nearest);
                 claims.iter_mut().zip(&nearest).for_each(|(claim, center)| *claim = center.index);
             }
-            stop.check()
-        })?;
-        let pairs = (0..claims.len())
-            .into_par_iter()
-            .map(|at| (claims[at], (at % ranks) as u8, members[at / ranks]));
-        let mut pairs: Vec<(u32, u8, u32)> = pairs.collect();
+        });
+        stop.check()?;
+        let pair = |at: usize| (claims[at], (at % ranks) as u8, members[at / ranks]);
+        let mut pairs = parallel::collect(claims.len(), pair);
         pairs.par_sort_unstable();
         let territory = |k: u32| {
             let own = &pairs[pairs.partition_point(|pair| pair.0 < k)..];
             own.iter().take_while(|pair| pair.0 == k).map(|pair| pair.2).collect()
         };
-        Ok((0..centers.len() as u32).into_par_iter().map(territory).collect())
+        parallel::map(centers.len(), |k| Ok(territory(k as u32)))
     }
 }
 
 /// Each point's root mean squared distance to its four nearest others; 1 if it has none.
 pub fn spacings(points: &Points, tree: &Tree) -> Vec<f64> {
+    const FEW: usize = 128;
     let spacing = |index| {
         let distinct = |other: Neighbor| other.squared_distance > COINCIDENT.powi(2);
         let others = tree.nearest_where(points.row(index), 4, None, distinct);
         let sum: f64 = others.iter().map(|other| other.squared_distance).sum();
         if others.is_empty() { 1.0 } else { (sum / others.len() as f64).sqrt() }
     };
-    (0..points.len()).into_par_iter().map(spacing).collect()
+    let mut found = vec![0.0; points.len()];
+    parallel::chunks(&mut found, FEW, &|chunk, own| {
+        own.iter_mut().zip(chunk * FEW..).for_each(|(to, index)| *to = spacing(index));
+    });
+    found
 }

@@ -4,11 +4,10 @@
 //! and its own distance from the data. Centres therefore thin out into a gap, and their number
 //! follows the length of its edge, not its area.
 
-use rayon::prelude::*;
-
 use super::{Layout, spacings};
 use crate::error::Result;
 use crate::neighbors::Tree;
+use crate::parallel;
 use crate::points::{Bounds, Points, argmax, squared_distance};
 use crate::runtime::Stop;
 
@@ -92,7 +91,8 @@ impl Layout {
             let (wide, narrow): (Vec<Cell>, Vec<Cell>) =
                 open.into_iter().partition(|c| c.cut.is_some());
             bare(&narrow).for_each(|middle| settled.push(middle));
-            open = wide.par_iter().flat_map_iter(halves).map(examine).collect();
+            let parts: Vec<Bounds> = wide.iter().flat_map(halves).collect();
+            open = parallel::map(parts.len(), |i| Ok(examine(parts[i].clone())))?;
             if settled.len() + bare(&open).count() > limit {
                 bare(&wide).for_each(|middle| settled.push(middle));
                 break;

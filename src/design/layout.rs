@@ -2,12 +2,11 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use crate::data::Dataset;
 use crate::error::{Result, ensure};
 use crate::kernel::Metric;
 use crate::neighbors::{Neighbor, Tree};
+use crate::parallel;
 use crate::points::Points;
 use crate::random::{uniform, word};
 use crate::runtime::Stop;
@@ -37,19 +36,16 @@ impl Layout {
         let points = layout.placed(&subsets[0]);
         for level in 1.. {
             let kept = |row: &&u32| uniform(word(seed, level), **row as usize) < 1.0 / THINNING;
-            let thinner: Vec<u32> = subsets[subsets.len() - 1]
-                .par_iter()
-                .with_min_len(4096)
-                .filter(kept)
-                .copied()
-                .collect();
+            let parts: Vec<&[u32]> = subsets[subsets.len() - 1].chunks(parallel::STRETCH).collect();
+            let thin = |i: usize| Ok(parts[i].iter().filter(kept).copied().collect::<Vec<_>>());
+            let thinner = parallel::map(parts.len(), thin)?.concat();
             if thinner.len() < COARSEST {
                 break;
             }
             subsets.push(thinner);
         }
-        let trees = subsets.par_iter().map(|rows| Tree::of_rows(&points, rows, stop));
-        layout.levels = trees.collect::<Result<_>>()?;
+        layout.levels =
+            parallel::map(subsets.len(), |i| Tree::of_rows(&points, &subsets[i], stop))?;
         Ok(layout)
     }
 
@@ -72,9 +68,11 @@ impl Layout {
     pub(super) fn placed(&self, rows: &[u32]) -> Points {
         let dim = self.data.dim();
         let mut values = vec![0.0; rows.len() * dim];
-        values.par_chunks_mut(dim).zip(rows).with_min_len(4096).for_each(|(point, &row)| {
-            point.iter_mut().zip(self.jittered(row)).for_each(|(to, x)| *to = x);
-            self.metric.apply(point);
+        parallel::chunks(&mut values, parallel::STRETCH * dim, &|chunk, values| {
+            for (point, &row) in values.chunks_mut(dim).zip(&rows[chunk * parallel::STRETCH..]) {
+                point.iter_mut().zip(self.jittered(row)).for_each(|(to, x)| *to = x);
+                self.metric.apply(point);
+            }
         });
         Points::new(values, dim)
     }

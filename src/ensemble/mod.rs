@@ -16,12 +16,14 @@ use std::sync::Arc;
 
 pub use lone::{predict_locally, trial};
 pub use predict::Weights;
+use rayon::slice::ParallelSliceMut;
 
 use crate::aggregate::{Correlation, Party, Window, correlate};
 use crate::data::{Dataset, MOST_ROWS};
 use crate::error::{Result, ensure};
 use crate::expert::{Expert, Home};
 use crate::kernel::Metric;
+use crate::parallel;
 use crate::points::{Bounds, Points};
 use crate::runtime::{Place, Runtime};
 
@@ -124,7 +126,7 @@ impl<E: Expert + ?Sized> Ensemble<E> {
         let entries = match known {
             Some(entries) => entries,
             None => {
-                let pairs = runtime.run(|_| Ok(grown.pairs_from(self.parties.len())))?;
+                let pairs = runtime.run(|_| grown.pairs_from(self.parties.len()))?;
                 let parties: Vec<&Party<E>> = grown.parties.iter().map(Arc::as_ref).collect();
                 let sharing = self.dependence == Dependence::Sharing;
                 correlate(runtime, &self.data, &parties, &pairs, sharing)?
@@ -183,20 +185,22 @@ impl<E: Expert + ?Sized> Ensemble<E> {
     }
 
     /// The pairs worth correlating that include an expert numbered `first` or higher.
-    fn pairs_from(&self, first: usize) -> Vec<(u32, u32)> {
-        use rayon::prelude::*;
-        let new = (first as u32..self.parties.len() as u32).into_par_iter();
-        match (&self.routing, &self.window) {
+    fn pairs_from(&self, first: usize) -> Result<Vec<(u32, u32)>> {
+        let new = first as u32..self.parties.len() as u32;
+        Ok(match (&self.routing, &self.window) {
             _ if self.dependence == Dependence::Independent => Vec::new(),
             (Routing::Window { neighbors, .. }, Some(window)) => {
-                let near =
-                    |k| window.neighbors(k as usize, *neighbors).map(move |j| (j.max(k), j.min(k)));
-                let mut pairs: Vec<_> = new.flat_map_iter(near).collect();
-                pairs.par_sort_unstable();
-                pairs.dedup();
-                pairs
+                let near = |k: usize| {
+                    let key =
+                        |j: u32| u64::from(j.max(k as u32)) << 32 | u64::from(j.min(k as u32));
+                    window.neighbors(k, *neighbors).map(key).collect::<Vec<_>>()
+                };
+                let mut keys = parallel::map(new.len(), |i| Ok(near(first + i)))?.concat();
+                keys.par_sort_unstable();
+                keys.dedup();
+                keys.into_iter().map(|key| ((key >> 32) as u32, key as u32)).collect()
             }
-            _ => new.flat_map_iter(|k| (0..k).map(move |j| (k, j))).collect(),
-        }
+            _ => new.flat_map(|k| (0..k).map(move |j| (k, j))).collect(),
+        })
     }
 }

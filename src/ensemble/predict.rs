@@ -3,7 +3,7 @@
 //! Queries are sorted so that neighbours are together, and cut into blocks. A block meets few
 //! experts, and one thread takes it from routing to blending.
 
-use rayon::prelude::*;
+use rayon::slice::ParallelSliceMut;
 
 use super::Ensemble;
 use super::screen::GROUP;
@@ -13,6 +13,7 @@ use crate::data::Coding;
 use crate::error::{Result, ensure};
 use crate::expert::Expert;
 use crate::neighbors::Partition;
+use crate::parallel;
 use crate::points::Points;
 use crate::runtime::{Place, Runtime, Stop};
 
@@ -192,20 +193,19 @@ fn by_window(
     points: &(impl Fn(&[u32]) -> Points + Sync),
     stop: &Stop,
 ) -> Result<Vec<u32>> {
-    let mut order: Vec<u32> = (0..count as u32).collect();
     let mut keys = vec![0u64; count];
-    keys.par_chunks_mut(EFFICIENT_BLOCK).zip(order.par_chunks(EFFICIENT_BLOCK)).try_for_each(
-        |(keys, block)| {
-            let mut scratch = Vec::new();
-            for ((key, point), &i) in keys.iter_mut().zip(points(block).rows()).zip(block) {
+    parallel::chunks(&mut keys, EFFICIENT_BLOCK, &|chunk, keys| {
+        let block: Vec<u32> = ((chunk * EFFICIENT_BLOCK) as u32..).take(keys.len()).collect();
+        let mut scratch = Vec::new();
+        if stop.check().is_ok() {
+            for ((key, point), &i) in keys.iter_mut().zip(points(&block).rows()).zip(&block) {
                 *key = u64::from(window.locality(point, &mut scratch)) << 32 | u64::from(i);
             }
-            stop.check()
-        },
-    )?;
+        }
+    });
+    stop.check()?;
     keys.par_sort_unstable();
-    order.par_iter_mut().zip(keys).for_each(|(i, key)| *i = key as u32);
-    Ok(order)
+    Ok(parallel::collect(count, |i| keys[i] as u32))
 }
 
 /// The query numbers, arranged so that each run of [`GROUP`] is compact.

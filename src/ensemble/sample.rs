@@ -3,8 +3,6 @@
 //! A random few are drawn exactly. Each round then doubles their number: the new points are cut
 //! into compact cells, and each cell is drawn conditional on its neighbours that already are.
 
-use rayon::prelude::*;
-
 use super::Ensemble;
 use crate::aggregate::Blend;
 use crate::error::{Error, Result, ensure};
@@ -41,10 +39,7 @@ impl<E: Expert + ?Sized> Ensemble<E> {
         ensure!(count > 0 && total < u32::MAX as usize, "Expected some draws, at fewer points.");
         let placed = metric.applied_to_all(points);
         let mut order: Vec<u32> = (0..total as u32).collect();
-        runtime.run(|_| {
-            order.par_sort_unstable_by_key(|&i| word(!seed, i.into()));
-            Ok(())
-        })?;
+        order.sort_unstable_by_key(|&i| word(!seed, i.into()));
 
         let white = if total <= EXACT { 1e-10 } else { WHITE };
         let (mut values, mut known, mut done) = (vec![0.0; total * count], vec![false; total], 0);

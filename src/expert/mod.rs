@@ -3,6 +3,7 @@
 //! Every method takes a batch, so that an expert can vectorise, or cross into another language once
 //! per batch. Inputs and responses are in coded units.
 
+pub mod deferred;
 pub mod gp;
 pub mod polynomial;
 pub mod regression;

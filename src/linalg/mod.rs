@@ -1,18 +1,18 @@
-//! Dense factorisations, from faer or, with the feature `lapack`, from ndarray-linalg.
+//! Dense factorisations, our own or, with the feature `lapack`, from ndarray-linalg.
 //!
 //! Every routine runs on the calling thread: the parallelism is across experts.
 
-#[cfg(any(test, not(feature = "lapack")))]
-mod faer_backend;
 #[cfg(feature = "lapack")]
 mod lapack_backend;
 mod packed;
+#[cfg(any(test, not(feature = "lapack")))]
+mod panels;
 
-#[cfg(not(feature = "lapack"))]
-use faer_backend as backend;
 #[cfg(feature = "lapack")]
 use lapack_backend as backend;
 pub use packed::PackedLower;
+#[cfg(not(feature = "lapack"))]
+use panels as backend;
 
 use crate::simd::{dot, padded};
 
@@ -190,6 +190,29 @@ pub(crate) mod tests {
     }
 
     #[test]
+    fn every_level_factors_inverts_and_updates_at_every_remainder() {
+        crate::simd::levels::at_each_level(|| {
+            for n in (1..=36).chain([67]) {
+                let a = positive_definite(n);
+                let factor = a.clone().cholesky().unwrap();
+                let (inverse, mut lower) = (factor.inverse(), factor.0.clone());
+                (0..n).for_each(|j| lower.column_mut(j)[..j].fill(0.0));
+                let mut rest = a.clone();
+                rest.add_outer(-1.0, &lower.values);
+                for (i, j) in (0..n).flat_map(|j| (j..n).map(move |i| (i, j))) {
+                    let product: f64 =
+                        (0..n).map(|k| lower.column(k)[i] * lower.column(k)[j]).sum();
+                    assert!((product - a.column(j)[i]).abs() < 1e-13);
+                    assert!(rest.column(j)[i].abs() < 1e-13);
+                    assert!(
+                        (dot(inverse.column(i), a.column(j)) - f64::from(i == j)).abs() < 1e-13
+                    );
+                }
+            }
+        });
+    }
+
+    #[test]
     fn an_indefinite_or_nan_matrix_has_no_factor() {
         for value in [-1.0, f64::NAN] {
             let mut a = positive_definite(9);
@@ -203,11 +226,11 @@ pub(crate) mod tests {
     fn the_back_ends_agree() {
         for n in [1, 5, 64, 201] {
             let (mut ours, mut theirs) = (positive_definite(n), positive_definite(n));
-            assert!(faer_backend::factor(&mut ours) && lapack_backend::factor(&mut theirs));
-            let inverses = (faer_backend::inverse(&ours), lapack_backend::inverse(&theirs));
+            assert!(panels::factor(&mut ours) && lapack_backend::factor(&mut theirs));
+            let inverses = (panels::inverse(&ours), lapack_backend::inverse(&theirs));
             let mut sums = (positive_definite(n), positive_definite(n));
             let columns = &inverses.0.values[..padded(n) * n.min(3)];
-            faer_backend::add_outer(&mut sums.0, -1.0, columns);
+            panels::add_outer(&mut sums.0, -1.0, columns);
             lapack_backend::add_outer(&mut sums.1, -1.0, columns);
             for (a, b) in [(ours, theirs), inverses, sums] {
                 for (i, j) in (0..n).flat_map(|j| (j..n).map(move |i| (i, j))) {

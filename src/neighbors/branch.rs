@@ -4,6 +4,7 @@ use super::Partition;
 use super::partition::PARALLEL_ABOVE;
 use super::tree::LEAF;
 use crate::error::Result;
+use crate::parallel;
 use crate::points::Points;
 use crate::runtime::Stop;
 
@@ -17,7 +18,7 @@ pub struct Branch<'a> {
 }
 
 impl Branch<'_> {
-    pub fn fill(self, points: &Points, cells: &Partition, stop: &Stop) -> Result<()> {
+    pub fn fill(&mut self, points: &Points, cells: &Partition, stop: &Stop) -> Result<()> {
         let (dim, leaves) = (points.dim(), self.indices.len());
         let (own, below) = self.boxes.split_at_mut(dim);
         if leaves == 1 {
@@ -34,24 +35,28 @@ impl Branch<'_> {
         let (low_boxes, high_boxes) = below.split_at_mut((2 * half - 1) * dim);
         let (coordinates, indices) =
             (self.coordinates.split_at_mut(half * dim), self.indices.split_at_mut(half));
-        let low = Branch {
+        let mut low = Branch {
             boxes: low_boxes,
             coordinates: coordinates.0,
             indices: indices.0,
             first: self.first,
         };
-        let high = Branch {
+        let mut high = Branch {
             boxes: high_boxes,
             coordinates: coordinates.1,
             indices: indices.1,
             first: self.first + half,
         };
-        let (low, high) = (|| low.fill(points, cells, stop), || high.fill(points, cells, stop));
-        let results =
-            if leaves * LEAF > PARALLEL_ABOVE { rayon::join(low, high) } else { (low(), high()) };
+        if leaves * LEAF > PARALLEL_ABOVE {
+            parallel::join(&mut || low.fill(points, cells, stop), &mut || {
+                high.fill(points, cells, stop)
+            })?;
+        } else {
+            low.fill(points, cells, stop).and_then(|()| high.fill(points, cells, stop))?;
+        }
         for (own, (low, high)) in own.iter_mut().zip(low_boxes.iter().zip(&*high_boxes)) {
             *own = [low[0].min(high[0]), low[1].max(high[1])];
         }
-        results.0.and(results.1)
+        Ok(())
     }
 }

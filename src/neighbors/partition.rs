@@ -1,15 +1,12 @@
 //! Splits points into compact cells of equal size, by repeated cuts across the widest axis.
 
-use rayon::prelude::*;
-
 use crate::error::Result;
+use crate::parallel;
 use crate::points::{Bounds, Points, argmax};
 use crate::runtime::Stop;
 
 /// Below this many points, a cut is not worth sharing between threads.
 pub(super) const PARALLEL_ABOVE: usize = 4096;
-/// The least that one thread takes of a plain pass over the points.
-const STRETCH: usize = 1 << 15;
 /// The widest axis is judged from about this many points.
 const SAMPLE: usize = 64;
 
@@ -22,11 +19,10 @@ pub struct Partition {
 impl Partition {
     /// Splits the rows `members` of `points` into `cells` cells, none empty if there are enough.
     pub fn new(points: &Points, members: &[u32], cells: usize, stop: &Stop) -> Result<Self> {
-        let mut keyed: Vec<(f64, u32)> =
-            members.par_iter().with_min_len(STRETCH).map(|&row| (0.0, row)).collect();
+        let mut keyed = parallel::collect(members.len(), |i| (0.0, members[i]));
         let start = |cell| cell_start(cell, members.len(), cells);
         cut(points, &mut keyed, 0, cells, &start, stop)?;
-        let order = keyed.par_iter().with_min_len(STRETCH).map(|&(_, row)| row).collect();
+        let order = parallel::collect(keyed.len(), |i| keyed[i].1);
         Ok(Self { order, cells })
     }
 
@@ -62,11 +58,7 @@ fn cut(
     let bounds = Bounds::around(sample.map(|i| points.row(keyed[i].1 as usize)), points.dim());
     let axis = argmax((0..points.dim()).map(|axis| bounds.width(axis)));
     let read = |(key, row): &mut (f64, u32)| *key = points.row(*row as usize)[axis];
-    if count > STRETCH {
-        keyed.par_iter_mut().with_min_len(STRETCH).for_each(read);
-    } else {
-        keyed.iter_mut().for_each(read);
-    }
+    parallel::chunks(keyed, 4 * parallel::STRETCH, &|_, own| own.iter_mut().for_each(read));
     let middle = first + (end - first) / 2;
     let split = start(middle) - start(first);
     if split < count {
@@ -76,8 +68,7 @@ fn cut(
     let mut low = || cut(points, low, first, middle, start, stop);
     let mut high = || cut(points, high, middle, end, start, stop);
     if count > PARALLEL_ABOVE {
-        let (low, high) = rayon::join(low, high);
-        low.and(high)
+        parallel::join(&mut low, &mut high)
     } else {
         low().and_then(|()| high())
     }

@@ -1,10 +1,9 @@
 //! A k-d tree whose dimension is chosen at run time, and whose search radius can shrink as it goes.
 
-use rayon::prelude::*;
-
 use super::Partition;
 use super::branch::Branch;
 use crate::error::Result;
+use crate::parallel;
 use crate::points::Points;
 use crate::runtime::Stop;
 
@@ -77,8 +76,10 @@ impl Tree {
         let mut tree = Self {
             dim,
             len: rows.len(),
-            boxes: filled([f64::INFINITY, f64::NEG_INFINITY], (2 * leaves - 1) * dim),
-            coordinates: filled([f64::INFINITY; LEAF], leaves * dim),
+            boxes: parallel::collect((2 * leaves - 1) * dim, |_| {
+                [f64::INFINITY, f64::NEG_INFINITY]
+            }),
+            coordinates: parallel::collect(leaves * dim, |_| [f64::INFINITY; LEAF]),
             indices: vec![[0; LEAF]; leaves],
         };
         let Self { boxes, coordinates, indices, .. } = &mut tree;
@@ -104,7 +105,9 @@ impl Tree {
             let xs = self.coordinates[leaf * self.dim];
             (*indices).into_iter().zip(xs).filter(|slot| slot.1.is_finite()).map(|slot| slot.0)
         };
-        self.indices.par_iter().enumerate().flat_map_iter(used).collect()
+        let mut order = Vec::with_capacity(self.len);
+        self.indices.iter().enumerate().for_each(|leaf| order.extend(used(leaf)));
+        order
     }
 
     /// The children of `node` and their squared distances from `query`, nearer first.
@@ -205,11 +208,6 @@ impl Tree {
         found.truncate(count);
         found
     }
-}
-
-/// As `vec!`, with the first touch of each page shared among the threads.
-fn filled<T: Clone + Send>(value: T, count: usize) -> Vec<T> {
-    rayon::iter::repeat_n(value, count).with_min_len(4096).collect()
 }
 
 /// A search in progress.

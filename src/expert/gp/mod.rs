@@ -10,14 +10,15 @@ mod search;
 #[cfg(test)]
 mod tests;
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 
 pub use likelihood::{Deviance, Likelihood};
 use posterior::{Posterior, Projection};
 pub use recent::Recent;
 pub use search::{Free, Prior, Search};
 
+use super::deferred::once;
 use super::{Expert, Home, Learner, Moments};
 use crate::error::{Result, ensure};
 use crate::kernel::{Covariance, Embedded};
@@ -64,7 +65,8 @@ pub struct LocalGp {
 }
 
 enum Factor {
-    Kept(Arc<Posterior>),
+    /// It takes these bytes. A restored expert builds it when first asked.
+    Kept(OnceLock<Arc<Posterior>>, usize),
     /// It is rebuilt when needed, unless it is still among the recent ones under this ticket.
     Dropped(Arc<Recent>, u64),
 }
@@ -93,8 +95,7 @@ impl Learner for GpLearner {
             let scale = ((rescale.dof + misfit) / (rescale.dof + dof)).max(1e-30);
             [scale, if rescale.noise { scale } else { 1.0 }]
         });
-        let cached = self.reserve(home).then_some(posterior);
-        Ok(self.assemble(home, covariance, scales, cached))
+        Ok(self.assemble(home, covariance, scales, Arc::new(posterior).into()))
     }
 }
 
@@ -116,9 +117,7 @@ impl GpLearner {
             Some(parameters) => Arc::new(self.covariance.with_parameters(parameters.to_vec())?),
             None => self.covariance.clone(),
         };
-        let build = || Posterior::new(&covariance, self.constant_mean, home);
-        let cached = self.reserve(home).then(build).transpose()?;
-        Ok(self.assemble(home, covariance, scales, cached))
+        Ok(self.assemble(home, covariance, scales, OnceLock::new()))
     }
 
     fn check(&self, home: Home) -> Result<()> {
@@ -129,24 +128,21 @@ impl GpLearner {
         Ok(())
     }
 
-    fn reserve(&self, home: Home) -> bool {
-        let bytes = Posterior::bytes(&self.covariance, home.rows.len());
-        self.cache.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(bytes)).is_ok()
-    }
-
     fn assemble(
         &self,
         home: Home,
         covariance: Arc<Covariance>,
         scales: [f64; 2],
-        cached: Option<Posterior>,
+        posterior: OnceLock<Arc<Posterior>>,
     ) -> LocalGp {
         let known: f64 =
             home.rows.iter().map(|&row| home.data.noise(row)).map(|n| n.known / n.share).sum();
         let known_noise = known / home.rows.len() as f64;
-        let factor = match cached {
-            Some(posterior) => Factor::Kept(Arc::new(posterior)),
-            None => Factor::Dropped(self.recent.clone(), self.recent.ticket()),
+        let bytes = Posterior::bytes(&self.covariance, home.rows.len());
+        let factor = match self.cache.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(bytes))
+        {
+            Ok(_) => Factor::Kept(posterior, bytes),
+            Err(_) => Factor::Dropped(self.recent.clone(), self.recent.ticket()),
         };
         LocalGp { covariance, constant_mean: self.constant_mean, scales, known_noise, factor }
     }
@@ -164,7 +160,7 @@ impl LocalGp {
     fn posterior(&self, home: Home, queries: &Points) -> Result<Arc<Posterior>> {
         let build = || Posterior::new(&self.covariance, self.constant_mean, home).map(Arc::new);
         match &self.factor {
-            Factor::Kept(posterior) => Ok(posterior.clone()),
+            Factor::Kept(posterior, _) => once(posterior, build).cloned(),
             Factor::Dropped(recent, ticket) if queries.len() <= FEW => recent.get(*ticket, build),
             Factor::Dropped(..) => build(),
         }
@@ -261,7 +257,7 @@ impl Expert for LocalGp {
 
     fn cached_bytes(&self) -> usize {
         match &self.factor {
-            Factor::Kept(posterior) => Posterior::bytes(&self.covariance, posterior.rows()),
+            Factor::Kept(_, bytes) => *bytes,
             Factor::Dropped(..) => 0,
         }
     }

@@ -3,13 +3,12 @@
 //! The average information costs little beyond the gradient, and converges in a handful of steps,
 //! which is what makes a search per expert affordable.
 
-use rayon::prelude::*;
-
 use super::likelihood::{Deviance, Likelihood};
 use crate::data::Dataset;
 use crate::error::{Result, ensure};
 use crate::kernel::Covariance;
 use crate::linalg::Square;
+use crate::parallel;
 use crate::runtime::Stop;
 
 /// A belief about one parameter p.
@@ -204,7 +203,7 @@ fn of_all(
     if let [only] = blocks {
         return of_block(only);
     }
-    let mut parts: Vec<Deviance> = blocks.par_iter().map(of_block).collect::<Result<_>>()?;
+    let mut parts = parallel::map(blocks.len(), |b| of_block(&blocks[b]))?;
     let first = parts.swap_remove(0);
     Ok(parts.into_iter().fold(first, Deviance::plus))
 }
