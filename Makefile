@@ -5,13 +5,15 @@ export VIRTUAL_ENV := $(CURDIR)/.venv
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 # Cargo cannot reach the job server that these name, and would warn.
 unexport MAKEFLAGS MFLAGS
+# pip compiles no bytecode here, so Python must be free to keep that of the modules in use.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: build plugin demo test test-rust test-python test-lapack lint bench
 
 $(BIN)/.ready: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet "pip>=25.1"
-	$(BIN)/pip install --quiet --group dev
+	$(BIN)/pip install --quiet --no-compile "pip>=25.1"
+	$(BIN)/pip install --quiet --no-compile --group dev
 	touch $@
 
 build: $(BIN)/.ready
@@ -39,6 +41,7 @@ lint: $(BIN)/.ready
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 	cargo fmt --check
 	cargo clippy --locked --all-targets --features python -- -D warnings
 

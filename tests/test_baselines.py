@@ -19,7 +19,12 @@ def test_scikit_learn_conventions(estimator, check):
 
 def chosen_rows(model, site):
     job = _core.Job(1)
-    return model._layout(job).select(job, model._design, model._units.encode(site)).arrays()[1]
+    return (
+        model._models[0]
+        .layout(job)
+        .select(job, model._models[0].design, model._models[0].units.encode(site))
+        .arrays()[1]
+    )
 
 
 @pytest.mark.parametrize("case", [0, 1])

@@ -1,21 +1,28 @@
 """Gaussian-process regression for large data, by precision aggregated local models."""
 
-from importlib import import_module as _import_module
-from importlib.metadata import version as _version
-from types import ModuleType as _ModuleType
+# Names load on first use, so that `palmgp --help` does not wait for scikit-learn.
+from . import _old_names
 
-from . import baselines, datasets, metrics
-from ._aggregate import aggregate
-from ._booster import SequentialBooster
-from ._estimator import PALMRegressor
-from ._expert import Context, Expert
-from ._experts import Linear, LocalGP, LocalPolynomial, SklearnExpert
-from ._fill import fill_gaps
-from ._registry import available_experts
-from ._space_filling import space_filling
-from ._storage import load
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from . import baselines, datasets, metrics
+    from . import distributed as distributed
+    from . import plot as plot
+    from . import testing as testing
+    from ._estimators.aggregate import aggregate
+    from ._estimators.booster import SequentialBooster
+    from ._estimators.experts import Linear, LocalGP, LocalPolynomial
+    from ._estimators.fill import fill_gaps
+    from ._estimators.loading import load
+    from ._estimators.regressor import PALMRegressor
+    from ._estimators.space_filling import space_filling
+    from ._experts.contract import Context, Expert
+    from ._experts.registry import available_experts
+    from ._experts.sklearn import SklearnExpert
 
-__version__ = _version("palmgp")
+    __version__: str
+del TYPE_CHECKING
+
 __all__ = [
     "Context",
     "Expert",
@@ -34,15 +41,40 @@ __all__ = [
     "metrics",
     "space_filling",
 ]
+_MODULES = ("baselines", "datasets", "distributed", "metrics", "plot", "testing")
+_HOMES = {
+    "Context": "_experts.contract",
+    "Expert": "_experts.contract",
+    "Linear": "_estimators.experts",
+    "LocalGP": "_estimators.experts",
+    "LocalPolynomial": "_estimators.experts",
+    "PALMRegressor": "_estimators.regressor",
+    "SequentialBooster": "_estimators.booster",
+    "SklearnExpert": "_experts.sklearn",
+    "aggregate": "_estimators.aggregate",
+    "available_experts": "_experts.registry",
+    "fill_gaps": "_estimators.fill",
+    "load": "_estimators.loading",
+    "space_filling": "_estimators.space_filling",
+}
 
-# Pickles and reprs name the public path, so that private modules are free to move.
-for _name in __all__:
-    if callable(_public := globals()[_name]):
-        _public.__module__ = __name__
+_old_names.install()
 
 
-def __getattr__(name: str) -> _ModuleType:
-    # These need optional packages that are slow to import, so they load on first use.
-    if name in ("distributed", "plot", "testing"):
-        return _import_module(f"{__name__}.{name}")
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+def __getattr__(name: str) -> object:
+    from importlib import import_module
+
+    if name in _HOMES:
+        value = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    elif name in _MODULES:
+        value = import_module(f"{__name__}.{name}")
+    elif name == "__version__":
+        value = import_module("importlib.metadata").version(__name__)
+    else:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = value
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__, "__version__"})

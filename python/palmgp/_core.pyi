@@ -6,12 +6,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ._covariance import Covariance
-from ._learners import Learner
-from ._settings import Blend, Design, GpLearner, Search, Structure
-from ._sphere import Globe
-from ._types import Floats, Indices
+from ._base.covariance import Covariance
+from ._base.settings import Blend, Design, GpLearner, Search, Structure
+from ._base.types import Floats, Globe, Indices
 
+#: A `GpLearner`, a `PolynomialLearner`, or else an object that fits Python experts.
+_Learner: TypeAlias = object
 _Triplets: TypeAlias = tuple[Indices, Indices, Floats]
 
 class Job:
@@ -78,7 +78,7 @@ class Ensemble:
     def add(
         self,
         job: Job,
-        learner: Learner,
+        learner: _Learner,
         centers: Floats,
         rows: Rows,
         saved: tuple[Any, _Triplets] | None = None,
@@ -90,7 +90,7 @@ class Ensemble:
     def centers(self) -> Floats: ...
     def rows(self) -> Rows: ...
     def correlation(self) -> _Triplets: ...
-    def save_experts(self, learner: Learner) -> Any: ...
+    def save_experts(self, learner: _Learner) -> Any: ...
     def misfits(self, job: Job) -> Floats: ...
     def horizons(self, job: Job, rows: Indices) -> Floats: ...
     def usefulness(self, job: Job, rows: Indices, blend: Blend) -> Floats: ...

@@ -13,20 +13,24 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from . import _arrays, _core, _lagp
-from ._checks import as_seed, check_choice, check_number, check_running, positive_per_input
-from ._covariance import NO_NOISE, identity_metric
-from ._jobs import Progress, working
-from ._model import Model
-from ._options import MOST_ROWS_PER_EXPERT
-from ._rows import all_rows, as_rows
-from ._settings import Blend, Design, GpLearner, Recipe, Rescale, Structure
-from ._sites import Constraints
-from ._types import Floats
-from ._units import Units
+from . import _core
+from ._base.checks import as_seed, check_choice, check_number, check_running, positive_per_input
+from ._base.covariance import NO_NOISE, identity_metric
+from ._base.jobs import Progress, working
+from ._base.settings import Blend, Design, GpLearner, Recipe, Rescale, Structure
+from ._base.types import Floats
+from ._data import arrays
+from ._data.units import Units
+from ._estimators.stored import Stored
+from ._fitted.model import Model
+from ._fitted.per_query import PerQuery
+from ._recipes import lagp
+from ._recipes.coding import Constraints
+from ._recipes.options import MOST_ROWS_PER_EXPERT
+from ._recipes.rows import all_rows, as_rows
 
 __all__ = ["LAGP", "AveragedGP", "PartitionGP"]
 
@@ -34,8 +38,7 @@ __all__ = ["LAGP", "AveragedGP", "PartitionGP"]
 _ROWS_PER_PART = 100
 
 
-class _Baseline(RegressorMixin, BaseEstimator):
-    n_jobs: int | None
+class _Baseline(RegressorMixin, Stored[Model | PerQuery]):
     random_state: int | None
     verbose: bool | Literal["auto"]
 
@@ -43,24 +46,21 @@ class _Baseline(RegressorMixin, BaseEstimator):
         """Fit to X of shape (n_samples, n_features) and y of shape (n_samples,)."""
         check_running(self.n_jobs, self.verbose)
         fitted = copy.copy(self)
-        inputs, target = _arrays.training_data(fitted, X, y)
+        inputs, target = arrays.training_data(fitted, X, y)
         with working("Fitting", self.n_jobs, self.verbose) as progress:
-            fitted._fit(inputs, target, as_seed(self.random_state), progress)
+            fitted._models = (fitted._fit(inputs, target, as_seed(self.random_state), progress),)
         self.__dict__ = fitted.__dict__
         return self
 
     def predict(self, X: ArrayLike, return_std: bool = False, *, include_noise: bool = True) -> Any:
         """The same as `PALMRegressor.predict`."""
         check_is_fitted(self)
-        queries = _arrays.queries(self, X)
+        queries = arrays.queries(self, X)
         with working("Predicting", self.n_jobs, self.verbose) as progress:
-            mean, std = self._predict(queries, bool(include_noise), progress)
+            mean, std = self._models[0].predict(queries, bool(include_noise), progress.job)
         return (mean, std) if return_std else mean
 
-    def _fit(self, X: Floats, y: Floats, seed: int, progress: Progress) -> None:
-        raise NotImplementedError
-
-    def _predict(self, X: Floats, include_noise: bool, progress: Progress) -> tuple[Floats, Floats]:
+    def _fit(self, X: Floats, y: Floats, seed: int, progress: Progress) -> Model | PerQuery:
         raise NotImplementedError
 
 
@@ -110,7 +110,7 @@ class LAGP(_Baseline):
         self.random_state = random_state
         self.verbose = verbose
 
-    def _fit(self, X: Floats, y: Floats, seed: int, progress: Progress) -> None:
+    def _fit(self, X: Floats, y: Floats, seed: int, progress: Progress) -> Model | PerQuery:
         check_number("size", self.size, low=1, high=MOST_ROWS_PER_EXPERT, whole=True)
         check_choice("design", self.design, ("alc", "nearest"))
         check_number("nugget", self.nugget, low=0, also=[None])
@@ -124,27 +124,9 @@ class LAGP(_Baseline):
             units = replace(units, y_offset=0.0)
         data = units.dataset(X, y)
         nugget = None if self.nugget is None else max(self.nugget, NO_NOISE)
-        learner = _own_amplitude(_lagp.learner(data, Constraints(None, lengthscales, nugget), seed))
-        self._units, self._coded, self._seed = units, (data.x(), data.y()), seed
-        self._learner, self._design = (
-            learner,
-            _lagp.design(self.size, learner.covariance, self.design),
-        )
-
-    def _layout(self, job: _core.Job) -> _core.Layout:
-        return _core.Layout(
-            job, _core.Dataset(*self._coded), identity_metric(self._units.dim), self._seed
-        )
-
-    def _predict(self, X: Floats, include_noise: bool, progress: Progress) -> tuple[Floats, Floats]:
-        job, units = progress.job, self._units
-        found = _core.predict_locally(
-            job, self._learner, self._layout(job), self._design, units.encode(X)
-        )
-        mean, latent, noise = found.T
-        return mean * units.y_scale + units.y_offset, np.sqrt(
-            latent + include_noise * noise
-        ) * units.y_scale
+        learner = _own_amplitude(lagp.learner(data, Constraints(None, lengthscales, nugget), seed))
+        design = lagp.design(self.size, learner.covariance, self.design)
+        return PerQuery(units, learner, design, seed, data.x(), data.y())
 
 
 class _Divided(_Baseline):
@@ -171,7 +153,7 @@ class _Divided(_Baseline):
         """The centres, and each row's part."""
         raise NotImplementedError
 
-    def _fit(self, X: Floats, y: Floats, seed: int, progress: Progress) -> None:
+    def _fit(self, X: Floats, y: Floats, seed: int, progress: Progress) -> Model | PerQuery:
         check_number("n_experts", self.n_experts, low=1, whole=True, also=[None])
         if (self.n_experts or 0) > len(y):
             raise ValueError(
@@ -187,16 +169,11 @@ class _Divided(_Baseline):
                 "Raise n_experts."
             )
         rows = as_rows(np.split(np.argsort(labels, kind="stable"), np.cumsum(sizes)[:-1]))
-        learner = _own_amplitude(_lagp.learner(data, Constraints(), seed))
+        learner = _own_amplitude(lagp.learner(data, Constraints(), seed))
         structure = Structure(self._routing, "independent")
         ensemble = _core.Ensemble(data, structure).add(progress.job, learner, centers[used], rows)
-        recipe, blend = Recipe("baseline", seed, self.n_jobs), Blend(1, published=0.0)
-        self._model = Model(
-            units, recipe, structure, learner, Design(int(sizes.max())), blend, ensemble
-        )
-
-    def _predict(self, X: Floats, include_noise: bool, progress: Progress) -> tuple[Floats, Floats]:
-        return self._model.predict(X, include_noise, progress.job)
+        recipe, blend = Recipe("baseline", seed), Blend(1, published=0.0)
+        return Model(units, recipe, structure, learner, Design(int(sizes.max())), blend, ensemble)
 
 
 class PartitionGP(_Divided):

@@ -1,26 +1,17 @@
 """The `palmgp` command: runs it, and turns every way that it can end into an exit status."""
 
-from __future__ import annotations
-
+# Until `main` is running, Ctrl-C prints a traceback. So only what Python starts with comes first.
 import os
 import sys
-import warnings
-from collections.abc import Sequence
-
-from .._extras import require
 
 _NEEDED = ("click", "pandas", "pyarrow", "openpyxl", "matplotlib")
 # What a shell reports for a program ended by SIGINT and by SIGPIPE.
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
+def main(arguments: list[str] | None = None) -> int:
     try:
-        for module in _NEEDED:
-            require(module, "cli")
-        with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
-            status = _run(list(sys.argv[1:] if arguments is None else arguments))
+        status = _run(list(sys.argv[1:] if arguments is None else arguments))
         sys.stdout.flush()
         return status
     except KeyboardInterrupt:
@@ -40,14 +31,25 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: list[str]) -> int:
-    import click
+    from .interrupts import exit_at_once
 
-    from .commands import palmgp
+    with exit_at_once():
+        import warnings
+
+        from .._base.extras import require
+
+        for module in _NEEDED:
+            require(module, "cli")
+        import click
+
+        from .commands import palmgp
 
     # Click's own main loop would report Ctrl-C aloud, and a closed pipe as a failure.
     try:
-        with palmgp.make_context("palmgp", arguments or ["--help"]) as context:
-            palmgp.invoke(context)
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            with palmgp.make_context("palmgp", arguments or ["--help"]) as context:
+                palmgp.invoke(context)
     except click.exceptions.Exit as stop:
         return stop.exit_code
     except click.ClickException as error:

@@ -1,34 +1,24 @@
-"""The commands."""
+"""The commands, their flags and their usage errors. Nothing here waits for NumPy to load."""
 
 from __future__ import annotations
 
-import json
-from contextlib import nullcontext
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import click
-import numpy as np
 
-from .. import metrics
-from .._registry import available_experts
-from . import fitting, notes, options, predicting, reports, training
-from .messages import counted, quoted, say
-from .tables import writing
-from .tables.opening import open_table
-from .tables.table import Reading
-
-# `pictures` and `terrain` are imported where they are used, since matplotlib is slow to load.
+from .._io.tables.choices import SUFFIXES
+from . import options
+from .interrupts import exit_at_once
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
-@click.version_option(version("palmgp"), prog_name="palmgp")
+@click.version_option(package_name="palmgp", prog_name="palmgp")
 def palmgp() -> None:
     """Gaussian-process regression on large tables: CSV, TSV, Parquet or xlsx.
 
     \b
-    palmgp fill survey.csv --target depth -o filled.csv --plot map.png
+    palmgp fill survey.csv --target height -o filled.csv --plot map.png
     """
 
 
@@ -40,31 +30,13 @@ def palmgp() -> None:
 @options.reading
 @options.jobs
 @options.as_json
-def fit(
-    data: Path,
-    output: Path,
-    plot: Path | None,
-    flags: fitting.Fitting,
-    reading: Reading,
-    jobs: int | None,
-    as_json: bool,
-) -> None:
+def fit(**given: Any) -> None:
     """Fit a model to a table, and save it."""
-    if output.name.lower().endswith(writing.SUFFIXES):
+    if given["output"].name.lower().endswith(SUFFIXES):
         raise click.UsageError(
             "fit writes a model, not a table. Give -o a name like model.palm, or use fill."
         )
-    options.keep_apart([data], [output, plot])
-    with open_table(data, reading) as table:
-        rows = training.prepare(table, reading, flags.target, flags.inputs, flags.noise_var)
-    fitted = fitting.fit(table, rows, flags, jobs)
-    fitted.save(output)
-    say(f"Wrote {output}.")
-    if plot:
-        from . import pictures
-
-        pictures.save(pictures.of_model(fitted, rows), plot)
-    reports.show(reports.describe(fitted) | (_usage(rows) if as_json else {}), as_json)
+    _actions().fit(**given)
 
 
 @palmgp.command()
@@ -75,45 +47,14 @@ def fit(
 @options.reading
 @options.jobs
 @options.as_json
-def fill(
-    data: Path,
-    output: Path | None,
-    plot: Path | None,
-    flags: fitting.Fitting,
-    reading: Reading,
-    jobs: int | None,
-    as_json: bool,
-) -> None:
+def fill(**given: Any) -> None:
     """Predict the rows of a table whose target is missing.
 
     Every row is written, with COL_mean and COL_std added. A row that has a value repeats it as
     its mean, with a standard deviation of 0.
     """
-    _check_stdout(output, as_json)
-    options.keep_apart([data], [output, plot])
-    with open_table(data, reading) as table:
-        names = predicting.result_names(table, table.names[table.find(flags.target)])
-        rows = training.prepare(table, reading, flags.target, flags.inputs, flags.noise_var)
-    gaps = np.isnan(rows.y)
-    if not gaps.any():
-        say(f"{quoted(rows.notes.target)} has no gaps. If a number marks them, give --nodata.")
-    fitted = fitting.fit(table, rows, flags, jobs)
-    mean, std = rows.y.copy(), np.zeros(len(gaps))
-    mean[gaps], std[gaps] = predicting.predict(fitted, rows.X[gaps])
-    if (unfilled := np.isnan(mean)).any():
-        first = table.place(rows.cells.index[unfilled.argmax()])
-        predicting.say_unpredicted(int(unfilled.sum()), first)
-    block = writing.Block(rows.cells, rows.numbers, (mean, std), rows.decimal)
-    writing.write(output, table, names, [block])
-    filled = int((gaps & ~unfilled).sum())
-    where = f" to {output}" if output else ""
-    say(f"Filled {counted(filled, 'gap')}, and wrote {counted(len(gaps), 'row')}{where}.")
-    if plot:
-        from . import pictures
-
-        pictures.save(pictures.of_filling(fitted, rows, mean, std), plot)
-    if as_json:
-        reports.show(reports.describe(fitted) | _usage(rows) | {"rows_filled": filled}, as_json)
+    _check_stdout(given["output"], given["as_json"])
+    _actions().fill(**given)
 
 
 @palmgp.command()
@@ -131,36 +72,12 @@ def fill(
 @options.reading
 @options.jobs
 @options.as_json
-def predict(
-    model: Path,
-    data: Path | None,
-    grid: list[int],
-    output: Path | None,
-    plot: Path | None,
-    inputs: tuple[str, ...],
-    reading: Reading,
-    jobs: int | None,
-    as_json: bool,
-) -> None:
+def predict(**given: Any) -> None:
     """Add a model's mean and standard deviation to a table."""
-    if bool(data) == bool(grid):
+    if bool(given["data"]) == bool(given["grid"]):
         raise click.UsageError("Give either DATA or --grid.")
-    _check_stdout(output, as_json)
-    options.keep_apart([model, data], [output, plot])
-    fitted = notes.load(model)
-    fitted.model.n_jobs = jobs
-    with open_table(data, reading) if data else nullcontext(predicting.grid(fitted, grid)) as table:
-        names = predicting.result_names(table, fitted.notes.target)
-        stream = predicting.Stream(fitted, table, reading, inputs)
-        writing.write(output, table, names, stream)
-    if output:
-        say(f"Wrote {counted(stream.rows, 'row')} to {output}.")
-    if plot:
-        from . import pictures
-
-        pictures.save(pictures.of_model(fitted), plot)
-    if as_json:
-        reports.show({"rows": stream.rows, "rows_predicted": stream.predicted}, as_json)
+    _check_stdout(given["output"], given["as_json"])
+    _actions().predict(**given)
 
 
 @palmgp.command()
@@ -171,61 +88,35 @@ def predict(
 @options.reading
 @options.jobs
 @options.as_json
-def score(
-    model: Path,
-    data: Path,
-    target: str | None,
-    inputs: tuple[str, ...],
-    reading: Reading,
-    jobs: int | None,
-    as_json: bool,
-) -> None:
+def score(**given: Any) -> None:
     """Compare a model's predictions with observed values."""
-    fitted = notes.load(model)
-    fitted.model.n_jobs = jobs
-    if (target := target or fitted.notes.target) is None:
-        raise ValueError(f"{model} does not record its target. Name the column with --target.")
-    with open_table(data, reading) as table:
-        column = table.find(target, "Name the observed values with --target.")
-        stream = predicting.Stream(fitted, table, reading, inputs, column)
-        parts = [[stream.values.numbers(block.cells, column), *block.added] for block in stream]
-    y, mean, std = np.hstack(parts)
-    if unobserved := int(np.isnan(y).sum()):
-        say(f"Not scoring {counted(unobserved, 'row')} with no {quoted(target)}.")
-    if not (kept := ~np.isnan(y + mean)).any():
-        raise ValueError(f"No row of {table.source} has both {quoted(target)} and the inputs.")
-    y, mean, std = y[kept], mean[kept], std[kept]
-    report: dict[str, Any] = {"rows": len(y)}
-    report |= {measure.__name__: measure(y, mean) for measure in (metrics.rmse, metrics.mae)}
-    for measure in (metrics.crps, metrics.interval_score, metrics.coverage, metrics.score):
-        report[measure.__name__] = measure(y, mean, std) if std.all() else None
-    reports.show(report, as_json)
+    _actions().score(**given)
 
 
 @palmgp.command()
 @options.model
 @options.as_json
-def info(model: Path, as_json: bool) -> None:
+def info(**given: Any) -> None:
     """Describe a saved model."""
-    reports.show(reports.describe(notes.load(model)), as_json)
+    _actions().info(**given)
 
 
 @palmgp.command()
 @options.as_json
-def experts(as_json: bool) -> None:
+def experts(**given: Any) -> None:
     """List the installed experts, for --expert."""
-    names = available_experts()
-    click.echo(json.dumps(names) if as_json else "\n".join(names))
+    _actions().experts(**given)
 
 
 @palmgp.command()
 @click.option("--plot", type=options.PICTURE, default="demo.png", help="Default: demo.png.")
 @options.jobs
-def demo(plot: Path, jobs: int | None) -> None:
-    """Cut holes in real terrain, fill them, and draw the result."""
-    from . import pictures, terrain
+def demo(**given: Any) -> None:
+    """Cut holes in real terrain, fill them, and draw the result.
 
-    pictures.save(terrain.run(jobs), plot)
+    It also leaves a sample table, survey.csv, unless there is a file of that name.
+    """
+    _actions().demo(**given)
 
 
 def _check_stdout(output: Path | None, as_json: bool) -> None:
@@ -233,5 +124,7 @@ def _check_stdout(output: Path | None, as_json: bool) -> None:
         raise click.UsageError("--json prints a report, so the rows need a file. Add -o FILE.")
 
 
-def _usage(rows: training.Training) -> dict[str, Any]:
-    return {"rows": len(rows.y), "rows_fitted": int(rows.usable.sum()), "left_out": rows.left_out}
+def _actions() -> Any:
+    with exit_at_once():
+        from . import actions
+    return actions

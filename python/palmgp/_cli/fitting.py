@@ -3,51 +3,20 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass
-from typing import Literal
 
 import pandas as pd
 
-from .._booster import SequentialBooster
-from .._estimator import PALMRegressor
-from .._experts import LocalGP
-from .messages import counted, listed, quoted, say
+from .._estimators.booster import SequentialBooster
+from .._estimators.experts import LocalGP
+from .._estimators.regressor import PALMRegressor
+from .._io.messages import counted, listed, quoted, say
+from .._io.tables.table import Table
+from .flags import Fitting
 from .notes import Fitted
-from .tables.table import Table
 from .training import Training
 
 #: Boosting starts from this many experts unless told otherwise, as in the paper.
 _FIRST_EXPERTS = 5
-
-
-@dataclass(frozen=True)
-class Fitting:
-    """The flags that `fit` and `fill` share."""
-
-    target: str
-    inputs: tuple[str, ...]
-    noise_var: str | None
-    lonlat: tuple[str, ...]
-    expert: str
-    kernel: str | None
-    recipe: str
-    n_experts: int | None
-    expert_size: int | Literal["tune"] | None
-    power: float | Literal["tune"] | None
-    trend: str | None
-    boost: int | None
-    seed: int
-
-    def __post_init__(self) -> None:
-        if self.kernel and self.expert != "gp":
-            raise ValueError(f"--kernel is for --expert gp, not {self.expert}. Leave one out.")
-        if self.lonlat and len(self.lonlat) != 2:
-            raise ValueError("--lonlat takes two columns, longitude first, such as Lon,Lat.")
-        if self.boost and self.boost < (self.n_experts or 0):
-            raise ValueError(
-                f"--boost {self.boost} is the final number of experts, so it cannot be below "
-                f"--n-experts {self.n_experts}."
-            )
 
 
 def fit(table: Table, training: Training, flags: Fitting, jobs: int | None) -> Fitted:

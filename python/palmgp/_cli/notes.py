@@ -9,9 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from .. import _storage
-from .._estimator import PALMRegressor
-from .._types import Floats
+from .._base.types import Floats
+from .._estimators.loading import load_with_notes
+from .._estimators.regressor import PALMRegressor
 
 
 @dataclass(frozen=True)
@@ -44,11 +44,11 @@ class Fitted:
         return pd.DataFrame(X, columns=self.inputs) if self.named else X
 
     def save(self, path: Path) -> None:
-        _storage.save(self.model, path, asdict(self.notes))
+        self.model._save(path, asdict(self.notes))
 
 
 def load(path: Path) -> Fitted:
-    model, stored = _storage.load_with_notes(path)
+    model, stored = load_with_notes(path)
     if (outputs := len(model._fitted())) > 1:
         raise ValueError(
             f"{path} predicts {outputs} targets, and the command line takes one. "

@@ -13,10 +13,9 @@ from typing import Any
 
 import click
 
-from .._experts import _KERNELS
-from .fitting import Fitting
-from .tables.table import Reading
-from .tables.writing import SUFFIXES
+from .._base.names import KERNELS, RECIPES
+from .._io.tables.choices import SUFFIXES, Reading
+from .flags import Fitting
 
 Command = Callable[..., None]
 Decorator = Callable[[Command], Command]
@@ -166,10 +165,10 @@ fitting = _gathered(
     click.option(
         "--expert", default="gp", metavar="NAME", help="One of `palmgp experts`. Default: gp."
     ),
-    click.option("--kernel", type=click.Choice(_KERNELS), help="The kernel of gp experts."),
+    click.option("--kernel", type=click.Choice(KERNELS), help="The kernel of gp experts."),
     click.option(
         "--recipe",
-        type=click.Choice(["auto", "paper"]),
+        type=click.Choice(RECIPES),
         default="auto",
         help="'paper' is the published method. Default: auto.",
     ),

@@ -14,9 +14,10 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from .. import plot
-from .._atomic import replacing
-from .._types import Floats
-from .messages import counted, say
+from .._base.atomic import replacing
+from .._base.types import Floats
+from .._io.messages import counted, say
+from ..plot._canvas import literal
 from .notes import Fitted
 from .training import Training
 
@@ -33,7 +34,7 @@ def save(figure: Figure, path: Path) -> None:
 
 def of_model(fitted: Fitted, rows: Training | None = None) -> Figure:
     """A band for one input, maps for two, and slices for more."""
-    count, target = len(fitted.inputs), _literal(fitted.notes.target or "y")
+    count, target = len(fitted.inputs), literal(fitted.notes.target or "y")
     X = None if rows is None else fitted.labelled(rows.X[rows.usable])
     if count == 1:
         figure = Figure((10, 4.5), layout="constrained")
@@ -69,7 +70,7 @@ def of_filling(fitted: Fitted, rows: Training, mean: Floats, std: Floats) -> Fig
     order = [1, 0] if fitted.inputs[0].lower() in _NORTHWARD else [0, 1]
     placed = ~np.isnan(rows.X).any(axis=1)
     points, y, mean, std = rows.X[placed][:, order], rows.y[placed], mean[placed], std[placed]
-    gaps, target = np.isnan(y), _literal(fitted.notes.target)
+    gaps, target = np.isnan(y), literal(fitted.notes.target)
 
     figure = Figure((16, 5.2), layout="constrained")
     panels = figure.subplots(1, 3, sharex=True, sharey=True)
@@ -108,15 +109,10 @@ def _map(axes: Axes, points: Floats, values: Floats, colors: str, scale: Normali
 
 def _label(axis: Axis, fitted: Fitted, column: int) -> None:
     name = fitted.inputs[column]
-    axis.set_label_text(_literal(name))
+    axis.set_label_text(literal(name))
     if name in fitted.notes.dates:
         # matplotlib too counts days since 1970.
         calendar: Any = dates
         ticks = calendar.AutoDateLocator(minticks=3, maxticks=7)
         axis.set_major_locator(ticks)
         axis.set_major_formatter(calendar.ConciseDateFormatter(ticks))
-
-
-def _literal(name: object) -> str:
-    # matplotlib would parse whatever lies between two dollar signs as mathematics.
-    return str(name).replace("$", r"\$")

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from .._types import Floats
-from .messages import counted, listed, quoted, say
+from .._base.types import Floats
+from .._io.messages import counted, listed, quoted, say
+from .._io.tables.choices import Reading
+from .._io.tables.table import CHUNK_ROWS, Table
+from .._io.tables.values import Values
+from .._io.tables.writing import Block
 from .notes import Fitted
-from .tables.table import CHUNK_ROWS, Reading, Table
-from .tables.values import Values
-from .tables.writing import Block
 
 _MOST_GRID_POINTS = 10**9
 

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._types import Floats
-from .messages import counted, listed, quoted, say
+from .._base.types import Floats
+from .._io.messages import counted, listed, quoted, say
+from .._io.tables import spelling
+from .._io.tables.choices import Reading
+from .._io.tables.table import Table
+from .._io.tables.values import Values
 from .notes import Notes
-from .tables import spelling
-from .tables.table import Reading, Table
-from .tables.values import Values
 
 _IDENTIFIER = re.compile(r"(.*[ _.])?id|fid|objectid|index|row|unnamed: \d+|__index_level_\d+__")
 _COMMON_MARKERS = (-999.0, -999.9, -9999.0, -99999.0, -32768.0)

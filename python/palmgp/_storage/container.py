@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._model import STATE_VERSION, check_version
+from .schema import VERSION, check_version
 
 _MAGIC = b"\x89PALMGP\n"
 #: The magic, the version, and the lengths of the JSON and of the arrays.
@@ -35,8 +35,10 @@ def write(path: Path, tree: Any, describe: Callable[[Any], Any]) -> None:
 
     def node(value: Any) -> Any:
         if isinstance(value, np.generic):
-            value = value.item()
+            value = float(value) if isinstance(value, np.floating) else value.item()
         if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+            # A long double means something else on each platform.
+            value = value.astype(np.float64) if value.itemsize > 8 else value
             little = np.asarray(value, value.dtype.newbyteorder("<"), order="C")
             arrays.append(little.reshape(-1).view(np.uint8))
             return {"$array": little.dtype.str, "shape": little.shape}
@@ -51,7 +53,7 @@ def write(path: Path, tree: Any, describe: Callable[[Any], Any]) -> None:
         return node(describe(value))
 
     header = json.dumps(node(tree), separators=(",", ":")).encode()
-    preamble = _PREAMBLE.pack(_MAGIC, STATE_VERSION, len(header), sum(map(len, arrays)))
+    preamble = _PREAMBLE.pack(_MAGIC, VERSION, len(header), sum(map(len, arrays)))
     parts: list[Any] = [preamble, header, *arrays]
     digest = hashlib.sha256()
     with path.open("wb") as file:
@@ -61,8 +63,8 @@ def write(path: Path, tree: Any, describe: Callable[[Any], Any]) -> None:
         file.write(digest.digest())
 
 
-def read(path: Path) -> Any:
-    """The tree that was written. ``{"$expert": …}`` nodes are left as they are."""
+def read(path: Path) -> tuple[Any, int]:
+    """The tree that was written, and its version. ``{"$expert": …}`` nodes are left as they are."""
     with path.open("rb") as file:
         preamble = file.read(_PREAMBLE.size)
         if not preamble.startswith(_MAGIC):
@@ -81,7 +83,7 @@ def read(path: Path) -> Any:
         raise Damaged("Its checksum is wrong.")
     body = content[len(preamble) : -_DIGEST_BYTES]
     try:
-        return _parse(bytes(body[:header_bytes]), body[header_bytes:])
+        return _parse(bytes(body[:header_bytes]), body[header_bytes:]), version
     except (KeyError, OverflowError, RecursionError, TypeError, ValueError) as error:
         raise Damaged(f"Its index of arrays is not valid ({error}).") from error
 

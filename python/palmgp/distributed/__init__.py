@@ -1,6 +1,6 @@
 """Fitting and predicting on a Dask cluster, for data that one machine cannot hold."""
 
-from .._extras import require
+from .._base.extras import require
 
 require("distributed", "dask")
 

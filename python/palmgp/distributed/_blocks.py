@@ -9,9 +9,9 @@ import dask.array as da
 import numpy as np
 from dask.delayed import Delayed, delayed
 
-from .. import _arrays
-from .._estimator import PALMRegressor
-from .._types import Floats
+from .._base.types import Floats
+from .._data import arrays
+from .._estimators.regressor import PALMRegressor
 
 
 class Table(NamedTuple):
@@ -82,8 +82,8 @@ def _as_array(values: Any) -> Any:
 
 def _checked(start: int, X: Any, y: Any, noise_var: Any) -> Table:
     try:
-        inputs, target = _arrays.training_data(PALMRegressor(), X, y)
-        variances = _arrays.noise_variances(noise_var, target.shape)
+        inputs, target = arrays.training_data(PALMRegressor(), X, y)
+        variances = arrays.noise_variances(noise_var, target.shape)
     except ValueError as error:
         raise ValueError(f"In the block that starts at row {start}: {error}") from None
     return Table(start + np.arange(len(target)), inputs, target, variances)

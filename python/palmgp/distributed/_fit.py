@@ -14,18 +14,20 @@ from dask.delayed import delayed
 from distributed import get_client, wait
 from sklearn.base import clone
 
-from .. import _core, _outliers, _sites
-from .._checks import check_number
-from .._cover import Cover, Plan
-from .._estimator import PALMRegressor
-from .._jobs import Progress, thread_count
-from .._model import trend_at
-from .._options import read_options
-from .._types import Floats
-from .._units import corners
-from . import _settings, _tiling
+from .. import _core
+from .._base.checks import check_number
+from .._base.jobs import Progress, thread_count
+from .._base.types import Floats
+from .._data import outliers
+from .._data.sites import merge_sites
+from .._data.units import corners
+from .._estimators.options import read_options
+from .._estimators.regressor import PALMRegressor
+from .._fitted.model import trend_at
+from .._recipes.cover import Cover, Plan
+from . import _learning, _tiling
 from ._blocks import Table, join, training_blocks
-from ._settings import Template
+from ._learning import Template
 from ._tiled import Tile, TiledModel
 
 _LEAST_ROWS, _LEAST_TILES = 4000, 4
@@ -70,7 +72,7 @@ def fit(
             "out, or use PALMRegressor.fit."
         )
 
-    learned, sample = client.compute(_settings.learn(blocks, rows, options))
+    learned, sample = client.compute(_learning.learn(blocks, rows, options))
     count = max(math.ceil(rows / tile_rows), _LEAST_TILES)
     template, cut = learned.result(), client.submit(_plan, learned, sample, rows, count).result()
     boxes = _tiling.boxes(cut, template.units.dim, halos=True)
@@ -104,12 +106,12 @@ def _deal(table: Table, template: Template, cut: _tiling.Cut | None) -> list[Tab
 def _fit_tile(pieces: list[Table], context: Table, template: Template, box: Floats) -> Tile:
     table, units, records = join([*pieces, context]), template.units, template.records
     recipe, structure, learner = records["recipe"], records["structure"], records["learner"]
-    progress = Progress(thread_count(recipe.n_jobs))
+    progress = Progress(thread_count(template.n_jobs))
     y = table.y - trend_at(records["trend"], table.X, progress.job)
     if records["set_aside"] is not None:
-        kept = ~_outliers.find(table.X, y, units, progress)
+        kept = ~outliers.find(table.X, y, units, progress)
         table, y = table.take(kept), y[kept]
-    data = _sites.merge(units.dataset(table.X, y, table.noise_var), recipe.absolute_noise, progress)
+    data = merge_sites(units.dataset(table.X, y, table.noise_var), recipe.absolute_noise, progress)
     points = data.x()
     members = np.flatnonzero(_tiling.inside(points, box)).astype(np.uint32)
     layout = _core.Layout(progress.job, data, structure.metric, recipe.seed)
@@ -118,6 +120,5 @@ def _fit_tile(pieces: list[Table], context: Table, template: Template, box: Floa
     )
     count, region = math.ceil(len(members) / recipe.load), np.clip(box, *corners(points))
     centers, rows = cover.place(members, count, region, progress)
-    return Tile(
-        template.model(_core.Ensemble(data, structure).add(progress.job, learner, centers, rows))
-    )
+    ensemble = _core.Ensemble(data, structure).add(progress.job, learner, centers, rows)
+    return Tile(template.model(ensemble), template.n_jobs)

@@ -9,11 +9,12 @@ import numpy as np
 from dask.delayed import Delayed, delayed
 from sklearn.utils.validation import check_is_fitted
 
-from .. import _arrays, _core
-from .._estimator import PALMRegressor
-from .._jobs import thread_count
-from .._types import Floats
-from .._units import Units
+from .. import _core
+from .._base.jobs import thread_count
+from .._base.types import Floats
+from .._data import arrays
+from .._data.units import Units
+from .._estimators.regressor import PALMRegressor
 from . import _tiling
 from ._blocks import input_blocks
 from ._tiled import Tile, TiledModel
@@ -71,7 +72,7 @@ def _from_tiles(
 
 def _route(router: tuple[PALMRegressor, Units, _tiling.Cut | None], X: Any) -> list[_Share]:
     shell, units, cut = router
-    queries = _arrays.queries(shell, X)
+    queries = arrays.queries(shell, X)
     return [
         (rows, weights, queries[rows])
         for rows, weights in _tiling.shares(cut, units.encode(queries), False)
@@ -80,7 +81,7 @@ def _route(router: tuple[PALMRegressor, Units, _tiling.Cut | None], X: Any) -> l
 
 def _answer(tile: Tile, share: _Share, include_noise: bool) -> _Share:
     rows, weights, X = share
-    job = _core.Job(thread_count(tile.model.recipe.n_jobs))
+    job = _core.Job(thread_count(tile.n_jobs))
     return (
         rows,
         weights,

@@ -9,17 +9,18 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._estimator import PALMRegressor
-from .._jobs import thread_count
-from .._model import Model
-from .._types import Floats
+from .._base.jobs import thread_count
+from .._base.types import Floats
+from .._estimators.regressor import PALMRegressor
+from .._fitted.model import Model
 from . import _tiling
-from ._settings import Template
+from ._learning import Template
 
 
 @dataclass(frozen=True, eq=False)
 class Tile:
     model: Model
+    n_jobs: int | None
 
     def __sizeof__(self) -> int:
         """Tells Dask that queries are cheaper to move than a tile is."""

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._types import Floats
+from .._base.types import Floats
 
 #: A halo is this many radii of an expert wide.
 _RADII = 1.5

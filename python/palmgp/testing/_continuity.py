@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Floats
+from .._base.types import Floats
 
 _FIRST_STEPS, _SUSPECTS = 256, 3
 #: Each zoom narrows the interval sixteenfold; nine bring it to 6e-14 of the segment.

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .._expert import Context, Expert, supplies
-from .._plugin import Guard
-from .._registry import resolve
-from .._types import Floats
+from .._base.types import Floats
+from .._experts.contract import Context, Expert, supplies
+from .._experts.plugin import Guard
+from .._experts.registry import resolve
 from ._continuity import assert_continuous
 
 _ROWS, _NOISE = 60, 0.05

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._extras import require
-from .._types import Floats
+from .._base.extras import require
+from .._base.types import Floats
 
 if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy

@@ -1,0 +1,36 @@
+"""The flags that describe a model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Fitting:
+    """The flags that `fit` and `fill` share."""
+
+    target: str
+    inputs: tuple[str, ...]
+    noise_var: str | None
+    lonlat: tuple[str, ...]
+    expert: str
+    kernel: str | None
+    recipe: str
+    n_experts: int | None
+    expert_size: int | Literal["tune"] | None
+    power: float | Literal["tune"] | None
+    trend: str | None
+    boost: int | None
+    seed: int
+
+    def __post_init__(self) -> None:
+        if self.kernel and self.expert != "gp":
+            raise ValueError(f"--kernel is for --expert gp, not {self.expert}. Leave one out.")
+        if self.lonlat and len(self.lonlat) != 2:
+            raise ValueError("--lonlat takes two columns, longitude first, such as Lon,Lat.")
+        if self.boost and self.boost < (self.n_experts or 0):
+            raise ValueError(
+                f"--boost {self.boost} is the final number of experts, so it cannot be below "
+                f"--n-experts {self.n_experts}."
+            )

@@ -1,0 +1,25 @@
+"""Training rows as the user gave them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+from .._base.types import Floats
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Checked arrays in the user's units, each with an entry for every row."""
+
+    X: Floats
+    y: Floats
+    noise_var: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def __getitem__(self, rows: Any) -> Observations:
+        columns: list[Any] = [getattr(self, field.name) for field in fields(self)]
+        taken: list[Any] = [None if column is None else column[rows] for column in columns]
+        return Observations(*taken)

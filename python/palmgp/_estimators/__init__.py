@@ -1,0 +1,1 @@
+"""What users call: arguments, their checks, and the errors that name them."""

@@ -1,0 +1,39 @@
+"""Opens a model file."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+import numpy as np
+
+from .._base.public import public
+from .._storage import files
+from .options import read_options
+from .regressor import PALMRegressor
+
+
+@public
+def load(path: str | os.PathLike[str]) -> PALMRegressor:
+    """Read a model that `PALMRegressor.save` wrote. Its ``n_jobs`` is None.
+
+    No code is taken from the file, and only registered experts are imported. A file that is
+    damaged, is from a newer palmgp, or needs a missing plugin raises a ValueError.
+    """
+    return load_with_notes(path)[0]
+
+
+def load_with_notes(path: str | os.PathLike[str]) -> tuple[PALMRegressor, dict[str, Any]]:
+    with files.reading(path) as contents:
+        options: dict[str, Any] = contents.options | {"n_jobs": None}
+        if isinstance(options["lonlat"], list):
+            options["lonlat"] = tuple(options["lonlat"])
+        estimator = PALMRegressor(**options)
+        estimator._models = contents.models
+        (estimator.n_features_in_,) = {model.units.inputs for model in contents.models}
+        if (names := contents.columns) is not None:
+            if [type(name) for name in names] != [str] * estimator.n_features_in_:
+                raise ValueError("The column names do not match the inputs.")
+            estimator.feature_names_in_ = np.array(names, dtype=object)
+        read_options(estimator)
+        return estimator, contents.notes

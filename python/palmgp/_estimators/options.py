@@ -1,0 +1,100 @@
+"""Checks an estimator's options."""
+
+from __future__ import annotations
+
+from numbers import Integral
+from typing import Any
+
+from .._base.checks import as_seed, check_choice, check_number, check_running
+from .._base.names import RECIPES
+from .._base.types import Floats
+from .._data import arrays
+from .._experts.native import Native
+from .._experts.registry import resolve
+from .._recipes.options import MOST_ROWS_PER_EXPERT, Options, check_paper_count
+
+
+def read_options(estimator: Any) -> Options:
+    """From a `PALMRegressor` that knows its number of inputs."""
+    given, expert = estimator, resolve(estimator.expert)
+    if isinstance(expert, Native):
+        expert._check()
+    check_choice("recipe", given.recipe, RECIPES)
+    check_number("n_experts", given.n_experts, low=1, whole=True, also=[None])
+    check_number(
+        "expert_size",
+        given.expert_size,
+        low=2,
+        high=MOST_ROWS_PER_EXPERT,
+        whole=True,
+        also=[None, "tune"],
+    )
+    check_number("power", given.power, low=0, high=1000, also=[None, "tune"])
+    if not hasattr(given.trend, "predict") and not (given.trend is None or given.trend == "gp"):
+        raise ValueError(
+            f"trend must be None, 'gp' or a scikit-learn regressor; got {given.trend!r}."
+        )
+    check_running(given.n_jobs, given.verbose)
+    names = tuple(given.feature_names_in_) if hasattr(given, "feature_names_in_") else None
+    centers = _centers(given, names)
+    count = given.n_experts if centers is None else len(centers)
+    if given.recipe == "paper":
+        check_paper_count(count or 0)
+    name = type(expert).__name__
+    return Options(
+        expert=expert,
+        expert_name=f"{given.expert!r} ({name})" if isinstance(given.expert, str) else name,
+        recipe=given.recipe,
+        n_experts=count and int(count),
+        expert_size=None if given.expert_size in (None, "tune") else int(given.expert_size),
+        centers=centers,
+        power=None if given.power in (None, "tune") else float(given.power),
+        seed=as_seed(given.random_state),
+        n_jobs=given.n_jobs,
+        lonlat=_lonlat(given.lonlat, given.n_features_in_, names),
+        trend=given.trend,
+        tuned=tuple(name for name in ("expert_size", "power") if getattr(given, name) == "tune"),
+        names=names,
+    )
+
+
+def _centers(given: Any, names: tuple[str, ...] | None) -> Floats | None:
+    if given.centers is None:
+        return None
+    centers, inputs = arrays.points("centers", given.centers), given.n_features_in_
+    if centers.shape[1] != inputs:
+        raise ValueError(
+            f"centers has {centers.shape[1]} columns and X has {inputs}. They must match."
+        )
+    labels = getattr(given.centers, "columns", names or ())
+    if names is not None and tuple(labels) != names:
+        raise ValueError(
+            f"centers has the columns {list(labels)} and X has {list(names)}. They must match."
+        )
+    if given.n_experts not in (None, len(centers)):
+        raise ValueError(
+            f"n_experts={given.n_experts}, but there are {len(centers)} centers. "
+            "Leave n_experts=None."
+        )
+    return centers
+
+
+def _lonlat(pair: Any, inputs: int, names: tuple[str, ...] | None) -> tuple[int, int] | None:
+    if pair is None:
+        return None
+
+    def position(column: Any) -> int | None:
+        if isinstance(column, Integral) and not isinstance(column, bool):
+            return int(column) % inputs if -inputs <= int(column) < inputs else None
+        return (
+            names.index(column) if names and isinstance(column, str) and column in names else None
+        )
+
+    is_pair = hasattr(pair, "__len__") and not isinstance(pair, str | set) and len(pair) == 2
+    lon, lat = map(position, pair) if is_pair else (None, None)
+    if lon is None or lat is None or lon == lat:
+        known = f"positions below {inputs}" + (f" or names among {list(names)}" if names else "")
+        raise ValueError(
+            f"lonlat must be two columns of X, longitude then latitude, as {known}; got {pair!r}."
+        )
+    return lon, lat

@@ -1,0 +1,370 @@
+"""The scikit-learn estimator."""
+
+from __future__ import annotations
+
+import copy
+import os
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, Self, TypeVar, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import MultiOutputMixin, RegressorMixin
+from sklearn.exceptions import NotFittedError
+
+from .._base.checks import as_seed, check_number
+from .._base.jobs import working
+from .._base.public import public
+from .._base.types import Floats
+from .._core import Job
+from .._data import arrays
+from .._data.observations import Observations
+from .._experts.contract import Expert
+from .._experts.registry import resolve
+from .._fitted import joint
+from .._fitted.model import Model
+from .._fitted.summary import summarize
+from .._recipes import fitting, notices, updating
+from .._storage import files
+from .options import read_options
+from .stored import Stored
+
+_T = TypeVar("_T")
+
+
+@public
+class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Model]):
+    """Regression by precision aggregated local models.
+
+    Many small experts are fitted once, and blended by their predictive precision. The mean and the
+    standard deviation are continuous everywhere.
+
+    Parameters
+    ----------
+    expert : str or Expert, default="gp"
+        The local model: one of `available_experts()`, or an instance such as ``LocalGP()``.
+    recipe : {"auto", "paper"}, default="auto"
+        "auto" covers all the data, chooses its settings, and blends a few experts at each query.
+        "paper" is the published method, which blends every expert at every query.
+    n_experts : int, optional
+        By default, enough to cover the data and its gaps; up to 1,000 rows get one exact GP.
+        In the paper recipe, 100.
+    expert_size : int or "tune", optional
+        The rows that each expert sees, at most 4,096. By default the recipe decides; the paper's
+        is 50. "tune" fits several sizes, and keeps the best on held-out rows.
+    centers : array of shape (n_experts, n_features), optional
+        Where the experts sit, in place of the recipe's own choice.
+    power : float or "tune", optional
+        Experts are weighed by their precision to this power. By default the recipe decides; the
+        paper's is log(n_experts) / log(n_features). "tune" keeps the best on held-out rows.
+    trend : "gp" or a scikit-learn regressor, optional
+        A global model to fit first, leaving its residuals to the experts. "gp" is an exact GP on
+        1,000 random rows, or a quarter if that is fewer. In the default recipe its uncertainty is
+        added to the standard deviation away from the data; a regressor's never is.
+    lonlat : pair of int or str, optional
+        The columns of X, by position or name, that hold longitude and then latitude in degrees.
+        Distance between them is then measured on the sphere.
+    n_jobs : int, optional
+        The number of threads; -1 is all cores. By default, every core that ``OMP_NUM_THREADS`` and
+        ``RAYON_NUM_THREADS`` allow. It has no effect on the results.
+    random_state : int, default=0
+    verbose : bool or "auto", default="auto"
+        Whether to show a progress bar. "auto" shows one on long work in a terminal or a notebook.
+
+    Attributes
+    ----------
+    centers_ : ndarray of shape (n_experts_, n_features_in_)
+    n_experts_ : int
+    power_ : float
+    correlation_ : ndarray or sparse array of shape (n_experts_, n_experts_)
+        Between the experts' errors. When sparse it holds neighbours only.
+    n_features_in_ : int
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Only if X had column names.
+
+    Notes
+    -----
+    Each column of a 2-d y gets a model of its own. Arrays that are predicted then gain an axis for
+    the outputs, as in scikit-learn's GP. `weights`, `summary` and the first four attributes give a
+    list with an entry for each.
+    """
+
+    def __init__(
+        self,
+        expert: str | Expert = "gp",
+        *,
+        recipe: str = "auto",
+        n_experts: int | None = None,
+        expert_size: int | Literal["tune"] | None = None,
+        centers: ArrayLike | None = None,
+        power: float | Literal["tune"] | None = None,
+        trend: Any = None,
+        lonlat: Sequence[int | str] | None = None,
+        n_jobs: int | None = None,
+        random_state: int | None = 0,
+        verbose: bool | Literal["auto"] = "auto",
+    ) -> None:
+        self.expert = expert
+        self.recipe = recipe
+        self.n_experts = n_experts
+        self.expert_size = expert_size
+        self.centers = centers
+        self.power = power
+        self.trend = trend
+        self.lonlat = lonlat
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def set_params(self, **params: Any) -> Self:
+        """Set options. Those of the expert, like ``expert__kernel``, work if it is a name too."""
+        expert = params.get("expert", self.expert)
+        if isinstance(expert, str) and any(name.startswith("expert__") for name in params):
+            params["expert"] = resolve(expert)
+        super().set_params(**params)
+        return self
+
+    def fit(self, X: ArrayLike, y: ArrayLike, noise_var: ArrayLike | None = None) -> Self:
+        """Fit the model. If this fails or is interrupted, an earlier fit stays usable.
+
+        Parameters
+        ----------
+        X : array of shape (n_samples, n_features)
+        y : array of shape (n_samples,) or (n_samples, n_outputs)
+        noise_var : float or array of shape (n_samples,) or that of y, optional
+            Each row's known noise variance. The expert's own ``noise`` comes on top of it.
+        """
+        fitted = copy.copy(self)
+        inputs, targets = arrays.training_data(fitted, X, y, several=True)
+        fitted._fit_arrays(inputs, targets, arrays.noise_variances(noise_var, targets.shape))
+        self.__dict__ = fitted.__dict__
+        return self
+
+    def partial_fit(self, X: ArrayLike, y: ArrayLike, noise_var: ArrayLike | None = None) -> Self:
+        """Add rows to the model, or fit it if it is new. If this fails, the model is unchanged.
+
+        Only the experts near the rows are fitted again, and experts are added where the data is
+        new. Everything is learned afresh, as by `fit`, each time the rows have doubled, or if the
+        model fails badly on new rows that make up 5% of all.
+        """
+        if not self.__sklearn_is_fitted__():
+            return self.fit(X, y, noise_var)
+        inputs, targets = arrays.training_data(self, X, y, several=True, reset=False)
+        if targets.shape[1] != len(self._models):
+            raise ValueError(
+                f"y has {targets.shape[1]} columns, and the model was fitted to "
+                f"{len(self._models)}. They must match."
+            )
+        variances = arrays.noise_variances(noise_var, targets.shape)
+        self._fit_arrays(inputs, targets, variances, self._models)
+        return self
+
+    def _fit_arrays(
+        self, X: Floats, Y: Floats, noise_var: Floats | None, earlier: Sequence[Model] = ()
+    ) -> None:
+        options, outputs, models, said = read_options(self), Y.shape[1], [], []
+        with working("Fitting", self.n_jobs, self.verbose) as progress:
+            for j in range(outputs):
+                variances = None if noise_var is None else noise_var[:, j]
+                rows = Observations(X, np.ascontiguousarray(Y[:, j]), variances)
+                part = progress.part(j / outputs, (j + 1) / outputs)
+                if earlier:
+                    model, own = updating.update(earlier[j], rows, options, part)
+                else:
+                    model = fitting.fit(rows, options, part)
+                    own = list(notices.about_fit(model, X, rows.y, options, part.part(1, 1).job))
+                said += [*own, *notices.about_outliers(model, earlier[j] if earlier else None)]
+                models.append(model)
+        for notice in said:
+            warnings.warn(notice, stacklevel=3)
+        self._models = tuple(models)
+
+    @overload
+    def predict(
+        self,
+        X: ArrayLike,
+        return_std: Literal[False] = False,
+        return_cov: Literal[False] = False,
+        *,
+        include_noise: bool = True,
+    ) -> Floats: ...
+
+    @overload
+    def predict(
+        self, X: ArrayLike, return_std: Literal[True], *, include_noise: bool = True
+    ) -> tuple[Floats, Floats]: ...
+
+    @overload
+    def predict(
+        self, X: ArrayLike, *, return_cov: Literal[True], include_noise: bool = True
+    ) -> tuple[Floats, Floats]: ...
+
+    def predict(
+        self,
+        X: ArrayLike,
+        return_std: bool = False,
+        return_cov: bool = False,
+        *,
+        include_noise: bool = True,
+    ) -> Floats | tuple[Floats, Floats]:
+        """Predict the mean, and optionally the standard deviation or the covariance.
+
+        Parameters
+        ----------
+        X : array of shape (n_queries, n_features)
+        return_std, return_cov : bool, default=False
+            At most one of them.
+        include_noise : bool, default=True
+            Whether the uncertainty is that of a new observation, or of the surface itself.
+
+        Returns
+        -------
+        mean : ndarray of shape (n_queries,)
+        std : ndarray of shape (n_queries,), if `return_std`
+        cov : ndarray of shape (n_queries, n_queries), if `return_cov`
+            Positive semi-definite, with ``std ** 2`` on its diagonal.
+        """
+        if return_std and return_cov:
+            raise ValueError("Ask for return_std or return_cov, not both: std² is cov's diagonal.")
+        outputs, queries = len(self._fitted()), arrays.queries(self, X)
+        if return_cov:
+            joint.check_memory("return_cov", (2 + 2 * outputs) * len(queries) ** 2)
+        method = joint.covariance if return_cov else Model.predict
+        mean, spread = self._pairs(method, queries, include_noise)
+        return (mean, spread) if return_std or return_cov else mean
+
+    def predict_gradient(
+        self, X: ArrayLike, return_std: bool = False, *, include_noise: bool = True
+    ) -> Any:
+        """The gradient of the mean and, if `return_std`, that of the standard deviation.
+
+        Each has shape (n_queries, n_features), in units of y for one unit of each input. The
+        Matérn 1/2 kernel has no derivative at a training row; there that row's part is left out.
+        """
+        self._fitted()
+        of_mean, of_std = self._pairs(Model.gradient, arrays.queries(self, X), include_noise)
+        return (of_mean, of_std) if return_std else of_mean
+
+    def sample_y(
+        self,
+        X: ArrayLike,
+        n_samples: int = 1,
+        random_state: int | None = 0,
+        *,
+        include_noise: bool = False,
+    ) -> Floats:
+        """Draw surfaces from the posterior, in time and memory linear in the number of queries.
+
+        Parameters
+        ----------
+        X : array of shape (n_queries, n_features)
+        n_samples : int, default=1
+        random_state : int or None, default=0
+        include_noise : bool, default=False
+            Whether to add independent observation noise to the surfaces.
+
+        Returns
+        -------
+        ndarray of shape (n_queries, n_samples), or (n_queries, n_outputs, n_samples)
+        """
+        outputs, queries = len(self._fitted()), arrays.queries(self, X)
+        check_number("n_samples", n_samples, low=1, whole=True)
+        joint.check_memory("sample_y", (1 + 2 * outputs) * len(queries) * int(n_samples))
+        rng = np.random.default_rng(as_seed(random_state))
+        draws = self._each(
+            lambda model, job: joint.sample(
+                model, queries, int(n_samples), bool(include_noise), rng, job
+            )
+        )
+        return draws[0] if outputs == 1 else np.stack(draws, axis=1)
+
+    def weights(self, X: ArrayLike) -> Any:
+        """Each expert's weight at each query: sparse, (n_queries, n_experts_). Rows sum to 1."""
+        self._fitted()
+        queries = arrays.queries(self, X)
+        return _one_or_all(self._each(lambda model, job: model.weights(queries, job)))
+
+    def summary(self) -> Any:
+        """What was fitted, in the units of X and y, as a dict that prints as a table.
+
+        The keys are "recipe", "expert", "kernel", "lengthscales" (a row for each kernel of a sum),
+        "noise_std", "outliers" (rows set aside), "n_experts", "expert_size", "power",
+        "held_out_rmse" and "held_out_coverage" (of the 95% interval). A value is None where the
+        expert or the recipe has none.
+        """
+        return _one_or_all([summarize(model) for model in self._fitted()])
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model to a file for `palmgp.load`. A failure leaves any old file whole.
+
+        The file holds arrays and JSON, the training rows among them. A model with a scikit-learn
+        trend, or a plugin that is not registered or has no ``get_state``, needs pickle instead.
+        """
+        self._save(path, {})
+
+    def _save(self, path: str | os.PathLike[str], notes: dict[str, Any]) -> None:
+        models, options = self._fitted(), self.get_params(deep=False)
+        # The number of threads belongs to the machine, not to the model.
+        del options["n_jobs"]
+        options["centers"] = read_options(self).centers
+        options["lonlat"] = None if self.lonlat is None else list(self.lonlat)
+        if isinstance(self.random_state, np.random.Generator | np.random.RandomState):
+            options["random_state"] = models[0].recipe.seed
+        columns = list(self.feature_names_in_) if hasattr(self, "feature_names_in_") else None
+        files.write(path, files.Contents(options, columns, models, notes))
+
+    @property
+    def centers_(self) -> Any:
+        return _one_or_all([model.centers() for model in self._fitted()])
+
+    @property
+    def n_experts_(self) -> Any:
+        return _one_or_all([len(model.ensemble) for model in self._fitted()])
+
+    @property
+    def power_(self) -> Any:
+        return _one_or_all([float(model.blend.power) for model in self._fitted()])
+
+    @property
+    def correlation_(self) -> Any:
+        return _one_or_all([model.correlation() for model in self._fitted()])
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_models")
+
+    def _fitted(self) -> tuple[Model, ...]:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
+        return self._models
+
+    @property
+    def _model(self) -> Model:
+        first, *others = self._fitted()
+        if others:
+            raise ValueError("This needs a model of one output. Fit the columns of y one by one.")
+        return first
+
+    def _each(self, work: Callable[[Model, Job], _T]) -> list[_T]:
+        count = len(self._models)
+        with working("Predicting", self.n_jobs, self.verbose) as progress:
+            return [
+                work(model, progress.part(j / count, (j + 1) / count).job)
+                for j, model in enumerate(self._models)
+            ]
+
+    def _pairs(
+        self,
+        method: Callable[[Model, Floats, bool, Job], tuple[Floats, Floats]],
+        X: Floats,
+        include_noise: bool,
+    ) -> tuple[Floats, Floats]:
+        pairs = self._each(lambda model, job: method(model, X, bool(include_noise), job))
+        if len(pairs) == 1:
+            return pairs[0]
+        first, second = (np.stack(arrays, axis=-1) for arrays in zip(*pairs, strict=True))
+        return first, second
+
+
+def _one_or_all(values: list[_T]) -> _T | list[_T]:
+    return values[0] if len(values) == 1 else values

@@ -1,0 +1,1 @@
+"""Files in and out: a table becomes arrays, and arrays a table."""

@@ -1,0 +1,160 @@
+"""Chooses a local GP's settings one after another, each by trial against the best so far."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._base.covariance import Covariance
+from ..._base.settings import Alc, Design, Free, GpLearner, Rescale, Search
+from ..coding import Constraints
+from .trials import Outcome, Result, Trials
+
+#: The share of the loss that each kind of change must save, in step with what it costs.
+_SUM_MARGIN, _REFINE_MARGIN, _SIZE_MARGIN = 0.002, 0.01, 0.03
+#: The fall in log loss that a more local amplitude must bring.
+_RESCALE_MARGIN = 0.002
+#: Experts are neither grown nor tried beyond this size.
+_LARGEST_SIZE = 256
+#: A CRPS this small, in standard deviations of y, is not worth slower experts.
+_CLOSE_ENOUGH = 1e-4
+#: Beyond these, a search per expert is too slow, or has too few rows per parameter.
+_REFINE_MOST_ROWS, _REFINE_MOST_INPUTS = 512, 20
+
+
+@dataclass(frozen=True)
+class Freedom:
+    """What the user has left to be chosen."""
+
+    largest_size: int
+    lengthscales: bool
+    #: "auto", "constant", "varying" or "known".
+    noise: str
+    #: A value of `LocalGP.design`.
+    design: str
+    fixed: Constraints
+
+
+def designs(size: int, covariance: Covariance, method: str, low_dim: bool) -> tuple[Design, Design]:
+    """The designs for experts among the data, and for those in gaps."""
+    far = size // (10 if low_dim else 25)
+    nearest = Design(size, far, claims=3 if low_dim else 4)
+    if method == "nearest":
+        return nearest, Design(size, far)
+    alc = Design(size, alc=Alc(covariance, min(6, size), size, 3 * size))
+    return nearest if method == "auto" else replace(alc, claims=1, again=method == "alc_twice"), alc
+
+
+class Choice:
+    """The best settings so far, and how they did."""
+
+    def __init__(
+        self, trials: Trials, candidates: list[Covariance], size: int, free: Freedom, low_dim: bool
+    ) -> None:
+        self._trials, self._free, self._low_dim = trials, free, low_dim
+        self._guide = candidates[-1]
+        self.size = size
+        rescale = Rescale(6, 0.5, noise=free.noise in ("auto", "varying"))
+        self._choose_covariance(
+            [GpLearner(covariance, rescale=rescale) for covariance in candidates]
+        )
+        self._grow()
+        self._choose_rescale()
+        affordable = self.size <= _REFINE_MOST_ROWS and self._guide.dim <= _REFINE_MOST_INPUTS
+        if affordable and not self._is_close_enough():
+            self._choose_refinement()
+        self.holes = self._choose_mean()
+
+    def _is_close_enough(self) -> bool:
+        return bool(self.result.near.losses.mean() < _CLOSE_ENOUGH)
+
+    def _run(self, learner: GpLearner, size: int | None = None, holes: bool = False) -> Result:
+        among, in_gaps = self._designs(size or self.size)
+        return self._trials.run(learner, among, in_gaps if holes else None)
+
+    def _designs(self, size: int) -> tuple[Design, Design]:
+        among, in_gaps = designs(
+            min(size, _LARGEST_SIZE), self._guide, self._free.design, self._low_dim
+        )
+        return replace(among, claims=0), in_gaps
+
+    def _choose_covariance(self, learners: list[GpLearner]) -> None:
+        """Each is more likely than the one before, so it wins a draw, unless it is a sum."""
+        self.learner, self.result = learners[0], self._run(learners[0], holes=True)
+        for learner in learners[1:]:
+            result = self._run(learner, holes=True)
+            gain, error = result.gain_over(self.result)
+            # By the number of kernels in the two: a freer sum must beat a plainer one beyond doubt.
+            kernels = len(learner.covariance.kernels) + len(self.learner.covariance.kernels)
+            if gain > {2: -error, 3: _SUM_MARGIN, 4: _SUM_MARGIN + 2 * error}[kernels]:
+                self.learner, self.result = learner, result
+
+    def _grow(self) -> None:
+        largest = min(self._free.largest_size, _LARGEST_SIZE)
+        while 2 * self.size <= largest and not self._is_close_enough():
+            larger = self._run(self.learner, 2 * self.size)
+            # Noise hides a better surface from any score, so there the model's own word counts.
+            after = larger.near.latent
+            sharper = np.median(after / self.result.near.latent[: len(after)]) < 0.8
+            if not (sharper or larger.gain_over(self.result)[0] > _SIZE_MARGIN):
+                return
+            self.size, self.result = 2 * self.size, larger
+
+    def _choose_rescale(self) -> None:
+        """From the steadiest to the most local, each of which must do clearly better."""
+        noise = self._free.noise
+        varying = noise in ("auto", "varying")
+        options = [
+            Rescale(20, 1, noise == "varying"),
+            Rescale(20, 1, varying),
+            Rescale(6, 0.5, varying),
+            Rescale(2, 0.5, varying),
+        ]
+        best = np.inf
+        for rescale in dict.fromkeys(options):
+            learner = replace(self.learner, rescale=rescale)
+            result = self._run(learner)
+            if result.near.log_loss < best - _RESCALE_MARGIN:
+                best, self.learner, self.result = result.near.log_loss, learner, result
+
+    def _choose_mean(self) -> Outcome | None:
+        """Each expert's own level, or that of all the data. Only holes can tell them apart."""
+        own = self._run(self.learner, holes=True)
+        if own.holes is None:
+            return None
+        learner = replace(self.learner, constant_mean=False)
+        shared = self._run(learner, holes=True)
+        if shared.gain_over(own)[0] <= 0:
+            return own.holes
+        self.learner = learner
+        return shared.holes
+
+    def _choose_refinement(self) -> None:
+        covariance, noise = self.learner.covariance, self._free.noise
+        terms, at = covariance.terms, covariance.parameters
+        scales = [i for t in terms for i in covariance.scales_at(t) if self._free.lengthscales]
+        weights = [covariance.weight_at(t) for t in terms]
+        nugget = [covariance.nugget_at] if noise in ("auto", "varying") else []
+        # Lengthscales alone and gently, or everything and boldly.
+        for stds in (
+            dict.fromkeys(scales, 0.4),
+            dict.fromkeys(scales, 1.0) | dict.fromkeys(weights + nugget, 2.0),
+        ):
+            free = self._free.fixed.tie(
+                (Free(i, at[i] - 8, at[i] + 8, at[i], std) for i, std in stds.items()), covariance
+            )
+            search = Search(free, steps=2, tolerance=0.3, scale_dof=6 if nugget else np.inf)
+            if not free:
+                continue
+            learner = replace(self.learner, refine=search)
+            # A search for each expert is slow, so one that plainly cannot pay is dropped early.
+            gain, error = self._trials.glance(learner, self._designs(self.size)[0]).gain_over(
+                self.result
+            )
+            if gain + 3 * error < (0 if self.learner.refine else _REFINE_MARGIN):
+                continue
+            result = self._run(learner)
+            gain, error = result.gain_over(self.result)
+            if gain > (error if self.learner.refine else max(_REFINE_MARGIN, error)):
+                self.learner, self.result = learner, result

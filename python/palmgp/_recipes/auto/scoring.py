@@ -1,0 +1,32 @@
+"""Scores of held-out predictions, row by row."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.special import erf
+
+from ..._base.types import Floats
+
+#: The square of the number of standard deviations that holds 95% of a normal distribution.
+Z95_SQUARED = 3.841458820694124
+
+
+def crps(errors: Floats, variances: Floats) -> Floats:
+    z = errors / np.sqrt(2 * variances)
+    scores: Floats = errors * erf(z) + np.sqrt(variances / math.pi) * (
+        math.sqrt(2) * np.exp(-z * z) - 1
+    )
+    return scores
+
+
+def covering_gain(errors: Floats, variances: Floats, fixed: Floats | float = 0.0) -> float:
+    """The factor on `variances`, beside `fixed` ones, that makes 95% intervals cover 95%.
+
+    It is one if that does so within sampling error.
+    """
+    needed = (errors**2 / Z95_SQUARED - fixed) / variances
+    slack = 0.5 * math.sqrt(0.05 * 0.95 / needed.size)
+    low, best, high = np.quantile(needed, [0.95 - slack, 0.95, min(0.95 + slack, 1)])
+    return 1.0 if low <= 1 <= high else float(np.clip(best, 1e-4, 1e4))

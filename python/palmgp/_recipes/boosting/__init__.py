@@ -1,0 +1,1 @@
+"""Adds experts where a model fits worst."""

@@ -1,0 +1,71 @@
+"""Brings the stored form of a model from any earlier version up to the present one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from .._old_names import OldRecord
+from .schema import VERSION, check_version
+
+State = dict[str, Any]
+
+_LEARNERS = {"GpLearner": "gp", "PolynomialLearner": "polynomial", "PluginLearner": "plugin"}
+
+
+def _from_1(state: State) -> State:
+    """Version 1 tagged each record with its class, and kept the number of threads."""
+    if "estimator" in state:
+        return {**state, "type": "regressor", "columns": _plain(state["columns"])}
+    learner = {"type": _LEARNERS[state["learner"]["kind"]]} | state["learner"]
+    state = dict(_without({"kind", "version", "n_jobs"}, state | {"learner": learner}))
+    if "centers" not in state:
+        return state | {"type": "per_query"}
+    return state | {"type": "ensemble", "trend": state["trend"] and _from_1(state["trend"])}
+
+
+def _without(keys: set[str], node: Any) -> Any:
+    """What a plugin stored, and the trend, are left as they are."""
+    if isinstance(node, list):
+        return [_without(keys, item) for item in node]
+    if not isinstance(node, dict):
+        return node
+    return {
+        key: item if key in ("expert", "experts", "trend") else _without(keys, item)
+        for key, item in node.items()
+        if key not in keys
+    }
+
+
+#: For each version, what turns one model's state into that of the next version.
+MIGRATIONS: dict[int, Callable[[State], State]] = {1: _from_1}
+
+
+def migrate(state: State, version: int) -> State:
+    check_version(version)
+    for old in range(version, VERSION):
+        state = MIGRATIONS[old](state)
+    return state
+
+
+def gather_version_1(attributes: State) -> State:
+    """An estimator's attributes with its models under "_models", as later pickles have them."""
+    attributes = dict(attributes)
+    if "_model" in attributes:
+        attributes["_models"] = (attributes.pop("_model"),)
+    if "_coded" in attributes:
+        names = ("units", "learner", "design", "seed")
+        state = {name: _plain(attributes.pop(f"_{name}")) for name in names}
+        state["x"], state["y"] = attributes.pop("_coded")
+        attributes["_models"] = {"version": 1, "states": [state]}
+    elif isinstance(attributes.get("_models"), tuple):
+        attributes["_models"] = {"version": 1, "states": list(map(vars, attributes["_models"]))}
+    return attributes
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, OldRecord):
+        return {"kind": type(value).__name__} | {k: _plain(v) for k, v in vars(value).items()}
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    return float(value) if isinstance(value, float) else value

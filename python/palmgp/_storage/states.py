@@ -1,0 +1,77 @@
+"""A fitted model as plain values and arrays, and back."""
+
+from __future__ import annotations
+
+import copyreg
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._base.jobs import thread_count
+from .._experts.plugin import PluginLearner
+from .._fitted.model import Model
+from .._fitted.per_query import PerQuery
+from .._fitted.trend import Trend
+from . import limits
+from .schema import from_plain, hints, to_plain
+
+_RECORDS = ("units", "recipe", "structure", "learner", "design", "blend", "gap_design", "held_out")
+
+
+def to_state(model: Model | PerQuery | Trend | None) -> Any:
+    """It holds no factors. They are far larger than the rows, and are rebuilt when first needed."""
+    if not isinstance(model, Model):
+        return to_plain(model)
+    ensemble, data = model.ensemble, model.ensemble.data()
+    experts = ensemble.save_experts(model.learner)
+    if isinstance(model.learner, PluginLearner):
+        experts = model.learner.pack(experts)
+    return {name: to_plain(getattr(model, name)) for name in _RECORDS} | {
+        "type": "ensemble",
+        "trend": to_state(model.trend),
+        "data": (data.x(), data.y(), data.noise()),
+        "centers": ensemble.centers(),
+        "rows": ensemble.rows().arrays(),
+        "experts": experts,
+        "set_aside": model.set_aside,
+        "correlation": ensemble.correlation(),
+    }
+
+
+def from_state(state: dict[str, Any], n_jobs: int | None = None) -> Any:
+    """Every record's type is checked here, and every shape and index by the core."""
+    if state["type"] != "ensemble":
+        return from_plain(state, PerQuery | Trend, "The model")
+    records = {name: from_plain(state[name], hints(Model)[name], name) for name in _RECORDS}
+    learner, units, experts = records["learner"], records["units"], state["experts"]
+    data, rows = _core.Dataset(*state["data"]), _core.Rows(*state["rows"])
+    units.check(data.dim)
+    limits.check(records, *state["rows"])
+    if isinstance(learner, PluginLearner):
+        experts = learner.unpack(experts)
+    job, saved = _core.Job(thread_count(n_jobs)), (experts, tuple(state["correlation"]))
+    ensemble = _core.Ensemble(data, records["structure"]).add(
+        job, learner, state["centers"], rows, saved
+    )
+    set_aside = state["set_aside"]
+    if set_aside is not None and not (
+        set_aside.shape[1:] == (units.inputs + 1,) and np.isfinite(set_aside).all()
+    ):
+        raise ValueError("The rows that were set aside do not fit the data.")
+    trend = _trend(state["trend"], n_jobs)
+    model = Model(ensemble=ensemble, trend=trend, set_aside=set_aside, **records)
+    if limits.is_quick_to_ask(model):
+        # Whatever is read only when predicting should fail now if it is going to.
+        model.predict(units.decode(state["data"][0][:1]), True, job)
+    return model
+
+
+def _trend(state: dict[str, Any] | None, n_jobs: int | None) -> Any:
+    if state is not None and (state["type"] == "per_query" or state.get("trend") is not None):
+        raise ValueError("A trend must be a regressor, or an ensemble with no trend of its own.")
+    return state and from_state(state, n_jobs)
+
+
+# Dask moves bare models between its processes. Such a pickle is never kept, so it has no version.
+copyreg.pickle(Model, lambda model: (from_state, (to_state(model),)))

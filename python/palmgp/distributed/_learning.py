@@ -1,0 +1,116 @@
+"""Learns the global settings from a sample of the rows.
+
+A uniform sample is sparser than the data, and would mislead about the noise, the short range and
+the best size of expert. So whole neighbourhoods are added to it, and the settings are tried there.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+from dask.delayed import Delayed, delayed
+from scipy.spatial import KDTree
+
+from .. import _core
+from .._base.covariance import metric_matrix
+from .._base.jobs import Progress, thread_count
+from .._base.types import Floats
+from .._data.observations import Observations
+from .._data.units import Units
+from .._fitted.model import Model
+from .._recipes import fitting
+from .._recipes.options import Options
+from ._blocks import Table, join
+
+#: The most rows in the uniform sample, and in all the neighbourhoods together.
+_SAMPLE = 100_000
+#: The rows of one neighbourhood. The inner quarter is far enough from its edge to be tried.
+_SMALL_PATCH, _LARGE_PATCH = 192, 768
+#: How many blocks one task merges.
+_FAN_IN = 8
+
+
+@dataclass(frozen=True)
+class Template:
+    """A model without its experts."""
+
+    records: dict[str, Any]
+    #: For each task.
+    n_jobs: int | None
+
+    @property
+    def units(self) -> Units:
+        units: Units = self.records["units"]
+        return units
+
+    @property
+    def metric(self) -> Floats:
+        return metric_matrix(self.records["structure"].metric, self.units.dim)
+
+    def model(self, ensemble: _core.Ensemble) -> Model:
+        return Model(ensemble=ensemble, **self.records)
+
+
+@dataclass(frozen=True)
+class _Patches:
+    template: Template
+    anchors: Floats
+    size: int
+
+    def nearest(self, table: Table, count: int) -> Table:
+        tree = KDTree(self._placed(table.X))
+        return table.take(np.unique(tree.query(self._placed(self.anchors), min(count, tree.n))[1]))
+
+    def _placed(self, X: Floats) -> Floats:
+        return self.template.units.encode(X) @ self.template.metric.T
+
+
+def learn(blocks: list[Delayed], rows: int, options: Options) -> tuple[Delayed, Delayed]:
+    """The delayed `Template`, and the uniform sample."""
+    size = min(_SAMPLE, rows // 4)
+    sample = delayed(join)([delayed(_thin)(block, size / rows, options.seed) for block in blocks])
+    patches = delayed(_choose_patches)(sample, delayed(options, traverse=False))
+    parts = [delayed(_gather)(patches, [block]) for block in blocks]
+    while len(parts) > 1:
+        parts = [
+            delayed(_gather)(patches, parts[i : i + _FAN_IN]) for i in range(0, len(parts), _FAN_IN)
+        ]
+    return delayed(_learn)(patches, parts[0], sample, delayed(options, traverse=False)), sample
+
+
+def _thin(table: Table, share: float, seed: int) -> Table:
+    rng = np.random.default_rng([seed, 11, table.ids[0]])
+    kept = rng.random(len(table.y)) < share
+    # The extremes too, or an input that is rarely anything but zero would pass for a constant.
+    kept[table.X.argmin(axis=0)] = kept[table.X.argmax(axis=0)] = True
+    return table.take(kept)
+
+
+def _fit(table: Table, options: Options) -> Template:
+    progress = Progress(thread_count(options.n_jobs))
+    model = fitting.fit(Observations(table.X, table.y, table.noise_var), options, progress)
+    model = model if model.set_aside is None else replace(model, set_aside=model.set_aside[:0])
+    records = {f.name: getattr(model, f.name) for f in fields(model) if f.name != "ensemble"}
+    return Template(records, options.n_jobs)
+
+
+def _choose_patches(sample: Table, options: Options) -> _Patches:
+    """A pilot fit tells which rows are near one another."""
+    order = np.random.default_rng([options.seed, 12]).permutation(len(sample.y))
+    size = min(max(len(order) // 16, _SMALL_PATCH), _LARGE_PATCH)
+    pilot = _fit(sample.take(order[: _SAMPLE // 10]), options)
+    return _Patches(pilot, sample.X[order[: len(order) // size]], size)
+
+
+def _gather(patches: _Patches, tables: list[Table]) -> Table:
+    return patches.nearest(join(tables), patches.size)
+
+
+def _learn(patches: _Patches, dense: Table, sample: Table, options: Options) -> Template:
+    focus = patches.nearest(dense, patches.size // 4).X
+    template = _fit(join([dense, sample]), replace(options, focus=focus))
+    if template.records["recipe"].load is None:
+        raise ValueError("X has too few distinct rows to be cut into tiles. Use PALMRegressor.fit.")
+    return template

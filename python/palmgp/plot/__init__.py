@@ -1,0 +1,17 @@
+"""Pictures of a fitted `PALMRegressor` or `SequentialBooster`.
+
+Every function draws on the matplotlib axes `ax`, or on a new figure, and returns the axes. Where
+`X` is optional it sets the range to draw, which is by default that of the training rows.
+"""
+
+from .._base.extras import require
+from ._checks import calibration, history
+from ._predictions import band, slices, surface
+from ._weights import experts
+
+require("matplotlib", "plot")
+
+__all__ = ["band", "calibration", "experts", "history", "slices", "surface"]
+
+for _name in __all__:
+    globals()[_name].__module__ = __name__

@@ -1,0 +1,112 @@
+"""Stores a small model of every kind with the installed palmgp: `python make.py FOLDER [KIND ...]`.
+
+Run it once for each new format version, and never again for an old one. Beside each model it
+leaves some queries, and what the model predicts there.
+"""
+
+import pickle
+import subprocess
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from sklearn.linear_model import BayesianRidge, LinearRegression
+
+import palmgp
+from palmgp import LocalGP, LocalPolynomial, PALMRegressor, SequentialBooster, baselines
+
+FEW = {"n_experts": 5, "expert_size": 30}
+
+
+def rows(count, seed=0):
+    rng = np.random.default_rng(seed)
+    X = rng.random((count, 2)) * [80, 60]
+    return X, np.sin(X[:, 0] / 12) * np.cos(X[:, 1] / 15) + rng.normal(0, 0.05, count)
+
+
+def fitted(count, *expert, noise_var=None, **options):
+    return PALMRegressor(*expert, **options).fit(*rows(count), noise_var)
+
+
+def sphere():
+    X, y = rows(120)
+    return PALMRegressor(lonlat=("lon", "lat"), **FEW).fit(
+        pd.DataFrame(X, columns=["lon", "lat"]), y
+    )
+
+
+def outputs():
+    X, y = rows(100)
+    return PALMRegressor(**FEW).fit(X, np.column_stack([y, y * y]))
+
+
+def outliers():
+    X, y = rows(260)
+    y[:2] = -9999
+    return PALMRegressor(**FEW).fit(X, y)
+
+
+def alone():
+    return LocalGP("matern32").fit(*rows(40), palmgp.Context(np.zeros(2), 0.01, None))
+
+
+KINDS = {
+    "exact": lambda: fitted(60),
+    "default": lambda: fitted(1050),
+    "paper": lambda: fitted(120, recipe="paper", **FEW),
+    "polynomial": lambda: fitted(120, LocalPolynomial(2), **FEW),
+    "linear": lambda: fitted(120, "linear", **FEW),
+    "plugin": lambda: fitted(120, "inducing", **FEW),
+    "sklearn_expert": lambda: fitted(120, palmgp.SklearnExpert(BayesianRidge()), **FEW),
+    "sphere": sphere,
+    "outputs": outputs,
+    "known_noise": lambda: fitted(120, noise_var=np.linspace(1e-3, 4e-3, 120), **FEW),
+    "gp_trend": lambda: fitted(120, trend="gp", **FEW),
+    "sklearn_trend": lambda: fitted(120, trend=LinearRegression(), **FEW),
+    "outliers": outliers,
+    "many_jobs": lambda: fitted(60, n_jobs=37),
+    "booster": lambda: SequentialBooster(
+        PALMRegressor(**FEW), max_experts=7, patience=9, warm_start=True
+    ).fit(*rows(120)),
+    "lagp": lambda: baselines.LAGP(12).fit(*rows(100)),
+    "partition": lambda: baselines.PartitionGP(3).fit(*rows(100)),
+    "averaged": lambda: baselines.AveragedGP(3).fit(*rows(100)),
+    "alone": alone,
+}
+
+
+def by_the_command_line(path):
+    X, y = rows(80)
+    days = pd.to_datetime(X[:, 1].round(), unit="D")
+    with tempfile.TemporaryDirectory() as folder:
+        table = Path(folder, "table.csv")
+        pd.DataFrame({"east": X[:, 0], "day": days, "depth": y}).to_csv(table, index=False)
+        flags = ["--target", "depth", "--nodata", "-9999", "-o", path]
+        subprocess.run([sys.executable, "-m", "palmgp", "fit", table, *flags], check=True)
+    return palmgp.load(path)
+
+
+def answers(model, X):
+    """The mean, and the standard deviation or an expert's variance."""
+    with warnings.catch_warnings(action="ignore"):
+        is_expert = isinstance(model, palmgp.Expert)
+        return np.array(model.predict(X) if is_expert else model.predict(X, return_std=True))
+
+
+def main(folder, *kinds):
+    queries = rows(8, seed=1)[0]
+    for kind in kinds or [*KINDS, "command"]:
+        stem = Path(folder, kind)
+        file = stem.with_suffix(".palm")
+        model = by_the_command_line(file) if kind == "command" else KINDS[kind]()
+        stem.with_suffix(".pickle").write_bytes(pickle.dumps(model, protocol=4))
+        if kind != "command" and not kind.startswith("sklearn") and hasattr(model, "save"):
+            model.save(file)
+        np.savez(stem.with_suffix(".npz"), queries=queries, answers=answers(model, queries))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
