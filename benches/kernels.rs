@@ -1,4 +1,4 @@
-//! The hot loops, on one thread: `cargo bench`, and again with `--features lapack`.
+//! The hot loops, on one thread: `cargo bench --features bench`, and again with `bench,lapack`.
 
 use std::sync::Arc;
 

@@ -67,10 +67,15 @@ class Layout:
         design: Design,
         centers: Floats,
         reaches: Floats | None = None,
-        holes: Floats | None = None,
+        holes: tuple[Floats, Floats] | None = None,
         parameters: Floats | None = None,
         territories: Rows | None = None,
-    ) -> Rows: ...
+        without: tuple[Indices, Indices] | None = None,
+    ) -> Rows:
+        """`holes` holds a point and a radius for each centre, within which rows are withheld.
+
+        `without` holds a label for each row, and for each centre the label that it omits.
+        """
 
 class Ensemble:
     def __init__(self, data: Dataset, structure: Structure) -> None: ...
@@ -119,8 +124,11 @@ def learn(
     job: Job, search: Search, start: Covariance, data: Dataset, blocks: Rows
 ) -> tuple[list[float], float]: ...
 def trial(
-    job: Job, learner: GpLearner, data: Dataset, centers: Floats, rows: Rows, asked: Rows
+    job: Job, learner: _Learner, data: Dataset, centers: Floats, rows: Rows, asked: Rows
 ) -> Floats: ...
+def contrasts(
+    job: Job, covariance: Covariance, data: Dataset, blocks: Rows, labels: Indices
+) -> _Triplets: ...
 def predict_locally(
     job: Job, learner: GpLearner, layout: Layout, design: Design, queries: Floats
 ) -> Floats: ...

@@ -32,6 +32,9 @@ pub struct Blend {
     pub gap_gain: f64,
     /// The latent variance at which the gain is halfway from the one to the other.
     pub gap_variance: f64,
+    /// Whether that is the variance before the experts' own amplitudes, which tells a gap from
+    /// rough ground.
+    pub by_doubt: bool,
     /// Multiplies every expert's noise.
     pub noise_gain: f64,
     /// The paper's rule, with this pooled noise added to every expert's own. Noise is then part of
@@ -102,22 +105,24 @@ impl Blend {
         weights.iter_mut().for_each(|weight| *weight *= share);
     }
 
-    /// The blended mean and noise, both zero if there are no votes. Writes each wₖ σₖ to `terms`.
-    pub fn combine(&self, votes: &[Vote], terms: &mut Vec<f64>) -> [f64; 2] {
+    /// The blended mean, noise and doubt, all zero with no votes. Writes each wₖ σₖ to `terms`.
+    pub fn combine(&self, votes: &[Vote], terms: &mut Vec<f64>) -> [f64; 3] {
         self.weigh(votes, terms);
-        let (mut mean, mut noise) = (0.0, 0.0);
+        let (mut mean, mut noise, mut doubt) = (0.0, 0.0, 0.0);
         for (Vote { moments, .. }, term) in votes.iter().zip(terms) {
             mean += *term * moments.mean;
             noise += *term * moments.noise;
+            doubt += *term * moments.doubt;
             *term *= self.summed_variance(moments).sqrt();
         }
-        [mean, noise]
+        [mean, noise, doubt]
     }
 
     /// What multiplies a latent variance, and how deep in a gap that says the query is, from 0 to 1.
     #[inline]
-    pub(super) fn gain(&self, double_sum: f64) -> (f64, f64) {
-        let depth = 1.0 - 1.0 / (1.0 + (double_sum / self.gap_variance).powi(4));
+    pub(super) fn gain(&self, double_sum: f64, doubt: f64) -> (f64, f64) {
+        let measure = if self.by_doubt { doubt } else { double_sum };
+        let depth = 1.0 - 1.0 / (1.0 + (measure / self.gap_variance).powi(4));
         (self.latent_gain * (self.gap_gain / self.latent_gain).powf(depth), depth)
     }
 
@@ -125,11 +130,16 @@ impl Blend {
     ///
     /// As `remoteness` goes from 0 to 1, the latent variance is raised to at least the mean squared
     /// distance of the coded responses from the prediction, whatever the experts claim.
-    pub fn variance(&self, [mean, noise]: [f64; 2], double_sum: f64, remoteness: f64) -> f64 {
+    pub fn variance(
+        &self,
+        [mean, noise, doubt]: [f64; 3],
+        double_sum: f64,
+        remoteness: f64,
+    ) -> f64 {
         if self.published.is_some() && self.include_noise {
             return double_sum;
         }
-        let latent = double_sum * self.gain(double_sum).0;
+        let latent = double_sum * self.gain(double_sum, doubt).0;
         // Noise is added after blending: no number of experts averages it away.
         let noise = f64::from(self.include_noise) * self.noise_gain * noise;
         latent + remoteness * (1.0 + mean * mean - latent).max(0.0) + noise

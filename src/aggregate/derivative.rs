@@ -31,11 +31,11 @@ impl Differentiator {
         let Self { weights, terms, shared, at, windows, rates } = self;
         let dim = query.len();
         blend.weigh(votes, weights);
-        let [mean, noise] = blend.combine(votes, terms);
+        let [mean, noise, mean_doubt] = blend.combine(votes, terms);
         correlation.times(votes, terms, shared);
         let sum: f64 = terms.iter().zip(&*shared).map(|(a, b)| a * b).sum();
         let remoteness = window.map_or(0.0, |window| window.remoteness(query));
-        out.push([mean, blend.variance([mean, noise], sum, remoteness)]);
+        out.push([mean, blend.variance([mean, noise, mean_doubt], sum, remoteness)]);
         if let Some(window) = window {
             window.log_slopes(query, votes, at, windows);
         }
@@ -60,11 +60,12 @@ impl Differentiator {
             rates.clear();
             rates.extend(heard().map(rate));
             let average: f64 = heard().zip(&*rates).map(|(k, rate)| weights[k] * rate).sum();
-            let (mut d_mean, mut d_noise, mut d_sum) = (0.0, 0.0, 0.0);
+            let (mut d_mean, mut d_noise, mut d_doubt, mut d_sum) = (0.0, 0.0, 0.0, 0.0);
             for (k, rate) in heard().zip(rates.iter().map(|rate| rate - average)) {
                 let (own, slope) = (&votes[k].moments, slope(k));
                 d_mean += weights[k] * (rate * (own.mean - mean) + slope.mean);
                 d_noise += weights[k] * (rate * (own.noise - noise) + slope.noise);
+                d_doubt += weights[k] * (rate * (own.doubt - mean_doubt) + slope.doubt);
                 let variance = blend.summed_variance(own).max(f64::MIN_POSITIVE);
                 d_sum +=
                     shared[k] * terms[k] * (2.0 * rate + linear.summed_variance(slope) / variance);
@@ -74,9 +75,10 @@ impl Differentiator {
                 continue;
             }
 
-            let (gain, depth) = blend.gain(sum);
+            let (gain, depth) = blend.gain(sum, mean_doubt);
             let bend = 4.0 * depth * (1.0 - depth) * (blend.gap_gain / blend.latent_gain).ln();
-            let d_latent = d_sum * gain * (1.0 + bend);
+            let d_measure = if blend.by_doubt { sum / mean_doubt * d_doubt } else { d_sum };
+            let d_latent = gain * (d_sum + bend * d_measure);
             let mut d_variance =
                 d_latent + f64::from(blend.include_noise) * blend.noise_gain * d_noise;
             let shortfall = 1.0 + mean * mean - sum * gain;

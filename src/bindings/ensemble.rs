@@ -216,6 +216,6 @@ impl Ensemble {
             .collect::<PyResult<Vec<_>>>()?;
         let rows = to_vec(&rows);
         let results = job.run(py, |runtime| self.0.predict_left_out(runtime, &rows, &blends))?;
-        results.into_iter().map(|result| matrix(py, result.into_flattened(), 2)).collect()
+        results.into_iter().map(|result| matrix(py, result.into_flattened(), 3)).collect()
     }
 }

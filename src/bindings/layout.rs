@@ -128,36 +128,47 @@ impl Layout {
         Ok((matrix(py, rows, count)?, matrix(py, distances, count)?))
     }
 
-    #[pyo3(signature = (job, design, centers, reaches=None, holes=None, parameters=None, territories=None))]
-    #[expect(clippy::too_many_arguments, reason = "Python passes the last four by name")]
+    #[pyo3(signature = (job, design, centers, reaches=None, holes=None, parameters=None, territories=None, without=None))]
+    #[expect(clippy::too_many_arguments, reason = "Python passes the last five by name")]
     fn select(
         &self,
         job: &Job,
         design: &Bound<PyAny>,
         centers: MatrixIn,
         reaches: Option<VectorIn>,
-        holes: Option<VectorIn>,
+        holes: Option<(MatrixIn, VectorIn)>,
         parameters: Option<MatrixIn>,
         territories: Option<&Rows>,
+        without: Option<(VectorIn<u32>, VectorIn<u32>)>,
     ) -> PyResult<Rows> {
+        let without = without.map(|(all, own)| (to_vec(&all), to_vec(&own)));
         let (py, design, centers) =
             (design.py(), settings::design(design)?, self.points(&centers)?);
         let parameters = parameters.as_ref().map(to_points).transpose()?;
-        let [reaches, holes] =
-            [reaches, holes].map(|given| given.as_ref().map_or(vec![0.0; centers.len()], to_vec));
+        let reaches = reaches.as_ref().map_or(vec![0.0; centers.len()], to_vec);
+        let holes =
+            holes.map(|(at, radii)| self.points(&at).map(|at| (at, to_vec(&radii)))).transpose()?;
         job.run(py, |runtime| {
             ensure!(
-                reaches.len() == centers.len() && holes.len() == centers.len(),
+                reaches.len() == centers.len()
+                    && holes
+                        .as_ref()
+                        .is_none_or(|(at, radii)| [at.len(), radii.len()] == [centers.len(); 2]),
                 "Expected one reach and hole for each centre."
             );
             ensure!(
                 territories.is_none_or(|own| own.0.len() == centers.len()),
                 "Expected a territory for each centre."
             );
+            ensure!(
+                without.as_ref().is_none_or(|(_, own)| own.len() == centers.len()),
+                "Expected a label for each centre."
+            );
             let site = |k| Site {
+                without: without.as_ref().map(|(all, own)| (all.as_slice(), own[k])),
                 center: centers.row(k),
                 reach: reaches[k],
-                hole: holes[k],
+                hole: holes.as_ref().map(|(at, radii)| (at.row(k), radii[k])),
                 territory: territories.map_or(&[], |own| &own.0[k]),
             };
             ensure!(

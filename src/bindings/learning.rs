@@ -2,13 +2,16 @@
 
 use pyo3::prelude::*;
 
-use super::arrays::{Matrix, MatrixIn, matrix, to_points};
+use super::arrays::{Matrix, MatrixIn, Triplets, VectorIn, matrix, to_points, to_vec, triplets};
 use super::data::{Dataset, Rows};
+use super::experts::Source;
 use super::job::Job;
 use super::layout::Layout;
 use super::settings;
+use crate::ensemble;
 use crate::error::ensure;
-use crate::expert::Moments;
+use crate::expert::{Moments, gp};
+use crate::runtime::Place;
 
 /// The best parameters from `start`, and their deviance.
 #[pyfunction]
@@ -30,7 +33,7 @@ pub fn learn(
     })
 }
 
-/// The mean, latent variance and noise of each asked row, in order.
+/// The mean, latent variance, noise and doubt of each asked row, in order.
 #[pyfunction]
 pub fn trial<'py>(
     job: &Job,
@@ -40,21 +43,41 @@ pub fn trial<'py>(
     rows: &Rows,
     asked: &Rows,
 ) -> PyResult<Matrix<'py>> {
-    let (py, learner, centers) =
-        (learner.py(), settings::gp_learner(learner, usize::MAX)?, to_points(&centers)?);
+    let source = Source::new(learner, None, data.0.dim(), usize::MAX)?;
+    let (py, centers) = (learner.py(), to_points(&centers)?);
     let found = job.run(py, |runtime| {
-        crate::ensemble::trial(
-            runtime,
-            &learner,
-            &data.0,
-            (&centers, &rows.slices()),
-            &asked.slices(),
-        )
+        let (homes, asked) = ((&centers, &rows.slices()[..]), &asked.slices());
+        match &source {
+            Source::Gp(learner, _) => ensemble::trial(runtime, learner, &data.0, homes, asked),
+            Source::Polynomial(learner, _) => {
+                ensemble::trial(runtime, &**learner, &data.0, homes, asked)
+            }
+            Source::Plugin(learner, _) => ensemble::trial(runtime, learner, &data.0, homes, asked),
+        }
     })?;
     moments(py, found.iter().flatten())
 }
 
-/// The mean, latent variance and noise at each query, from a GP fitted for that query alone.
+/// What the `blocks` say of an offset for each label: the entries (g, h, value) of Zᵀ P [Z y],
+/// where y has the label 2³² − 1. Entries at one place add up.
+#[pyfunction]
+pub fn contrasts<'py>(
+    job: &Job,
+    covariance: &Bound<'py, PyAny>,
+    data: &Dataset,
+    blocks: &Rows,
+    labels: VectorIn<u32>,
+) -> PyResult<Triplets<'py>> {
+    let (py, covariance) = (covariance.py(), settings::covariance(covariance)?);
+    let labels = to_vec(&labels);
+    let found = job.run(py, |runtime| {
+        let of_block = |b: usize, _: &_| gp::contrasts(&covariance, &data.0, &blocks.0[b], &labels);
+        runtime.map(Place::Pool, blocks.0.len(), of_block)
+    })?;
+    Ok(triplets(py, found.concat()))
+}
+
+/// The mean, latent variance, noise and doubt at each query, from a GP fitted for it alone.
 #[pyfunction]
 pub fn predict_locally<'py>(
     job: &Job,
@@ -66,7 +89,7 @@ pub fn predict_locally<'py>(
     let (py, learner) = (learner.py(), settings::gp_learner(learner, usize::MAX)?);
     let (design, queries) = (settings::design(design)?, layout.points(&queries)?);
     let found = job.run(py, |runtime| {
-        crate::ensemble::predict_locally(runtime, &learner, &layout.0, &design, &queries)
+        ensemble::predict_locally(runtime, &learner, &layout.0, &design, &queries)
     })?;
     moments(py, &found)
 }
@@ -75,5 +98,5 @@ fn moments<'py, 'a>(
     py: Python<'py>,
     found: impl IntoIterator<Item = &'a Moments>,
 ) -> PyResult<Matrix<'py>> {
-    matrix(py, found.into_iter().flat_map(|m| [m.mean, m.latent, m.noise]).collect(), 3)
+    matrix(py, found.into_iter().flat_map(|m| [m.mean, m.latent, m.noise, m.doubt]).collect(), 4)
 }

@@ -145,6 +145,7 @@ pub fn blend(record: Record, include_noise: bool) -> PyResult<Blend> {
         latent_gain: field!(record, latent_gain),
         gap_gain: field!(record, gap_gain),
         gap_variance: field!(record, gap_variance),
+        by_doubt: field!(record, by_doubt),
         noise_gain: field!(record, noise_gain),
         published: field!(record, published),
         include_noise,

@@ -17,6 +17,7 @@ pub const MOST_ROWS: usize = 4096;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct RowNoise {
     /// The share of the nugget that is left after averaging: 1/m for m observations.
+    /// It is above one for a doubtful row, which then counts for less.
     pub share: f64,
     /// A variance stated by the user, added to the nugget's share.
     pub known: f64,
@@ -31,8 +32,7 @@ impl RowNoise {
 
     fn is_valid(&self) -> bool {
         let amounts = [self.known, self.spare, self.scatter];
-        (1e-12..=1.0 + 1e-9).contains(&self.share)
-            && amounts.iter().all(|a| (0.0..1e200).contains(a))
+        (1e-12..=1e60).contains(&self.share) && amounts.iter().all(|a| (0.0..1e200).contains(a))
     }
 
     pub fn variance(&self, nugget: f64) -> f64 {

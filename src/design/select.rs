@@ -20,10 +20,12 @@ pub struct Site<'a> {
     pub center: &'a [f64],
     /// How far from its centre the expert will be asked to predict, in the layout's metric.
     pub reach: f64,
-    /// Rows nearer than this are withheld, to rehearse a gap.
-    pub hole: f64,
+    /// A point in coded units, and a radius within which rows are withheld, to rehearse a gap.
+    pub hole: Option<(&'a [f64], f64)>,
     /// Rows that the expert takes however distant they are, if it has room.
     pub territory: &'a [u32],
+    /// A label for every row, and the one whose rows are withheld: a line, or a station.
+    pub without: Option<(&'a [u32], u32)>,
 }
 
 #[derive(Clone)]
@@ -57,16 +59,21 @@ impl Design {
 struct Gathering<'a> {
     layout: &'a Layout,
     at: Vec<f64>,
-    hole: f64,
+    hole: Option<(Vec<f64>, f64)>,
+    without: Option<(&'a [u32], u32)>,
     rows: Vec<u32>,
     taken: HashSet<u32>,
 }
 
 impl Gathering<'_> {
     fn nearest(&self, level: usize, to: &[f64], count: usize, fresh: bool) -> Vec<Neighbor> {
-        let hole = (self.hole > 0.0)
-            .then_some(Hole { center: &self.at, squared_radius: self.hole * self.hole });
-        let accept = |row: Neighbor| !(fresh && self.taken.contains(&row.index));
+        let hole = self
+            .hole
+            .as_ref()
+            .map(|(center, radius)| Hole { center, squared_radius: radius * radius });
+        let withheld = |row: u32| self.without.is_some_and(|(all, own)| all[row as usize] == own);
+        let accept =
+            |row: Neighbor| !(withheld(row.index) || fresh && self.taken.contains(&row.index));
         self.layout.levels[level].nearest_where(to, count, hole, accept)
     }
 
@@ -118,13 +125,24 @@ impl Layout {
             (1..=MOST_ROWS).contains(&design.size),
             "An expert needs from 1 to {MOST_ROWS} rows."
         );
+        ensure!(
+            site.without.is_none_or(|(all, _)| all.len() == self.data.len()),
+            "Expected a label for each row."
+        );
         if !site.territory.is_empty() {
             self.data.check_rows(site.territory)?;
         }
         let at = self.metric.applied(site.center);
         let taken =
             HashSet::with_capacity_and_hasher(design.size.min(self.data.len()), Default::default());
-        let mut found = Gathering { layout: self, at, hole: site.hole, rows: Vec::new(), taken };
+        let mut found = Gathering {
+            layout: self,
+            at,
+            hole: site.hole.map(|(center, radius)| (self.metric.applied(center), radius)),
+            without: site.without,
+            rows: Vec::new(),
+            taken,
+        };
         let count = match &design.method {
             Method::Nearest { .. } => design.size,
             Method::Alc(alc) => design.size.max(alc.nearest),

@@ -39,8 +39,11 @@ pub fn predict_locally<L: Learner>(
     runtime.span(0.0, 1.0);
     runtime.map(learner.place(), queries.len(), |i, stop| {
         let center = queries.row(i);
-        let rows =
-            layout.select(design, Site { center, reach: 0.0, hole: 0.0, territory: &[] }, stop)?;
+        let rows = layout.select(
+            design,
+            Site { center, reach: 0.0, hole: None, territory: &[], without: None },
+            stop,
+        )?;
         let home = Home { data: layout.data(), center, rows: &rows, stop };
         Ok(learner.fit(home)?.predict(home, &Points::from_rows([center], center.len()))?[0])
     })

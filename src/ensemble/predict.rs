@@ -52,7 +52,9 @@ impl<E: Expert + ?Sized> Ensemble<E> {
                 check_finite(results.as_flattened()).map(|()| results)
             },
             |block, results| {
-                block.iter().zip(results).for_each(|(&query, result)| sink(query as usize, result));
+                block.iter().zip(results).for_each(|(&query, [mean, variance, _])| {
+                    sink(query as usize, [mean, variance])
+                });
             },
         )
     }
@@ -80,13 +82,13 @@ impl<E: Expert + ?Sized> Ensemble<E> {
         Ok(weights)
     }
 
-    /// Under each of the `blends`, the mean and variance at each training row, predicted without it.
+    /// Under each of the `blends`, the mean, variance and doubt at each training row, without it.
     pub fn predict_left_out(
         &self,
         runtime: &Runtime,
         rows: &[u32],
         blends: &[Blend],
-    ) -> Result<Vec<Vec<[f64; 2]>>> {
+    ) -> Result<Vec<Vec<[f64; 3]>>> {
         self.data.check_rows(rows)?;
         let rows_of = |block: &[u32]| block.iter().map(|&i| rows[i as usize]).collect::<Vec<_>>();
         let points = |block: &[u32]| self.data.x().select(&rows_of(block));
@@ -94,7 +96,7 @@ impl<E: Expert + ?Sized> Ensemble<E> {
             let table = self.tabulate(points(block), Purpose::LeftOut(&rows_of(block)), stop)?;
             Ok(blends.iter().map(|blend| self.blend(&table, blend)).collect::<Vec<_>>())
         };
-        let mut results = vec![vec![[0.0; 2]; rows.len()]; blends.len()];
+        let mut results = vec![vec![[0.0; 3]; rows.len()]; blends.len()];
         self.for_blocks(runtime, rows.len(), points, work, |block, found| {
             for (results, found) in results.iter_mut().zip(found) {
                 block.iter().zip(found).for_each(|(&i, result)| results[i as usize] = result);

@@ -137,15 +137,15 @@ impl<E: Expert + ?Sized> Ensemble<E> {
         Ok(table)
     }
 
-    /// The mean and variance at each query of the table.
-    pub(super) fn blend(&self, table: &Table, blend: &Blend) -> Vec<[f64; 2]> {
+    /// The mean, variance and doubt at each query of the table.
+    pub(super) fn blend(&self, table: &Table, blend: &Blend) -> Vec<[f64; 3]> {
         let (mut terms, mut own) = (Vec::with_capacity(table.votes.len()), Vec::new());
         let combine = |votes| {
             let result = blend.combine(votes, &mut own);
             terms.extend_from_slice(&own);
             result
         };
-        let mut results: Vec<[f64; 2]> = table.votes().map(combine).collect();
+        let mut results: Vec<[f64; 3]> = table.votes().map(combine).collect();
         let sums = self.correlation.double_sums(
             &table.starts,
             &table.votes,

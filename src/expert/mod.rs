@@ -11,7 +11,7 @@ pub mod regression;
 use std::any::Any;
 
 use crate::data::Dataset;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, ensure};
 use crate::linalg::Square;
 use crate::points::Points;
 use crate::runtime::{Place, Stop};
@@ -56,9 +56,13 @@ pub trait Expert: Any + Send + Sync {
     }
 
     /// The moments at each of the training `rows`, as if that row had not been seen.
-    /// The noise is that row's own.
-    fn predict_left_out(&self, _home: Home, _rows: &[u32]) -> Result<Vec<Moments>> {
-        Err(Error::Invalid("This expert cannot leave a row out.".into()))
+    /// The noise is that row's own. By default the expert must really not have seen them.
+    fn predict_left_out(&self, home: Home, rows: &[u32]) -> Result<Vec<Moments>> {
+        ensure!(
+            !rows.iter().any(|row| home.rows.contains(row)),
+            "This expert cannot leave a row out."
+        );
+        self.predict(home, &home.data.x().select(rows))
     }
 
     /// Whether the expert has its own [`Expert::affinity`]. If not, its correlation with another is

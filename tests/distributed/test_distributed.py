@@ -140,3 +140,25 @@ def test_an_ordinary_model_predicts_lazily(client, wavy):
 def test_what_cannot_be_tiled_is_refused(client, options, rows, message):
     with pytest.raises(ValueError, match=message):
         fit(PALMRegressor(**options), da.ones((rows[0], 2)), da.ones(rows[1]))
+
+
+@pytest.mark.parametrize("kind", ["tracks", "batches", "stations"])
+def test_tiles_keep_offsets_and_levels(client, kind):
+    rng, (group, step) = np.random.default_rng(0), np.divmod(np.arange(6000), 150)
+    starts, ends = rng.random((2, 40, 2))[:, group]
+    X = {
+        "tracks": starts + (ends - starts) * step[:, None] / 150,
+        "batches": rng.random((6000, 2)),
+        "stations": np.column_stack([starts, step / 150]),
+    }[kind]
+    surface, offsets = np.sin(3 * X).sum(axis=1), rng.normal(0, 0.5, 40)[group]
+    y, asked = surface + offsets + rng.normal(0, 0.05, 6000), (step % 30 == 9)
+    labels = da.from_array(group[~asked].astype(str), 3000) if kind == "batches" else None
+    tiled = fit(PALMRegressor(), da.from_array(X[~asked], 2900), da.from_array(y[~asked]), groups=labels)
+    whole = pickle.loads(pickle.dumps(tiled.collect()))
+    for model in (Eager(tiled), whole):
+        mean, std = model.predict(X[asked], return_std=True)
+        assert np.std(mean - (surface if kind == "batches" else y)[asked]) < 0.12
+        assert metrics.coverage(y[asked], mean, std) > 0.85
+    with pytest.raises(ValueError, match="does not record the order of its rows"):
+        whole.leave_out()

@@ -49,6 +49,38 @@ def outliers():
     return PALMRegressor(**FEW).fit(X, y)
 
 
+def tracks():
+    rng, line, along = (
+        np.random.default_rng(0),
+        np.arange(10).repeat(30),
+        np.tile(np.arange(30), 10),
+    )
+    ends = [8.0 + 16 * (line % 5), along * 2.0], [along * 2.7, 5.0 + 12 * (line % 5)]
+    X = np.where(line < 5, *ends).T
+    y = np.sin(X[:, 0] / 12) + rng.normal(0, 0.5, 10)[line] + rng.normal(0, 0.02, 300)
+    return PALMRegressor().fit(X, y)
+
+
+def stations():
+    """The second input is the time."""
+    rng, (station, day) = np.random.default_rng(0), np.divmod(np.arange(320), 80)
+    y = np.array([1, -2, 0.5, 3])[station] * (1 + rng.normal(size=80)[day]) + rng.normal(
+        0, 0.05, 320
+    )
+    seen = day // 8 != station + 2
+    return PALMRegressor().fit(np.c_[25 * station, day][seen], y[seen], groups=station[seen])
+
+
+def transect():
+    X, y = rows(40)
+    return PALMRegressor().fit(X[:, [0, 0]] * [1, 0.7], y)
+
+
+def levels():
+    X = np.indices((6, 5)).reshape(2, -1).T * 15.0
+    return PALMRegressor().fit(X, np.sin(X / 20).sum(axis=1))
+
+
 def alone():
     return LocalGP("matern32").fit(*rows(40), palmgp.Context(np.zeros(2), 0.01, None))
 
@@ -75,6 +107,10 @@ KINDS = {
     "partition": lambda: baselines.PartitionGP(3).fit(*rows(100)),
     "averaged": lambda: baselines.AveragedGP(3).fit(*rows(100)),
     "alone": alone,
+    "tracks": tracks,
+    "stations": stations,
+    "transect": transect,
+    "levels": levels,
 }
 
 

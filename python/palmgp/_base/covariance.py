@@ -17,6 +17,13 @@ from .types import Floats
 
 #: Stands for a nugget of zero, which has no logarithm.
 NO_NOISE = 1e-100
+#: The polynomial that multiplies each one's exponential, highest power first.
+_MATERN = {
+    "matern12": (1,),
+    "matern32": (1, 1),
+    "matern52": (1 / 3, 1, 1),
+    "matern72": (1 / 15, 0.4, 1, 1),
+}
 
 
 @dataclass(frozen=True)
@@ -55,6 +62,10 @@ class Covariance:
     def nugget(self) -> float:
         return math.exp(self.parameters[-1])
 
+    @property
+    def amplitude(self) -> float:
+        return sum(map(self.weight, self.terms))
+
     def weight(self, term: int) -> float:
         return math.exp(self.parameters[self.weight_at(term)])
 
@@ -65,6 +76,15 @@ class Covariance:
 
     def metric(self, term: int) -> tuple[float, ...]:
         return self.parameters[self.weight_at(term) + 1 : self.weight_at(term + 1)]
+
+    def semivariance(self, steps: Floats) -> Floats:
+        """Half the variance of the change in the surface over each row of `steps`."""
+        total = np.zeros(len(steps))
+        for term, kernel in enumerate(self.kernels):
+            placed = np.einsum("ij,kj->ik", steps, metric_matrix(self.metric(term), self.dim))
+            distances = np.linalg.norm(placed, axis=1)
+            total += self.weight(term) * (1 - correlation(kernel, distances, self.dim))
+        return total
 
     def with_parameters(self, parameters: Iterable[float]) -> Covariance:
         return replace(self, parameters=tuple(map(float, parameters)))
@@ -78,6 +98,21 @@ class Covariance:
         """The sum of the two, with the nugget of `other`."""
         parameters = self.parameters[:-1] + other.parameters
         return Covariance(self.kernels + other.kernels, self.dim, parameters)
+
+
+def correlation(kernel: str, distances: Floats, dim: int) -> Floats:
+    """As the core computes it, for the few uses that need no expert."""
+    r = np.minimum(distances, 100)
+    if kernel == "gaussian":
+        values = np.exp(-np.minimum(r * r / 2, 100))
+    elif kernel == "wendland":
+        power = dim // 2 + 3
+        values = np.maximum(1 - r, 0) ** power * (power * r + 1)
+    else:
+        coefficients = _MATERN[kernel]
+        s = math.sqrt(2 * len(coefficients) - 1) * r
+        values = np.polyval(coefficients, s) * np.exp(-s)
+    return np.asarray(values, dtype=np.float64)
 
 
 def identity_metric(dim: int) -> tuple[float, ...]:

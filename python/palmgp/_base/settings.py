@@ -97,6 +97,7 @@ class Blend:
     gap_variance: float = math.inf
     noise_gain: float = 1.0
     published: float | None = None
+    by_doubt: bool = False
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,16 @@ class HeldOut:
     noise: float
     #: The RMSE of a constant.
     spread: float
+
+
+@dataclass(frozen=True)
+class InGaps:
+    """How rows were predicted in withheld holes, lines, outages or levels."""
+
+    rmse: float
+    coverage: float
+    #: Their mean distance from the other rows, in the routing metric.
+    depth: float
 
 
 @dataclass(frozen=True)
@@ -129,3 +140,11 @@ class Recipe:
     has_noise_var: bool = False
     #: The std of a GP trend from which it starts to count, being more than among the data.
     trend_doubt: float | None = None
+    #: What the latent variance is multiplied by, when there are too few rows to measure that.
+    allowance: float = 1.0
+    #: Whether the model can tell which site each of the user's rows went to.
+    in_order: bool = True
+    #: Whether one kernel of the sum is a field that changes with each time step.
+    has_step_field: bool = False
+    #: Whether the kernel and a floor under the noise were chosen for gaps, against the near rows.
+    is_for_gaps: bool = False

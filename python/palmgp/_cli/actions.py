@@ -16,7 +16,7 @@ from .._io.messages import counted, quoted, say
 from .._io.tables import writing
 from .._io.tables.choices import Reading
 from .._io.tables.opening import open_table
-from . import fitting, notes, options, predicting, reports, training
+from . import fitting, notes, options, predicting, reports, training, validation
 from .flags import Fitting
 
 # `pictures` and `terrain` are imported where they are used, since matplotlib is slow to load.
@@ -33,7 +33,7 @@ def fit(
 ) -> None:
     options.keep_apart([data], [output, plot])
     with open_table(data, reading) as table:
-        rows = training.prepare(table, reading, flags.target, flags.inputs, flags.noise_var)
+        rows = training.prepare(table, reading, flags)
     fitted = fitting.fit(table, rows, flags, jobs)
     fitted.save(output)
     say(f"Wrote {output}.")
@@ -56,7 +56,7 @@ def fill(
     options.keep_apart([data], [output, plot])
     with open_table(data, reading) as table:
         names = predicting.result_names(table, table.names[table.find(flags.target)])
-        rows = training.prepare(table, reading, flags.target, flags.inputs, flags.noise_var)
+        rows = training.prepare(table, reading, flags)
     gaps = np.isnan(rows.y)
     if not gaps.any():
         say(f"{quoted(rows.notes.target)} has no gaps. If a number marks them, give --nodata.")
@@ -135,6 +135,39 @@ def score(
     for measure in (metrics.crps, metrics.interval_score, metrics.coverage, metrics.score):
         report[measure.__name__] = measure(y, mean, std) if std.all() else None
     reports.show(report, as_json)
+
+
+def validate(
+    data: Path,
+    output: Path | None,
+    plot: Path | None,
+    flags: Fitting,
+    reading: Reading,
+    jobs: int | None,
+    as_json: bool,
+) -> None:
+    options.keep_apart([data], [output, plot])
+    with open_table(data, reading) as table:
+        target = table.names[table.find(flags.target)]
+        names = predicting.result_names(table, target, validation.COLUMNS) if output else []
+        rows = training.prepare(table, reading, flags)
+    fitted = fitting.fit(table, rows, flags, jobs)
+    found = validation.run(fitted.model)
+    if output:
+        columns = np.full((len(names), len(rows.y)), np.nan)
+        columns[:, rows.usable] = found.columns
+        writing.write(
+            output,
+            table,
+            names,
+            [writing.Block(rows.cells, rows.numbers, [*columns], rows.decimal)],
+        )
+        say(f"Wrote {output}.")
+    if plot:
+        from . import pictures
+
+        pictures.save(pictures.of_validation(fitted), plot)
+    validation.show(found, as_json)
 
 
 def info(model: Path, as_json: bool) -> None:

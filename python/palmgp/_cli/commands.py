@@ -94,6 +94,24 @@ def score(**given: Any) -> None:
 
 
 @palmgp.command()
+@options.data
+@click.option(
+    "-o", "--output", type=options.Destination(*SUFFIXES), help="Write each row with its residuals."
+)
+@options.plot
+@options.fitting
+@options.reading
+@options.jobs
+@options.as_json
+def validate(**given: Any) -> None:
+    """Measure the error on rows that are left out, beside two plain methods.
+
+    Rows are left out singly, and then with their whole group, station, track or block.
+    """
+    _actions().validate(**given)
+
+
+@palmgp.command()
 @options.model
 @options.as_json
 def info(**given: Any) -> None:

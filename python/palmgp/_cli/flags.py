@@ -8,11 +8,13 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class Fitting:
-    """The flags that `fit` and `fill` share."""
+    """The flags that `fit`, `fill` and `validate` share."""
 
     target: str
     inputs: tuple[str, ...]
     noise_var: str | None
+    groups: str | None
+    keep_outliers: bool
     lonlat: tuple[str, ...]
     expert: str
     kernel: str | None

@@ -160,6 +160,12 @@ fitting = _gathered(
     ),
     click.option("--noise-var", metavar="COL", help="A column of known noise variances."),
     click.option(
+        "--groups", metavar="COL", help="A column that names each row's station, track or batch."
+    ),
+    click.option(
+        "--keep-outliers", is_flag=True, help="Give every row its full weight, however odd."
+    ),
+    click.option(
         "--lonlat", metavar="LON,LAT", callback=_names, help="Inputs that are degrees on a sphere."
     ),
     click.option(

@@ -91,6 +91,18 @@ def of_filling(fitted: Fitted, rows: Training, mean: Floats, std: Floats) -> Fig
     return figure
 
 
+def of_validation(fitted: Fitted) -> Figure:
+    figure = Figure((12, 4.8), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    plot.variogram(fitted.model, ax=left).set_title("Variogram")
+    plot.residuals(fitted.model, ax=right).set_title("Rows left out singly")
+    for column, axis in enumerate(
+        (right.xaxis, right.yaxis)[: len(fitted.inputs)] if len(fitted.inputs) < 3 else ()
+    ):
+        _label(axis, fitted, column)
+    return figure
+
+
 def _map(axes: Axes, points: Floats, values: Floats, colors: str, scale: Normalize) -> Any:
     """An image if the points fill most of a grid, and otherwise dots."""
     across, column = np.unique(points[:, 0], return_inverse=True)

@@ -21,8 +21,10 @@ from .notes import Fitted
 _MOST_GRID_POINTS = 10**9
 
 
-def result_names(table: Table, target: str | None) -> list[str]:
-    names = [f"{target or 'y'}_{part}" for part in ("mean", "std")]
+def result_names(
+    table: Table, target: str | None, parts: Sequence[str] = ("mean", "std")
+) -> list[str]:
+    names = [f"{target or 'y'}_{part}" for part in parts]
     if clashes := [name for name in names if name in table.names]:
         raise ValueError(
             f"{table.source} already has the column {quoted(clashes[0])}, where the results "

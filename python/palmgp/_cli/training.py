@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +15,7 @@ from .._io.tables import spelling
 from .._io.tables.choices import Reading
 from .._io.tables.table import Table
 from .._io.tables.values import Values
+from .flags import Fitting
 from .notes import Notes
 
 _IDENTIFIER = re.compile(r"(.*[ _.])?id|fid|objectid|index|row|unnamed: \d+|__index_level_\d+__")
@@ -33,22 +33,23 @@ class Training:
     X: Floats
     y: Floats
     noise_var: Floats | None
+    groups: NDArray[np.str_] | None
     usable: NDArray[np.bool_]
     left_out: dict[str, str]
     notes: Notes
 
 
-def prepare(
-    table: Table, reading: Reading, target: str, inputs: Sequence[str], noise_var: str | None
-) -> Training:
-    outcome = table.find(target)
-    noise = None if noise_var is None else table.find(noise_var)
-    named = [table.find(name) for name in inputs]
-    taken = [outcome, *([] if noise is None else [noise]), *named]
+def prepare(table: Table, reading: Reading, flags: Fitting) -> Training:
+    outcome = table.find(flags.target)
+    noise, group = (
+        None if name is None else table.find(name) for name in (flags.noise_var, flags.groups)
+    )
+    named = [table.find(name) for name in flags.inputs]
+    taken = [outcome, *(column for column in (noise, group) if column is not None), *named]
     if twice := [table.names[column] for column in taken if taken.count(column) > 1]:
         raise ValueError(
-            f"{quoted(twice[0])} is named twice among --target, --inputs and --noise-var. "
-            "Give each column one part."
+            f"{quoted(twice[0])} is named twice among --target, --inputs, --noise-var and "
+            "--groups. Give each column one part."
         )
     cells, values = table.whole(), Values(table, reading)
     y = values.numbers(cells, outcome)
@@ -98,10 +99,24 @@ def prepare(
         X=X,
         y=y,
         noise_var=None if noise is None else needed[noise],
+        groups=None if group is None else _labels(table, cells, group, usable),
         usable=usable,
         left_out=left_out,
         notes=notes,
     )
+
+
+def _labels(
+    table: Table, cells: pd.DataFrame, column: int, usable: NDArray[np.bool_]
+) -> NDArray[np.str_]:
+    """As text, since 007 and 7 may be two stations, and NA a third."""
+    labels = np.array(["" if pd.isna(cell) else str(cell).strip() for cell in cells[column]])
+    if (blank := usable & (labels == "")).any():
+        raise ValueError(
+            f"{table.source}, {table.place(cells.index[blank.argmax()])}: "
+            f"{quoted(table.names[column])} is empty. --groups needs a label in every row."
+        )
+    return labels
 
 
 def _read(values: Values, cells: pd.DataFrame, column: int) -> Floats:

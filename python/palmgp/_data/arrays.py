@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
@@ -109,6 +110,32 @@ def noise_variances(noise_var: Any, shape: tuple[int, ...]) -> Floats | None:
             f"noise_var is negative ({_rows(negative)}). Give variances: squared standard errors."
         )
     return np.broadcast_to(variances, shape)
+
+
+def group_labels(groups: Any, rows: int) -> NDArray[Any] | None:
+    """A label for each row, as integers or else as text."""
+    if groups is None:
+        return None
+    given = np.asarray(groups)
+    given = given[:, 0] if given.shape[1:] == (1,) else given
+    if given.shape != (rows,):
+        raise ValueError(
+            f"X has {rows} rows and groups has shape {given.shape}. Give one label per row."
+        )
+    if hasattr(groups, "isna"):
+        missing = np.ravel(groups.isna())
+    else:
+        missing = (given != given) | np.ravel(np.ma.getmask(groups))
+        if given.dtype == object:
+            missing |= np.array([label is None for label in given])
+    if missing.any():
+        raise ValueError(
+            f"groups has no label ({_rows(np.flatnonzero(missing))}). Give such a row a label of "
+            "its own, or drop it."
+        )
+    if given.dtype.kind == "f" and np.all((np.abs(given) < 2**62) & (given == np.round(given))):
+        given = given.astype(np.int64)
+    return given if given.dtype.kind in "iu" else given.astype(str)
 
 
 def _numeric(name: str, data: Any) -> Any:

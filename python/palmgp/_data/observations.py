@@ -5,6 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, fields
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from .._base.types import Floats
 
 
@@ -15,6 +18,8 @@ class Observations:
     X: Floats
     y: Floats
     noise_var: Floats | None = None
+    #: Rows with equal labels belong to one station, track or batch.
+    groups: NDArray[Any] | None = None
 
     def __len__(self) -> int:
         return len(self.y)
@@ -23,3 +28,8 @@ class Observations:
         columns: list[Any] = [getattr(self, field.name) for field in fields(self)]
         taken: list[Any] = [None if column is None else column[rows] for column in columns]
         return Observations(*taken)
+
+    def __add__(self, other: Observations) -> Observations:
+        pairs = [(getattr(self, f.name), getattr(other, f.name)) for f in fields(self)]
+        joined: list[Any] = [None if pair[0] is None else np.concatenate(pair) for pair in pairs]
+        return Observations(*joined)

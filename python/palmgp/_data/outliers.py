@@ -1,10 +1,14 @@
 """Finds gross outliers, such as a slipped decimal point or a code for no data.
 
 A GP explains them with a larger nugget, and then blurs the surface everywhere. The rule is strict:
-a row on one side of a step, or in a noisy region, has neighbours like itself and is kept.
+a row on one side of a step, or in a noisy region, has neighbours like itself and is kept, and so
+is a peak in skewed data.
 """
 
 from __future__ import annotations
+
+import re
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +17,7 @@ from scipy.special import kolmogorov
 from .. import _core
 from .._base.covariance import identity_metric
 from .._base.jobs import Progress
-from .._base.types import Floats
+from .._base.types import Floats, Mask
 from .units import Units, sample_of
 
 _NEIGHBORS = 16
@@ -26,13 +30,58 @@ _MOST = 0.02
 #: Every row is examined only if one stands out among so many at random, and so many extremes.
 _PROBES, _EXTREMES = 2000, 20
 _LEAST_ROWS, _BLOCK = 200, 1 << 16
+#: y is skewed if one tail is this many times as long as the other. On that side a row may be a true
+#: peak, unless it is so many times the whole spread of y from its neighbours.
+_SKEWED, _PEAK = 3, 300
+#: An outlier this many spreads of y from its neighbours gets no weight at all.
+_ABSURD = 20
+#: Runs of nines, the ends of 16-bit and 32-bit integers, and the huge values that rasters use.
+_CODE = re.compile(r"9{2,}(\.9+)?|3276[78]|65535|2\.14748e\+09|1e\+0[6-9]|.*e\+[23]\d")
+#: A code lies this many times the range of the other values beyond them.
+_CODE_WIDTHS, _MOST_CODES, _LEAST_BESIDE_CODES = 5, 3, 5
 
 
-def find(X: Floats, y: Floats, units: Units, progress: Progress) -> NDArray[np.bool_]:
-    """A mask of the outliers."""
+@dataclass(frozen=True)
+class Suspects:
+    """Rows that are unlike their neighbours."""
+
+    rows: NDArray[np.intp]
+    #: How far each is from them. It is infinite if the row cannot be a measurement at all.
+    departures: Floats
+
+    def mask(self, count: int) -> Mask:
+        return np.isin(np.arange(count), self.rows, kind="table")
+
+
+def find(X: Floats, y: Floats, lonlat: tuple[int, int] | None, progress: Progress) -> Suspects:
+    departures = np.where(codes(y), np.inf, 0)
+    rest = np.flatnonzero(departures == 0)
+    if len(rest) >= _LEAST_ROWS:
+        X, y = (X, y) if len(rest) == len(y) else (X[rest], y[rest])
+        departures[rest] = _among_neighbors(X, y, Units.robust(X, y, lonlat), progress)
+    rows = np.flatnonzero(departures)
+    return Suspects(rows, departures[rows])
+
+
+def codes(y: Floats, others: Floats | None = None) -> Mask:
+    """Which values are a code for no data, such as -9999, far beyond the rest and the `others`."""
     mask = np.zeros(len(y), dtype=bool)
-    if len(y) < _LEAST_ROWS:
-        return mask
+    every = y if others is None else np.concatenate([y, others])
+    suspects: list[float] = []
+    for _ in range(_MOST_CODES):
+        ends = [end for end in {every.min(), every.max()} if _CODE.fullmatch(f"{abs(end):.6g}")]
+        rest = every[~np.isin(every, ends)] if ends else every[:0]
+        if len(rest) < _LEAST_BESIDE_CODES:
+            break
+        suspects, every = [*suspects, *ends], rest
+    low, high = every.min(), every.max()
+    for code in suspects:
+        if max(low - code, code - high) > _CODE_WIDTHS * (high - low) > 0:
+            mask |= y == code
+    return mask
+
+
+def _among_neighbors(X: Floats, y: Floats, units: Units, progress: Progress) -> Floats:
     every, metric = np.arange(len(y)), identity_metric(units.dim)
     sample = sample_of(every)
     extremes = np.argpartition(-np.abs(y - np.median(y[sample])), _EXTREMES)[:_EXTREMES]
@@ -41,29 +90,32 @@ def find(X: Floats, y: Floats, units: Units, progress: Progress) -> NDArray[np.b
     if not stand_out(
         units.encode(X[some]), y[some], np.searchsorted(some, probes), metric, progress
     ).any():
-        return mask
+        return np.zeros(len(y))
     points = units.encode(X)
-    mask = stand_out(points, y, every, metric, progress)
-    return mask & (mask.mean() <= _MOST and not _are_bunched(points[mask], points[sample]))
+    departures = stand_out(points, y, every, metric, progress)
+    mask = departures > 0
+    is_usual = mask.mean() > _MOST or _are_bunched(points[mask], points[sample])
+    return np.zeros(len(y)) if is_usual else departures
 
 
 def stand_out(
     points: Floats, y: Floats, rows: np.ndarray, metric: tuple[float, ...], progress: Progress
-) -> NDArray[np.bool_]:
-    """For each of the `rows`, whether it is unlike its neighbours."""
-    overall = float(np.ptp(np.quantile(sample_of(y), [0.1, 0.9])))
-    if overall == 0 or len(y) < _LEAST_ROWS:
-        return np.zeros(len(rows), dtype=bool)
+) -> Floats:
+    """For each of the `rows`, how far it is from its neighbours if it is a suspect, or else 0."""
+    lowest, low, middle, high, highest = np.quantile(sample_of(y), [0.03, 0.1, 0.5, 0.9, 0.97])
+    if high == low or len(y) < _LEAST_ROWS:
+        return np.zeros(len(rows))
     job, found = progress.job, []
     layout = _core.Layout(job, _core.Dataset(points, np.zeros(len(y))), metric, 0)
     for block in np.array_split(rows, len(rows) // _BLOCK + 1):
         # A row is among its own neighbours, at a difference of zero.
         around = np.sort(y[layout.nearest(job, points[block], _NEIGHBORS + 1)[0]], axis=1)
         gaps = np.partition(np.abs(around - y[block, None]), 2, axis=1)[:, 2]
-        found.append(
-            gaps > np.maximum(_SPREADS * (around[:, -4] - around[:, 3]), _OVERALL * overall)
-        )
-    return np.concatenate(found)
+        found.append(gaps * (gaps > _SPREADS * (around[:, -4] - around[:, 3])))
+    gaps, above, below = np.concatenate(found), highest - middle, middle - lowest
+    on_long_side = np.where(y[rows] > middle, above > _SKEWED * below, below > _SKEWED * above)
+    least = np.where(on_long_side, _PEAK * (highest - lowest), _OVERALL * (high - low))
+    return np.where(gaps > least, np.where(gaps > _ABSURD * (high - low), np.inf, gaps), 0)
 
 
 def _are_bunched(suspects: Floats, sample: Floats) -> bool:

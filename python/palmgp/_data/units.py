@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
@@ -19,6 +21,8 @@ _SAMPLE = 20_000
 _LEAST_ROWS = 10
 #: A plane is taken out of y if it leaves less than this share of the variance.
 _LEFT_BY_SLOPE = 0.2
+#: The mean over the region is that of about this many cells.
+_CELLS = 100
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,8 @@ class Units:
     #: Each ignored column that copies another: that other, and the coded intercept and slope.
     copies: tuple[tuple[int, int, float, float], ...] = ()
     sphere: Sphere | None = None
+    #: Whether a query that breaks with the `copies` is first moved to the nearest that does not.
+    projects: bool = False
 
     @classmethod
     def robust(cls, X: Floats, y: Floats, lonlat: tuple[int, int] | None = None) -> Units:
@@ -119,6 +125,35 @@ class Units:
         columns = tuple(column for column in self.columns if column not in copies)
         return replace(self, columns=columns, copies=tuple(copies.values()))
 
+    def as_transects(self) -> Units:
+        """Reading each column and its copies as a line on a map, which a query may lie beside."""
+        if self.sphere is not None:
+            return self
+        copies = self.copies
+        if (self.inputs, self.dim, copies) == (2, 1, ()):
+            copies = ((1 - self.columns[0], self.columns[0], 0.0, 0.0),)
+        return replace(self, copies=copies, projects=bool(copies))
+
+    def lines(self) -> Iterator[tuple[list[int], Floats, Floats]]:
+        """For each transect its columns, the used one first, then a point and a unit direction."""
+        for source in sorted({copy[1] for copy in self.copies if self.projects}):
+            own = np.array([(source, source, 0, 1), *(c for c in self.copies if c[1] == source)])
+            columns = own[:, 0].astype(int).tolist()
+            scales = np.take(self.scales, columns)
+            direction = own[:, 3] * scales
+            point = np.take(self.offsets, columns) + own[:, 2] * scales
+            yield columns, point, direction / math.hypot(*direction)
+
+    def with_level(self, X: Floats, y: Floats) -> Units:
+        """Centring y on its mean over the region, in which a crowd of rows counts as one place."""
+        points = self.encode(sample_of(X))
+        target = (sample_of(y) - self.y_offset) / self.y_scale - self.slope_at(points)
+        # The odd shift keeps the lines of a grid off the cells' edges.
+        cells = np.floor(np.clip(points, -2, 2) * _CELLS ** (1 / self.dim) + 0.3183)
+        cell = np.unique(cells @ 1000.0 ** np.arange(self.dim), return_inverse=True)[1]
+        level = np.mean(np.bincount(cell, target) / np.bincount(cell))
+        return replace(self, y_offset=self.y_offset + self.y_scale * float(level))
+
     def with_slope(self, X: Floats, y: Floats) -> Units:
         """Taking a plane out of y, if that leaves little of its variance.
 
@@ -168,6 +203,19 @@ class Units:
     def used_scales(self) -> Floats:
         return np.take(self.scales, self.columns)
 
+    @property
+    def widths(self) -> Floats:
+        """About how far the data extends along each of the user's columns."""
+        scales: Floats = np.abs(self.scales)
+        return scales if self.sphere is None else self.sphere.collapse_lengths(scales)
+
+    def plain_axes(self) -> list[tuple[int, int]]:
+        """Each coded input that is one of the user's columns, and that column."""
+        if self.sphere is None:
+            return list(enumerate(self.columns))
+        others = self.sphere.others(self.inputs)
+        return [(axis, others[j - AXES]) for axis, j in enumerate(self.columns) if j >= AXES]
+
     def coded_lengths(self, lengths: Floats) -> Floats:
         """From one length per column. Beyond the limits, every correlation is already 0 or 1."""
         if self.sphere is not None:
@@ -182,6 +230,11 @@ class Units:
 
     def expand(self, X: Floats) -> Floats:
         """The user's inputs as `coding` takes them."""
+        if self.projects:
+            X = X.copy()
+            for columns, point, direction in self.lines():
+                along = np.sum((X[:, columns] - point) * direction, axis=1)
+                X[:, columns[0]] = point[0] + along * direction[0]
         return X if self.sphere is None else self.sphere.expand(X)
 
     def coding(self) -> _core.Coding:
@@ -202,7 +255,8 @@ class Units:
 
     def loses_nothing_of(self, X: Floats) -> bool:
         """Whether the ignored columns of these rows are still constants or copies."""
-        lost = (self.expand(self.decode(self.encode(X))) - self.expand(X)) / self.scales
+        plain = replace(self, projects=False)
+        lost = (plain.expand(plain.decode(plain.encode(X))) - plain.expand(X)) / self.scales
         limits = [1e-6 if any(c[0] == j for c in self.copies) else 0 for j in range(lost.shape[1])]
         return bool(np.delete(np.abs(lost) <= limits, self.columns, axis=1).all())
 
@@ -210,6 +264,8 @@ class Units:
         """From gradients at `X` in coded units to gradients in the user's."""
         expanded = np.zeros((len(X), len(self.offsets)))
         expanded[:, self.columns] = gradients * (self.y_scale / self.used_scales)
+        for columns, _, direction in self.lines():
+            expanded[:, columns] = expanded[:, columns[:1]] * direction[0] * direction
         return expanded if self.sphere is None else self.sphere.pull_back(X, expanded)
 
     def dataset(self, X: Floats, y: Floats, noise_var: Floats | None = None) -> _core.Dataset:

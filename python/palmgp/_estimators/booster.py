@@ -97,7 +97,13 @@ class SequentialBooster(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         self.cycles = cycles
         self.warm_start = warm_start
 
-    def fit(self, X: ArrayLike, y: ArrayLike, noise_var: ArrayLike | None = None) -> Self:
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        noise_var: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
         """Fit and grow the model. The arguments are those of `PALMRegressor.fit`."""
         began, fitted = time.monotonic(), copy.copy(self)
         self._check()
@@ -106,7 +112,9 @@ class SequentialBooster(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         held_count = (
             0 if self.patience is None else math.ceil(self.validation_fraction * len(target))
         )
-        fitted._digest = joblib.hash((inputs, target, variances, held_count))
+        labels = arrays.group_labels(groups, len(target))
+        given = inputs, target, variances, held_count
+        fitted._digest = joblib.hash(given if labels is None else (*given, labels))
 
         resuming = self.warm_start and hasattr(self, "estimator_")
         if resuming and fitted._digest != self._digest:
@@ -132,6 +140,7 @@ class SequentialBooster(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
                 inputs[~out],
                 target[~out, None],
                 None if variances is None else variances[~out, None],
+                None if labels is None else labels[~out],
             )
 
         history = list(self.history_) if resuming else []

@@ -26,6 +26,7 @@ from .._fitted import joint
 from .._fitted.model import Model
 from .._fitted.summary import summarize
 from .._recipes import fitting, notices, updating
+from .._recipes.leaving_out import LeftOut
 from .._storage import files
 from .options import read_options
 from .stored import Stored
@@ -125,7 +126,13 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Model]):
         super().set_params(**params)
         return self
 
-    def fit(self, X: ArrayLike, y: ArrayLike, noise_var: ArrayLike | None = None) -> Self:
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        noise_var: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
         """Fit the model. If this fails or is interrupted, an earlier fit stays usable.
 
         Parameters
@@ -134,22 +141,34 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Model]):
         y : array of shape (n_samples,) or (n_samples, n_outputs)
         noise_var : float or array of shape (n_samples,) or that of y, optional
             Each row's known noise variance. The expert's own ``noise`` comes on top of it.
+        groups : array of shape (n_samples,), optional
+            A label for each row: its station, track or batch. If groups differ by a level or an
+            offset, that is estimated, and a new one's is counted in the intervals. Without labels,
+            stations and tracks are found where the rows show them.
         """
         fitted = copy.copy(self)
         inputs, targets = arrays.training_data(fitted, X, y, several=True)
-        fitted._fit_arrays(inputs, targets, arrays.noise_variances(noise_var, targets.shape))
+        variances = arrays.noise_variances(noise_var, targets.shape)
+        fitted._fit_arrays(inputs, targets, variances, arrays.group_labels(groups, len(inputs)))
         self.__dict__ = fitted.__dict__
         return self
 
-    def partial_fit(self, X: ArrayLike, y: ArrayLike, noise_var: ArrayLike | None = None) -> Self:
+    def partial_fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        noise_var: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
         """Add rows to the model, or fit it if it is new. If this fails, the model is unchanged.
 
         Only the experts near the rows are fitted again, and experts are added where the data is
         new. Everything is learned afresh, as by `fit`, each time the rows have doubled, or if the
-        model fails badly on new rows that make up 5% of all.
+        model fails badly on new rows that make up 5% of all. So it is each time if stations have
+        levels of their own, or groups have offsets.
         """
         if not self.__sklearn_is_fitted__():
-            return self.fit(X, y, noise_var)
+            return self.fit(X, y, noise_var, groups)
         inputs, targets = arrays.training_data(self, X, y, several=True, reset=False)
         if targets.shape[1] != len(self._models):
             raise ValueError(
@@ -157,17 +176,24 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Model]):
                 f"{len(self._models)}. They must match."
             )
         variances = arrays.noise_variances(noise_var, targets.shape)
-        self._fit_arrays(inputs, targets, variances, self._models)
+        labels = arrays.group_labels(groups, len(inputs))
+        self._fit_arrays(inputs, targets, variances, labels, self._models)
         return self
 
     def _fit_arrays(
-        self, X: Floats, Y: Floats, noise_var: Floats | None, earlier: Sequence[Model] = ()
+        self,
+        X: Floats,
+        Y: Floats,
+        noise_var: Floats | None,
+        groups: np.ndarray | None,
+        earlier: Sequence[Model] = (),
     ) -> None:
-        options, outputs, models, said = read_options(self), Y.shape[1], [], []
+        options, outputs, models = read_options(self), Y.shape[1], []
+        said: list[str | Warning] = []
         with working("Fitting", self.n_jobs, self.verbose) as progress:
             for j in range(outputs):
                 variances = None if noise_var is None else noise_var[:, j]
-                rows = Observations(X, np.ascontiguousarray(Y[:, j]), variances)
+                rows = Observations(X, np.ascontiguousarray(Y[:, j]), variances, groups)
                 part = progress.part(j / outputs, (j + 1) / outputs)
                 if earlier:
                     model, own = updating.update(earlier[j], rows, options, part)
@@ -271,6 +297,7 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Model]):
         outputs, queries = len(self._fitted()), arrays.queries(self, X)
         check_number("n_samples", n_samples, low=1, whole=True)
         joint.check_memory("sample_y", (1 + 2 * outputs) * len(queries) * int(n_samples))
+        self._warn_about(queries, stacklevel=3)
         rng = np.random.default_rng(as_seed(random_state))
         draws = self._each(
             lambda model, job: joint.sample(
@@ -278,6 +305,29 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Model]):
             )
         )
         return draws[0] if outputs == 1 else np.stack(draws, axis=1)
+
+    def leave_out(self, groups: ArrayLike | None = None) -> tuple[Floats, Floats]:
+        """Predict each training row without it, or without its whole group.
+
+        The kernel, the calibration and any trend stay as they were learned from all the rows.
+
+        Parameters
+        ----------
+        groups : array of shape (n_samples,), optional
+            A label for each row, in the order in which they were given to `fit` and `partial_fit`.
+
+        Returns
+        -------
+        mean, std : ndarrays of shape (n_samples,)
+            The standard deviation includes the noise.
+        """
+        models, pairs = self._fitted(), []
+        with working("Validating", self.n_jobs, self.verbose) as progress:
+            for j, model in enumerate(models):
+                left_out = LeftOut(model, progress.part(j / len(models), (j + 1) / len(models)))
+                labels = arrays.group_labels(groups, len(left_out.rows))
+                pairs.append(left_out.each_row() if labels is None else left_out.each_group(labels))
+        return _stacked(pairs)
 
     def weights(self, X: ArrayLike) -> Any:
         """Each expert's weight at each query: sparse, (n_queries, n_experts_). Rows sum to 1."""
@@ -289,9 +339,10 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Model]):
         """What was fitted, in the units of X and y, as a dict that prints as a table.
 
         The keys are "recipe", "expert", "kernel", "lengthscales" (a row for each kernel of a sum),
-        "noise_std", "outliers" (rows set aside), "n_experts", "expert_size", "power",
-        "held_out_rmse" and "held_out_coverage" (of the 95% interval). A value is None where the
-        expert or the recipe has none.
+        "noise_std", "outliers" (rows set aside), "n_experts", "expert_size", "power", "structure"
+        (stations, tracks and the like), "gap_rmse" and "gap_coverage" (of the 95% interval, in
+        withheld gaps like the data's own), and "held_out_rmse" and "held_out_coverage" (of single
+        rows beside their neighbours). A value is None where the expert or the recipe has none.
         """
         return _one_or_all([summarize(model) for model in self._fitted()])
 
@@ -359,11 +410,20 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Model]):
         X: Floats,
         include_noise: bool,
     ) -> tuple[Floats, Floats]:
-        pairs = self._each(lambda model, job: method(model, X, bool(include_noise), job))
-        if len(pairs) == 1:
-            return pairs[0]
-        first, second = (np.stack(arrays, axis=-1) for arrays in zip(*pairs, strict=True))
-        return first, second
+        self._warn_about(X, stacklevel=4)
+        return _stacked(self._each(lambda model, job: method(model, X, bool(include_noise), job)))
+
+    def _warn_about(self, queries: Floats, stacklevel: int) -> None:
+        names = getattr(self, "feature_names_in_", None)
+        for notice in notices.about_queries(self._models[0], queries, names):
+            warnings.warn(notice, stacklevel=stacklevel)
+
+
+def _stacked(pairs: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+    if len(pairs) == 1:
+        return pairs[0]
+    first, second = (np.stack(parts, axis=-1) for parts in zip(*pairs, strict=True))
+    return first, second
 
 
 def _one_or_all(values: list[_T]) -> _T | list[_T]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,10 +10,15 @@ import numpy as np
 from scipy import sparse
 
 from .. import _core
-from .._base.settings import Blend, Design, HeldOut, Recipe, Structure
+from .._base.covariance import Covariance
+from .._base.settings import Blend, Design, GpLearner, HeldOut, InGaps, Recipe, Structure
 from .._base.types import Floats
 from .._data.units import Units
 from .._experts.learner import Learner
+from . import layers
+from .layers import Layer
+from .layers.offsets import Offsets
+from .ledger import Ledger
 from .trend import Trend
 
 #: Rows coded at a time, to bound the memory.
@@ -34,10 +40,28 @@ class Model:
     trend: Trend | Model | None = None
     #: Outliers' inputs and then y less the trend, in the user's units. None if none are sought.
     set_aside: Floats | None = None
+    in_gaps: InGaps | None = None
+    #: A model of the stations' levels, which the experts do not see.
+    levels: Model | None = None
+    layers: tuple[Layer, ...] = ()
+    ledger: Ledger | None = None
+
+    @property
+    def offsets(self) -> Offsets | None:
+        return next((layer for layer in self.layers if isinstance(layer, Offsets)), None)
 
     @property
     def outliers(self) -> int:
         return 0 if self.set_aside is None else len(self.set_aside)
+
+    def typical_covariance(self) -> Covariance | None:
+        """A GP's: if each expert has its own parameters, their medians."""
+        if not isinstance(self.learner, GpLearner):
+            return None
+        if self.learner.refine is None:
+            return self.learner.covariance
+        saved = self.ensemble.save_experts(self.learner)
+        return self.learner.covariance.with_parameters(np.median(saved[:, 2:], axis=0))
 
     @cached_property
     def _coding(self) -> _core.Coding:
@@ -45,6 +69,18 @@ class Model:
 
     def predict(self, X: Floats, include_noise: bool, job: _core.Job) -> tuple[Floats, Floats]:
         """The mean and standard deviation."""
+        mean, std = self._from_experts(X, include_noise, job)
+        mean, std = layers.apply(self.layers, X, self.units, mean, std, include_noise)
+        for part, scale in self._beneath():
+            level, doubt = part.predict(X, False, job)
+            mean, std = mean + level, np.hypot(std, _counted(doubt, scale)[0])
+        if isinstance(self.trend, Trend):
+            mean += self.trend.predict(X)
+        return mean, std
+
+    def _from_experts(
+        self, X: Floats, include_noise: bool, job: _core.Job
+    ) -> tuple[Floats, Floats]:
         expanded = self.units.expand(X)
         mean, std = self.ensemble.predict(job, self._coding, expanded, self.blend, include_noise)
         if self.units.slopes:
@@ -55,18 +91,14 @@ class Model:
         mean += self.units.y_offset
         np.sqrt(std, out=std)
         std *= self.units.y_scale
-        if isinstance(self.trend, Model):
-            level, doubt = self.trend.predict(X, False, job)
-            return mean + level, np.hypot(std, self._counted(doubt)[0])
-        if self.trend is not None:
-            mean += self.trend.predict(X)
         return mean, std
 
-    def _counted(self, std: Floats) -> tuple[Floats, Floats]:
-        """The part of a GP trend's std that the experts cannot correct, and its derivative."""
-        ratio = np.minimum(std / (self.recipe.trend_doubt or np.inf), 1e9) ** 4
-        share = ratio / (1 + ratio)
-        return share * std, share * (5 - 4 * share)
+    def _beneath(self) -> Iterator[tuple[Model, float | None]]:
+        """The models that were taken out of y, and the std from which each one's own counts."""
+        if self.levels is not None:
+            yield self.levels, None
+        if isinstance(self.trend, Model):
+            yield self.trend, self.recipe.trend_doubt or np.inf
 
     def gradient(self, X: Floats, include_noise: bool, job: _core.Job) -> tuple[Floats, Floats]:
         """The gradients of the mean and of the standard deviation."""
@@ -76,19 +108,22 @@ class Model:
         if units.slopes:
             of_mean = of_mean + units.slope_gradient(self._coding.encode(expanded))
         of_mean, of_std = units.pull_back(X, of_mean), units.pull_back(X, of_std)
-        if isinstance(self.trend, Model):
-            of_level, of_doubt = self.trend.gradient(X, False, job)
-            own = np.sqrt(found[:, 1:2]) * units.y_scale
-            counted, rate = self._counted(self.trend.predict(X, False, job)[1][:, None])
-            total = np.hypot(own, counted)
-            of_mean, of_std = (
-                of_mean + of_level,
-                own / total * of_std + counted / total * rate * of_doubt,
+        std = np.sqrt(found[:, 1:2]) * units.y_scale
+        if self.layers:
+            mean, own = moments = np.array(self._from_experts(X, include_noise, job))
+            of_mean, of_std = layers.differentiate(
+                self.layers, X, units, moments, np.array([of_mean, of_std]), include_noise
             )
-        elif self.trend is not None:
-            of_mean += self.trend.gradient(
-                X, np.nan_to_num(units.user_lengths(np.ones(units.dim)), posinf=1)
-            )
+            std = layers.apply(self.layers, X, units, mean, own, include_noise)[1][:, None]
+        for part, scale in self._beneath():
+            of_level, of_doubt = part.gradient(X, False, job)
+            counted, rate = _counted(part.predict(X, False, job)[1][:, None], scale)
+            total = np.hypot(std, counted)
+            of_mean = of_mean + of_level
+            of_std, std = std / total * of_std + counted / total * rate * of_doubt, total
+        if isinstance(self.trend, Trend):
+            widths = np.nan_to_num(units.user_lengths(np.ones(units.dim)), posinf=1)
+            of_mean += self.trend.gradient(X, widths)
         return of_mean, of_std
 
     def weights(self, X: Floats, job: _core.Job) -> sparse.csr_array:
@@ -109,6 +144,15 @@ class Model:
     def __deepcopy__(self, _: object) -> Model:
         """A model never changes, so copies of an estimator can share it."""
         return self
+
+
+def _counted(std: Floats, scale: float | None) -> tuple[Floats, Floats | float]:
+    """The part of a std that the experts cannot correct, from `scale` on, and its derivative."""
+    if scale is None:
+        return std, 1.0
+    ratio = np.minimum(std / scale, 1e9) ** 4
+    share = ratio / (1 + ratio)
+    return share * std, share * (5 - 4 * share)
 
 
 def trend_at(trend: Trend | Model | None, X: Floats, job: _core.Job) -> Floats | float:

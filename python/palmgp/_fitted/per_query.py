@@ -30,6 +30,6 @@ class PerQuery:
     def predict(self, X: Floats, include_noise: bool, job: _core.Job) -> tuple[Floats, Floats]:
         units, layout = self.units, self.layout(job)
         found = _core.predict_locally(job, self.learner, layout, self.design, units.encode(X))
-        mean, latent, noise = found.T
+        mean, latent, noise, _ = found.T
         std = np.sqrt(latent + include_noise * noise)
         return mean * units.y_scale + units.y_offset, std * units.y_scale

@@ -45,17 +45,20 @@ class Constraints:
         absolute = has_noise_var or nugget is not None
         return cls(kernel, gp._coded_lengthscales(units), nugget, absolute, units.globe)
 
-    def tie(self, free: Iterable[Free], covariance: Covariance) -> tuple[Free, ...]:
-        """On the sphere, with one lengthscale for its three axes, and no shear on any of them."""
-        if self.globe is None:
+    def tie(
+        self, free: Iterable[Free], covariance: Covariance, is_round: bool = False
+    ) -> tuple[Free, ...]:
+        """With one lengthscale and no shear for the sphere's axes, or for all if `is_round`."""
+        if self.globe is None and not is_round:
             return tuple(free)
+        axes = covariance.dim if is_round else AXES
         firsts = {covariance.scales_at(term)[0] for term in covariance.terms}
-        held = {first + axis for first in firsts for axis in range(1, AXES)}
-        across = np.tril_indices(covariance.dim, -1)[1] < AXES
+        held = {first + axis for first in firsts for axis in range(1, axes)}
+        across = np.tril_indices(covariance.dim, -1)[1] < axes
         for term in covariance.terms:
-            held.update(np.array(covariance.shear_at(term))[across].tolist())
+            held.update(np.array(covariance.shear_at(term), dtype=int)[across].tolist())
         return tuple(
-            replace(one, span=AXES if one.index in firsts else 1)
+            replace(one, span=axes if one.index in firsts else 1)
             for one in free
             if one.index not in held
         )

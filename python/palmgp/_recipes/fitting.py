@@ -15,6 +15,7 @@ from .._data.units import sample_of
 from .._experts.native import Gp
 from .._fitted.model import Model, trend_at
 from .._fitted.trend import Trend
+from .bookkeeping import with_ledger
 from .by_name import run_recipe
 from .options import Options
 from .tuning import tune
@@ -24,14 +25,15 @@ _TREND_ROWS = 1000
 
 
 def fit(rows: Observations, options: Options, progress: Progress) -> Model:
-    trend = _fit_trend(rows, options, progress.part(0, 0))
+    given, trend = rows, _fit_trend(rows, options, progress.part(0, 0))
     if trend is not None:
         rows = replace(rows, y=rows.y - trend_at(trend, rows.X, progress.part(0, 0).job))
     if options.tuned:
         options = tune(rows, options, progress.part(0, 0.7))
         progress = progress.part(0.7, 1)
-    model = run_recipe(rows, options, progress)
-    return _with_trend(model, trend, rows.X, progress.part(1, 1))
+    model, grouping = run_recipe(rows, options, progress)
+    model = _with_trend(model, trend, rows.X, progress.part(1, 1))
+    return with_ledger(model, given, grouping, progress.part(1, 1).job)
 
 
 def _fit_trend(rows: Observations, options: Options, progress: Progress) -> Trend | Model | None:
@@ -43,8 +45,10 @@ def _fit_trend(rows: Observations, options: Options, progress: Progress) -> Tren
     # Its residuals at its own rows are too small, so those must be a minority.
     some = rng.choice(len(rows), min(math.ceil(len(rows) / 4), _TREND_ROWS), replace=False)
     expert = Gp("gaussian" if options.recipe == "paper" else "auto")
-    whole = Options(expert, "gp", "auto", options.seed, lonlat=options.lonlat)
-    return run_recipe(Observations(rows.X[some], rows.y[some]), whole, progress)
+    whole = Options(
+        expert, "gp", "auto", options.seed, lonlat=options.lonlat, finds_structure=False
+    )
+    return run_recipe(Observations(rows.X[some], rows.y[some]), whole, progress)[0]
 
 
 def _with_trend(model: Model, trend: Trend | Model | None, X: Floats, progress: Progress) -> Model:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from .. import _core
 from .._base.covariance import Covariance, identity_metric
 from .._base.jobs import Progress
-from .._base.settings import Design, Free, Search
+from .._base.settings import Design, Free, GpLearner, Search
 from .._base.types import Floats
 from .._data.sphere import AXES
 from .coding import Constraints
@@ -24,6 +25,10 @@ WIDEST_HOLE = 1 / 8
 _MOST_SHEARED = 20
 #: Blocks differ in amplitude; this is the rows' worth of belief that they do not.
 _SCALE_DOF = 6.0
+#: Up to this many sites, one exact GP is both better and fast enough.
+FEW_SITES = 1000
+#: Up to this many they form one block, and up to this many the kernel's parameters are in doubt.
+_WHOLE, VERY_FEW_SITES = 400, 64
 
 
 @dataclass(frozen=True)
@@ -56,39 +61,64 @@ class Proposer:
         self.anchors = self.x if focus is None else focus
         self.sample = self.anchors[:: len(self.anchors) // 200 + 1]
         self._seed, self._rng = seed, np.random.default_rng([seed, 1])
+        #: Whether every input has one lengthscale, what the deviance is divided by, and a charge.
+        self._is_round, self._doubt, self._spent = False, 1.0, 0.0
         self._size = 120 if data.dim <= 3 else 200
         self._lay_out(identity_metric(data.dim), blocks=16)
 
-    def candidates(self, elaborate: bool) -> list[Covariance]:
+    def candidates(
+        self, elaborate: bool, step: tuple[int, float] | None = None
+    ) -> list[Covariance]:
         """Plausible covariances, from the simplest. Each is more likely than the one before.
 
-        Shear and sums of kernels are tried only if `elaborate`.
+        Shear and sums of kernels are tried only if `elaborate`. If stations report at common times,
+        `step` is that input and the interval between them.
         """
+        free_metric = elaborate and self.fixed.lengthscales is None
+        rough = self.rough
+        self._lay_out(routing_metric(rough), blocks=48 if self.data.dim <= 3 else 32)
+        if free_metric and len(self.data) <= FEW_SITES:
+            singles = self._from_plainest(rough)
+        else:
+            singles = self._climb(rough)
+            if free_metric and self._can_shear:
+                singles = self._sheared(singles)
+        found = [fit.covariance for fit in reversed(singles[: 1 if self.is_whole else 2])]
+        least = singles[0].cost
+        if free_metric and self.fixed.kernel is None and len(self.data) > VERY_FEW_SITES:
+            covariances = [fit.covariance for fit in singles[:2]]
+            for fit in (
+                self._sums(covariances) if step is None else self._by_steps(covariances[0], *step)
+            ):
+                if fit.cost < least and (step or not self._follows_grid_lines(fit.covariance)):
+                    found, least = [*found, fit.covariance], fit.cost
+        return found
+
+    @cached_property
+    def rough(self) -> Covariance:
+        """A first fit, on blocks that are round in coded units."""
         dim, fixed = self.data.dim, self.fixed
         lengthscales = fixed.lengthscales
         if lengthscales is None:
             lengthscales = np.full(dim, 0.2 * math.sqrt(dim))
         nugget = 0.01 if fixed.nugget is None else fixed.nugget
         start = Covariance.of(fixed.kernel or "matern32", lengthscales, nugget)
-        rough = self._search(start, sheared=False, tolerance=5e-3).covariance
-        self._lay_out(routing_metric(rough), blocks=48 if dim <= 3 else 32)
+        return self._search(start, tolerance=5e-3).covariance
 
-        singles, free_metric = self._climb(rough), elaborate and fixed.lengthscales is None
-        if free_metric and 2 <= dim - (AXES if fixed.globe else 0) <= _MOST_SHEARED:
-            sheared = self._search(singles[0].covariance, sheared=True, tolerance=1e-3)
-            if sheared.cost < singles[0].cost:
-                self._lay_out(routing_metric(sheared.covariance), blocks=len(self._blocks))
-                # Shear has many parameters, so it is learned once and then held.
-                singles = self._climb(self._search(sheared.covariance, sheared=True).covariance)
-        best = singles[0]
-        found = [fit.covariance for fit in reversed(singles[: 1 if self.is_whole else 2])]
-        if free_metric and fixed.kernel is None:
-            sums = self._sums([fit.covariance for fit in singles[:2]])
-            least = best.cost
-            for fit in sums:
-                if fit.cost < least and not self._follows_grid_lines(fit.covariance):
-                    found, least = [*found, fit.covariance], fit.cost
-        return found
+    def blunt(self, guide: Covariance, length: float, nugget: float) -> Covariance:
+        """A Matérn 1/2 kernel of the guide's shape, `length` times as long, fitted in size."""
+        start = Covariance(("matern12",), guide.dim, (0.0, *guide.metric(0), math.log(nugget)))
+        start = start.shifted(start.scales_at(0), -math.log(length))
+        return self.learn([Free(0, -60, 15, 0, 5)], start, self.data, 5e-3)[0]
+
+    def spent_on(self, covariance: Covariance) -> int:
+        """About how many parameters were learned for it."""
+        return len(set(covariance.parameters) - {0.0})
+
+    def rebase(self, data: _core.Dataset) -> None:
+        """Takes other responses at the same sites."""
+        self.data = data
+        self.layout = _core.Layout(self._progress.job, data, self.metric, self._seed)
 
     def temper(self) -> None:
         """Takes the metric halfway to a round one, in logarithms.
@@ -100,12 +130,18 @@ class Proposer:
     @property
     def is_whole(self) -> bool:
         """Whether one block holds every row."""
-        return len(self.data) <= 2 * self._size
+        return len(self.data) <= _WHOLE
 
-    def _lay_out(self, metric: tuple[float, ...], blocks: int) -> None:
+    @property
+    def _can_shear(self) -> bool:
+        return 2 <= self.data.dim - (AXES if self.fixed.globe else 0) <= _MOST_SHEARED
+
+    def _lay_out(self, metric: tuple[float, ...], blocks: int, keep_blocks: bool = False) -> None:
         rows, job = len(self.data), self._progress.job
         self.metric = metric
         self.layout = _core.Layout(job, self.data, metric, self._seed)
+        if keep_blocks:
+            return
         size = rows if self.is_whole else self._size
         blocks = 1 if self.is_whole else min(blocks, math.ceil(2 * rows / size))
         centers = self._rng.choice(self.x, blocks, replace=False)
@@ -119,7 +155,7 @@ class Proposer:
             distant += 0.3 * (distant - centers[:, None]) * self._rng.normal(size=distant.shape)
             moved, _ = self.layout.nearest(job, distant.reshape(blocks * far, -1), 1)
             table[:, -far:] = moved.reshape(blocks, far)
-        self._blocks = as_rows([np.unique(rows) for rows in table])
+        self.blocks = as_rows([np.unique(rows) for rows in table])
         self._rows = blocks * size
 
     def _climb(self, start: Covariance) -> list[Fit]:
@@ -138,6 +174,60 @@ class Proposer:
             if best is not fits[0]:
                 break
         return sorted(fits, key=lambda fit: fit.cost)
+
+    def _sheared(self, singles: list[Fit]) -> list[Fit]:
+        sheared = self._search(singles[0].covariance, sheared=True, tolerance=1e-3)
+        if sheared.cost >= singles[0].cost:
+            return singles
+        self._lay_out(routing_metric(sheared.covariance), blocks=len(self.blocks))
+        # Shear has many parameters, so it is learned once and then held.
+        return self._climb(self._search(sheared.covariance, sheared=True).covariance)
+
+    def _from_plainest(self, rough: Covariance) -> list[Fit]:
+        """With few rows, each step away from a round Matérn 1/2 kernel has to be earned."""
+        dim, kernel = self.data.dim, self.fixed.kernel or "matern12"
+        start = Covariance.of(kernel, np.full(dim, 0.2 * math.sqrt(dim)), rough.nugget)
+        self._is_round = True
+        self._doubt = self._heavy_tails(self._search(start, tolerance=5e-3).covariance)
+        plain = self._climb(start)
+        if dim == (AXES if self.fixed.globe else 1):
+            return plain
+        self._is_round = False
+        fits = [plain, self._climb(rough), self._climb(plain[0].covariance)]
+        if self._can_shear:
+            # The rough kernel's likelihood has fewer false summits.
+            base = min(fits[1][0], fits[2][0], key=lambda fit: fit.cost).covariance
+            base = replace(base, kernels=(kernel,)) if dim <= 3 else base
+            sheared = self._search(base, sheared=True, tolerance=1e-3).covariance
+            charge = self.charge(len(sheared.shear_at(0)))
+            fits.append([replace(fit, cost=fit.cost + charge) for fit in self._climb(sheared)])
+        best = min(fits, key=lambda own: own[0].cost)
+        self._is_round = best is plain
+        self._spent = 0 if len(fits) == 3 or best is not fits[3] else charge
+        self._lay_out(routing_metric(best[0].covariance), len(self.blocks), keep_blocks=True)
+        return best
+
+    def _heavy_tails(self, covariance: Covariance) -> float:
+        """By how much the likelihood overstates its evidence, given the errors' kurtosis."""
+        sizes, rows = self.blocks.arrays()
+        centers = self.x[rows[np.cumsum(sizes) - 1]]
+        learner, job = GpLearner(covariance), self._progress.job
+        mean, latent, noise, _ = _core.trial(
+            job, learner, self.data, centers, self.blocks, self.blocks
+        ).T
+        squares = (self.data.y()[rows] - mean) ** 2 / (latent + noise) + 1e-100
+        return float(np.clip((np.mean(squares**2) / np.mean(squares) ** 2 - 1) / 2, 1, 6))
+
+    def _by_steps(self, single: Covariance, axis: int, step: float) -> list[Fit]:
+        """A field that is new at each time step, and one that changes slowly."""
+
+        def term(kernel: str, steps: float) -> Covariance:
+            lengthscales = np.minimum(single.lengthscales(0), 2)
+            lengthscales[axis] = steps * step
+            return Covariance.of(kernel, lengthscales, single.nugget, single.amplitude / 2)
+
+        kernels = ("matern32", "matern12")
+        return [self._search(term(kernel, 0.5).plus(term(kernel, 15))) for kernel in kernels]
 
     def _sums(self, singles: list[Covariance]) -> list[Fit]:
         """Sums of two kernels, which can be right both at short range and at long."""
@@ -165,7 +255,11 @@ class Proposer:
         return bool(gridded.sum() > 1 and ratios.max() > 8 * ratios.min())
 
     def _search(
-        self, start: Covariance, sheared: bool = False, tolerance: float = 3e-4, shaped: int = 2
+        self,
+        start: Covariance,
+        sheared: bool = False,
+        tolerance: float = 3e-4,
+        shaped: int = 2,
     ) -> Fit:
         """Only the first `shaped` kernels may change their lengthscales."""
         fixed = self.fixed
@@ -175,11 +269,21 @@ class Proposer:
         for term in start.terms[:shaped] if fixed.lengthscales is None else ():
             free += [Free(index, -9, 18, 0, 4) for index in start.scales_at(term)]
             free += [Free(index, -5, 5, 0, 1) for index in start.shear_at(term) if sheared]
-        dof = math.inf if fixed.absolute_noise or self.is_whole else _SCALE_DOF
-        free = list(fixed.tie(free, start))
+        free = list(fixed.tie(free, start, self._is_round))
+        found, deviance = self.learn(free, start, self.data, tolerance)
+        is_smooth = len(self.data) <= FEW_SITES and found.kernels[0] != "matern12"
+        return Fit(found, deviance / self._doubt + self.charge(len(free) + is_smooth) + self._spent)
+
+    def learn(
+        self, free: list[Free], start: Covariance, data: _core.Dataset, tolerance: float
+    ) -> tuple[Covariance, float]:
+        """The best covariance on the blocks' rows of `data`, and its deviance."""
+        dof = math.inf if self.fixed.absolute_noise or self.is_whole else _SCALE_DOF
         search = Search(tuple(free), 30, tolerance * self._rows, dof)
-        found, deviance = _core.learn(self._progress.job, search, start, self.data, self._blocks)
-        # The Bayesian information criterion, allowing for rows that lie in several blocks.
+        found, deviance = _core.learn(self._progress.job, search, start, data, self.blocks)
+        return start.with_parameters(found), deviance
+
+    def charge(self, parameters: int) -> float:
+        """The Bayesian information criterion, allowing for rows that lie in several blocks."""
         distinct = min(self._rows, len(self.data))
-        charge = len(free) * math.log(max(distinct, 8)) * self._rows / distinct
-        return Fit(start.with_parameters(found), deviance + charge)
+        return parameters * math.log(max(distinct, 8)) * self._rows / distinct

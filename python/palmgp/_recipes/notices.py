@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -10,11 +10,13 @@ from .._base.types import Floats
 from .._core import Job
 from .._data.units import sample_of
 from .._experts.native import Gp
+from .._fitted.layers.unseen import BetweenLevels
 from .._fitted.model import Model
 from .options import Options
 
 #: A warning that the fit has found nothing needs at least this many sites behind it.
 _LEAST_SITES = 30
+_MOST_NAMED = 10
 
 
 def about_fit(model: Model, X: Floats, y: Floats, options: Options, job: Job) -> Iterator[str]:
@@ -22,6 +24,8 @@ def about_fit(model: Model, X: Floats, y: Floats, options: Options, job: Job) ->
     if (
         held_out
         and model.trend is None
+        and model.levels is None
+        and model.offsets is None
         and sites >= _LEAST_SITES
         and held_out.rmse > 0.98 * held_out.spread > 0
     ):
@@ -39,9 +43,38 @@ def about_fit(model: Model, X: Floats, y: Floats, options: Options, job: Job) ->
             )
 
 
-def about_outliers(model: Model, earlier: Model | None) -> Iterator[str]:
-    if model.outliers > (earlier.outliers if earlier else 0):
-        yield (
-            f"Rows far from all their neighbours were set aside as outliers: {model.outliers} in "
-            "all. To keep every row, use LocalGP(noise='varying')."
-        )
+class OutlierWarning(UserWarning):
+    """It keeps the rows, so that the command line can name lines of a file, and its own flag."""
+
+    rows: tuple[int, ...] = ()
+
+
+def about_outliers(model: Model, earlier: Model | None) -> Iterator[Warning]:
+    if model.outliers <= (earlier.outliers if earlier else 0):
+        return
+    sites = len(model.ensemble.data())
+    rows = [] if model.ledger is None else np.flatnonzero(model.ledger.sites >= sites).tolist()
+    named = ", ".join(map(str, rows[:_MOST_NAMED])) + ", ..." * (len(rows) > _MOST_NAMED)
+    warning = OutlierWarning(
+        f"Rows far from all their neighbours were set aside as outliers: {model.outliers} in all"
+        f"{f', at row {named}' if rows else ''}. They get little or no weight. To keep every row "
+        "in full, use LocalGP(noise='constant') or LocalGP(noise='varying')."
+    )
+    warning.rows = tuple(rows)
+    yield warning
+
+
+def about_queries(model: Model, X: Floats, names: Sequence[str] | None) -> Iterator[str]:
+    for layer in model.layers:
+        if isinstance(layer, BetweenLevels):
+            asked = [
+                column if names is None else names[column]
+                for (column, values, _), strays in zip(layer.inputs, layer.strays(X), strict=True)
+                if len(values) == 2 and strays.max() > 1e-9
+            ]
+            if asked:
+                yield (
+                    f"The inputs {asked} took only two values in the training rows, and are asked "
+                    "about at others. The data cannot show any curvature there, so the intervals "
+                    "are widened by a guess. Add rows at a third value."
+                )

@@ -34,6 +34,8 @@ class Options:
     names: tuple[str, ...] | None = None
     #: If the data is a sample, some of its rows around which no row was left out.
     focus: Floats | None = None
+    #: Whether to look for stations, tracks and degenerate inputs.
+    finds_structure: bool = True
 
     def check_count(self, sites: int) -> None:
         if self.centers is None and self.n_experts is not None and self.n_experts > sites:

@@ -41,7 +41,7 @@ def tune(rows: Observations, options: Options, progress: Progress) -> Options:
     scored = []
     for place, size in enumerate(sizes):
         part = progress.part(place / len(sizes), (place + 1) / len(sizes))
-        model = run_recipe(rest, replace(options, expert_size=size), part)
+        model = run_recipe(rest, replace(options, expert_size=size), part)[0]
         for power in _POWERS if "power" in names else [options.power]:
             if "power" in names:
                 model = reblend(

@@ -37,8 +37,29 @@ def _without(keys: set[str], node: Any) -> Any:
     }
 
 
+def _from_2(state: State) -> State:
+    """Version 2 knew no structure beyond the kernel, and kept no record of rows that it merged."""
+    if state["type"] == "regressor":
+        return state
+    state = state | {"units": state["units"] | {"projects": False}}
+    if state["type"] == "per_query":
+        return state
+    noise, set_aside = state["data"][2], state["set_aside"]
+    in_order = noise is None and (set_aside is None or len(set_aside) == 0)
+    recipe = {"allowance": 1.0, "in_order": in_order, "has_step_field": False, "is_for_gaps": False}
+    return state | {
+        "blend": state["blend"] | {"by_doubt": False},
+        "recipe": state["recipe"] | recipe,
+        "trend": state["trend"] and _from_2(state["trend"]),
+        "in_gaps": None,
+        "levels": None,
+        "layers": [],
+        "ledger": None,
+    }
+
+
 #: For each version, what turns one model's state into that of the next version.
-MIGRATIONS: dict[int, Callable[[State], State]] = {1: _from_1}
+MIGRATIONS: dict[int, Callable[[State], State]] = {1: _from_1, 2: _from_2}
 
 
 def migrate(state: State, version: int) -> State:

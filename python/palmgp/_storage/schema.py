@@ -19,10 +19,14 @@ from .._base.covariance import Covariance
 from .._data.sphere import Sphere
 from .._data.units import Units
 from .._experts.plugin import PluginLearner
+from .._fitted.layers.offsets import Offsets
+from .._fitted.layers.outages import Outages
+from .._fitted.layers.unseen import Beside, BetweenLevels
+from .._fitted.ledger import Ledger
 from .._fitted.per_query import PerQuery
 from .._fitted.trend import Trend
 
-VERSION = 2
+VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class Form:
 
 
 FORMS: dict[type, Form] = {
-    Units: Form("columns offsets scales y_offset y_scale slopes copies sphere"),
+    Units: Form("columns offsets scales y_offset y_scale slopes copies sphere projects"),
     Sphere: Form("columns rotation"),
     Covariance: Form("kernels dim parameters"),
     settings.Free: Form("index low high mean std gamma span"),
@@ -50,11 +54,18 @@ FORMS: dict[type, Form] = {
     settings.Alc: Form("covariance start nearest far"),
     settings.Design: Form("size far alc spread claims again"),
     settings.Structure: Form("routing dependence metric factor neighbors"),
-    settings.Blend: Form("power latent_gain gap_gain gap_variance noise_gain published"),
+    settings.Blend: Form("power latent_gain gap_gain gap_variance noise_gain published by_doubt"),
     settings.HeldOut: Form("rmse coverage noise spread"),
     settings.Recipe: Form(
-        "name seed power noise absolute_noise gap_gain load sites has_noise_var trend_doubt"
+        "name seed power noise absolute_noise gap_gain load sites has_noise_var trend_doubt "
+        "allowance in_order has_step_field is_for_gaps"
     ),
+    settings.InGaps: Form("rmse coverage depth"),
+    Beside: Form("covariance", "beside"),
+    BetweenLevels: Form("inputs", "between_levels"),
+    Offsets: Form("values std ridges", "offsets"),
+    Outages: Form("axis places times cells", "outages"),
+    Ledger: Form("sites y noise_var groups kind labels"),
     Trend: Form("estimator columns", "regressor"),
     PerQuery: Form("units learner design seed x y", "per_query"),
 }

@@ -15,8 +15,21 @@ from .._fitted.per_query import PerQuery
 from .._fitted.trend import Trend
 from . import limits
 from .schema import from_plain, hints, to_plain
+from .soundness import check_structure
 
-_RECORDS = ("units", "recipe", "structure", "learner", "design", "blend", "gap_design", "held_out")
+_RECORDS = (
+    "units",
+    "recipe",
+    "structure",
+    "learner",
+    "design",
+    "blend",
+    "gap_design",
+    "held_out",
+    "in_gaps",
+    "layers",
+    "ledger",
+)
 
 
 def to_state(model: Model | PerQuery | Trend | None) -> Any:
@@ -30,6 +43,7 @@ def to_state(model: Model | PerQuery | Trend | None) -> Any:
     return {name: to_plain(getattr(model, name)) for name in _RECORDS} | {
         "type": "ensemble",
         "trend": to_state(model.trend),
+        "levels": to_state(model.levels),
         "data": (data.x(), data.y(), data.noise()),
         "centers": ensemble.centers(),
         "rows": ensemble.rows().arrays(),
@@ -59,17 +73,18 @@ def from_state(state: dict[str, Any], n_jobs: int | None = None) -> Any:
         set_aside.shape[1:] == (units.inputs + 1,) and np.isfinite(set_aside).all()
     ):
         raise ValueError("The rows that were set aside do not fit the data.")
-    trend = _trend(state["trend"], n_jobs)
-    model = Model(ensemble=ensemble, trend=trend, set_aside=set_aside, **records)
+    trend, levels = (_beneath(state[name], n_jobs) for name in ("trend", "levels"))
+    model = Model(ensemble=ensemble, trend=trend, levels=levels, set_aside=set_aside, **records)
+    check_structure(model)
     if limits.is_quick_to_ask(model):
         # Whatever is read only when predicting should fail now if it is going to.
         model.predict(units.decode(state["data"][0][:1]), True, job)
     return model
 
 
-def _trend(state: dict[str, Any] | None, n_jobs: int | None) -> Any:
-    if state is not None and (state["type"] == "per_query" or state.get("trend") is not None):
-        raise ValueError("A trend must be a regressor, or an ensemble with no trend of its own.")
+def _beneath(state: dict[str, Any] | None, n_jobs: int | None) -> Any:
+    if state and (state["type"] == "per_query" or state.get("trend") or state.get("levels")):
+        raise ValueError("A trend, or a model of levels, cannot have one of its own.")
     return state and from_state(state, n_jobs)
 
 

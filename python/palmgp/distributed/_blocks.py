@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -9,9 +10,17 @@ import dask.array as da
 import numpy as np
 from dask.delayed import Delayed, delayed
 
+from .. import _core
+from .._base.jobs import thread_count
 from .._base.types import Floats
 from .._data import arrays
+from .._data.observations import Observations
+from .._data.stations import find_network
+from .._data.tracks import find_tracks
+from .._data.units import Units
 from .._estimators.regressor import PALMRegressor
+from .._recipes.grouping import may_find_structure
+from .._recipes.options import Options
 
 
 class Table(NamedTuple):
@@ -21,18 +30,25 @@ class Table(NamedTuple):
     X: Floats
     y: Floats
     noise_var: Floats | None
+    #: The same number for the rows of one group, in any block.
+    groups: np.ndarray
 
     def take(self, rows: Any) -> Table:
         noise_var = None if self.noise_var is None else self.noise_var[rows]
-        return Table(self.ids[rows], self.X[rows], self.y[rows], noise_var)
+        return Table(self.ids[rows], self.X[rows], self.y[rows], noise_var, self.groups[rows])
+
+    def observations(self) -> Observations:
+        """With groups, unless most rows have one to themselves."""
+        is_grouped = 2 * len(np.unique(self.groups)) < len(self.y)
+        return Observations(self.X, self.y, self.noise_var, self.groups if is_grouped else None)
 
 
 def join(tables: Iterable[Table]) -> Table:
     """Each row once, in the order of the whole data set."""
-    ids, X, y, noise_var = (
+    ids, X, y, noise_var, groups = (
         None if parts[0] is None else np.concatenate(parts) for parts in zip(*tables, strict=True)
     )
-    whole = Table(ids, X, y, noise_var)  # type: ignore[arg-type]
+    whole = Table(ids, X, y, noise_var, groups)  # type: ignore[arg-type]
     return whole.take(np.unique(whole.ids, return_index=True)[1])
 
 
@@ -55,9 +71,10 @@ def input_blocks(X: Any) -> tuple[list[Delayed], list[int]]:
     ]
 
 
-def training_blocks(X: Any, y: Any, noise_var: Any) -> tuple[list[Delayed], int]:
-    """Delayed tables, and the number of rows in all."""
-    blocks, lengths = input_blocks(X)
+def training_blocks(
+    blocks: list[Delayed], lengths: list[int], given: tuple[Any, Any, Any], options: Options
+) -> list[Delayed]:
+    """Delayed tables, from the blocks of X and the `given` y, noise_var and groups."""
 
     def beside(name: str, values: Any) -> Any:
         if values is None or np.isscalar(values):
@@ -71,8 +88,9 @@ def training_blocks(X: Any, y: Any, noise_var: Any) -> tuple[list[Delayed], int]
         return array.rechunk((tuple(lengths),)).to_delayed()
 
     starts = np.cumsum([0, *lengths[:-1]]).tolist()
-    parts = zip(starts, blocks, beside("y", y), beside("noise_var", noise_var), strict=True)
-    return [delayed(_checked)(*part) for part in parts], sum(lengths)
+    columns = map(beside, ("y", "noise_var", "groups"), given)
+    shared = delayed(options, traverse=False)
+    return [delayed(_checked)(*part, shared) for part in zip(starts, blocks, *columns, strict=True)]
 
 
 def _as_array(values: Any) -> Any:
@@ -80,10 +98,30 @@ def _as_array(values: Any) -> Any:
     return array.copy().compute_chunk_sizes() if np.isnan(array.size) else array
 
 
-def _checked(start: int, X: Any, y: Any, noise_var: Any) -> Table:
+def _checked(start: int, X: Any, y: Any, noise_var: Any, groups: Any, options: Options) -> Table:
     try:
         inputs, target = arrays.training_data(PALMRegressor(), X, y)
         variances = arrays.noise_variances(noise_var, target.shape)
+        labels = arrays.group_labels(groups, len(target))
     except ValueError as error:
         raise ValueError(f"In the block that starts at row {start}: {error}") from None
-    return Table(start + np.arange(len(target)), inputs, target, variances)
+    ids = start + np.arange(len(target))
+    numbers = _on_tracks(ids, inputs, options) if labels is None else _numbered(labels)
+    return Table(ids, inputs, target, variances, numbers)
+
+
+def _on_tracks(ids: np.ndarray, X: Floats, options: Options) -> np.ndarray:
+    """Tracks are sought block by block, since a sample of the rows would not show them."""
+    if not may_find_structure(options):
+        return ids
+    units = Units.robust(X, np.zeros(1), options.lonlat).without_copies(X)
+    job = _core.Job(thread_count(options.n_jobs))
+    tracks = None if find_network(X, units) else find_tracks(X, units, job)
+    return ids if tracks is None else ids[0] + tracks
+
+
+def _numbered(labels: np.ndarray) -> np.ndarray:
+    names, which = np.unique(labels, return_inverse=True)
+    digests = (hashlib.blake2b(str(name).encode(errors="replace"), digest_size=7) for name in names)
+    numbers: np.ndarray = np.array([int(digest.hexdigest(), 16) for digest in digests])[which]
+    return numbers

@@ -19,14 +19,19 @@ from .._base.checks import check_number
 from .._base.jobs import Progress, thread_count
 from .._base.types import Floats
 from .._data import outliers
+from .._data.observations import Observations
 from .._data.sites import merge_sites
 from .._data.units import corners
 from .._estimators.options import read_options
 from .._estimators.regressor import PALMRegressor
+from .._fitted.layers.offsets import Offsets
 from .._fitted.model import trend_at
+from .._recipes.auto.levelling import Levelling, refined
 from .._recipes.cover import Cover, Plan
+from .._recipes.grouping import Grouping
+from .._recipes.learners import native_gp
 from . import _learning, _tiling
-from ._blocks import Table, join, training_blocks
+from ._blocks import Table, input_blocks, join, training_blocks
 from ._learning import Template
 from ._tiled import Tile, TiledModel
 
@@ -36,7 +41,13 @@ _CONTEXT = 20_000
 
 
 def fit(
-    estimator: PALMRegressor, X: Any, y: Any, noise_var: Any = None, *, tile_rows: int = 1_000_000
+    estimator: PALMRegressor,
+    X: Any,
+    y: Any,
+    noise_var: Any = None,
+    groups: Any = None,
+    *,
+    tile_rows: int = 1_000_000,
 ) -> TiledModel:
     """Fit on the current ``distributed.Client``, and return when the tiles are ready.
 
@@ -47,7 +58,7 @@ def fit(
         ``centers`` or "tune". ``n_jobs`` is the number of threads for each task.
     X : Dask array or frame of shape (n_samples, n_features)
         In any row order. It is read three times.
-    y, noise_var : Dask arrays or series of shape (n_samples,)
+    y, noise_var, groups : Dask arrays or series of shape (n_samples,)
     tile_rows : int, default=1_000_000
         About how many rows a tile holds, besides its halo. There are at least four tiles.
     """
@@ -58,20 +69,25 @@ def fit(
         client = get_client()
     except ValueError:
         raise ValueError("There is no Dask client. Start one with distributed.Client().") from None
-    blocks, rows = training_blocks(X, y, noise_var)
-    if rows < _LEAST_ROWS:
+    inputs, lengths = input_blocks(X)
+    if (rows := sum(lengths)) < _LEAST_ROWS:
         raise ValueError(f"X has {rows} rows, too few to be cut into tiles. Use PALMRegressor.fit.")
     shell = clone(estimator)
     shell.n_features_in_ = len(X.columns) if hasattr(X, "columns") else X.shape[1]
     if hasattr(X, "columns") and all(isinstance(name, str) for name in X.columns):
         shell.feature_names_in_ = np.array(X.columns, dtype=object)
     options = read_options(shell)
+    if groups is not None and native_gp(options) is None:
+        raise ValueError(
+            "On tiles, groups need expert='gp'. Leave one out, or use PALMRegressor.fit."
+        )
     if options.recipe != "auto" or options.n_experts or options.tuned:
         raise ValueError(
             "Tiles need recipe='auto', with no n_experts, centers or 'tune'. Leave those options "
             "out, or use PALMRegressor.fit."
         )
 
+    blocks = training_blocks(inputs, lengths, (y, noise_var, groups), options)
     learned, sample = client.compute(_learning.learn(blocks, rows, options))
     count = max(math.ceil(rows / tile_rows), _LEAST_TILES)
     template, cut = learned.result(), client.submit(_plan, learned, sample, rows, count).result()
@@ -109,8 +125,13 @@ def _fit_tile(pieces: list[Table], context: Table, template: Template, box: Floa
     progress = Progress(thread_count(template.n_jobs))
     y = table.y - trend_at(records["trend"], table.X, progress.job)
     if records["set_aside"] is not None:
-        kept = ~outliers.find(table.X, y, units, progress)
+        kept = ~outliers.find(
+            table.X, y, units.sphere.columns if units.sphere else None, progress
+        ).mask(len(y))
         table, y = table.take(kept), y[kept]
+    y, offsets = y - trend_at(records["levels"], table.X, progress.job), None
+    if template.offsets is not None:
+        y, offsets = _levelled(table._replace(y=y), template, template.offsets, progress.job)
     data = merge_sites(units.dataset(table.X, y, table.noise_var), recipe.absolute_noise, progress)
     points = data.x()
     members = np.flatnonzero(_tiling.inside(points, box)).astype(np.uint32)
@@ -121,4 +142,18 @@ def _fit_tile(pieces: list[Table], context: Table, template: Template, box: Floa
     count, region = math.ceil(len(members) / recipe.load), np.clip(box, *corners(points))
     centers, rows = cover.place(members, count, region, progress)
     ensemble = _core.Ensemble(data, structure).add(progress.job, learner, centers, rows)
-    return Tile(template.model(ensemble), template.n_jobs)
+    return Tile(template.model(ensemble, offsets), template.n_jobs)
+
+
+def _levelled(
+    table: Table, template: Template, sampled: Offsets, job: _core.Job
+) -> tuple[Floats, Offsets]:
+    """y without the offsets of the tile's own groups, and their layer."""
+    units, records = template.units, template.records
+    numbers = np.unique(table.groups, return_inverse=True)[1].astype(np.uint32)
+    grouping = Grouping(numbers, "tracks" if len(sampled.ridges) else "groups")
+    rows = Observations(table.X, table.y, table.noise_var)
+    levels = Levelling(grouping, np.zeros(int(numbers.max()) + 1), sampled.std)
+    kernel = records["learner"].covariance, records["structure"].metric
+    levels = refined(levels, rows, units, kernel, records["recipe"].seed, job)
+    return levels.of(rows).y, levels.as_layer(rows, units)

@@ -17,8 +17,8 @@ from .. import _core
 from .._base.covariance import metric_matrix
 from .._base.jobs import Progress, thread_count
 from .._base.types import Floats
-from .._data.observations import Observations
 from .._data.units import Units
+from .._fitted.layers.offsets import Offsets
 from .._fitted.model import Model
 from .._recipes import fitting
 from .._recipes.options import Options
@@ -49,8 +49,15 @@ class Template:
     def metric(self) -> Floats:
         return metric_matrix(self.records["structure"].metric, self.units.dim)
 
-    def model(self, ensemble: _core.Ensemble) -> Model:
-        return Model(ensemble=ensemble, **self.records)
+    @property
+    def offsets(self) -> Offsets | None:
+        """Those of the sample. Each tile estimates its own."""
+        return next((one for one in self.records["layers"] if isinstance(one, Offsets)), None)
+
+    def model(self, ensemble: _core.Ensemble, offsets: Offsets | None) -> Model:
+        model = Model(ensemble=ensemble, **self.records)
+        others = (layer for layer in model.layers if not isinstance(layer, Offsets))
+        return replace(model, layers=(*others, *filter(None, [offsets])))
 
 
 @dataclass(frozen=True)
@@ -90,8 +97,10 @@ def _thin(table: Table, share: float, seed: int) -> Table:
 
 def _fit(table: Table, options: Options) -> Template:
     progress = Progress(thread_count(options.n_jobs))
-    model = fitting.fit(Observations(table.X, table.y, table.noise_var), options, progress)
+    model = fitting.fit(table.observations(), options, progress)
     model = model if model.set_aside is None else replace(model, set_aside=model.set_aside[:0])
+    # The rows of a sample are no record of the whole.
+    model = replace(model, ledger=None, recipe=replace(model.recipe, in_order=False))
     records = {f.name: getattr(model, f.name) for f in fields(model) if f.name != "ensemble"}
     return Template(records, options.n_jobs)
 

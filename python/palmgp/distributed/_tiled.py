@@ -29,6 +29,12 @@ class Tile:
     def count(self, core: Floats) -> int:
         return int(_tiling.inside(self.model.ensemble.centers(), core).sum())
 
+    def ridges(self, core: Floats) -> Floats:
+        offsets = self.model.offsets
+        assert offsets is not None
+        own: Floats = offsets.ridges[_tiling.inside(offsets.ridges[:, : core.shape[1]], core)]
+        return own
+
     def export(
         self, core: Floats
     ) -> tuple[Floats, np.ndarray, Floats, tuple[np.ndarray, np.ndarray]]:
@@ -92,7 +98,9 @@ class TiledModel:
         ensemble = _core.Ensemble(data, records["structure"]).add(
             job, records["learner"], np.vstack(centers), sets
         )
-        model, estimator = self._template.model(ensemble), copy.deepcopy(self._shell)
+        if offsets := self._template.offsets:
+            offsets = replace(offsets, values=np.empty(0), ridges=np.vstack(self._ask(Tile.ridges)))
+        model, estimator = self._template.model(ensemble, offsets), copy.deepcopy(self._shell)
         estimator._models = (replace(model, recipe=replace(model.recipe, sites=len(data))),)
         return estimator
 

@@ -6,12 +6,22 @@ Every function draws on the matplotlib axes `ax`, or on a new figure, and return
 
 from .._base.extras import require
 from ._checks import calibration, history
+from ._diagnostics import residuals, variogram
 from ._predictions import band, slices, surface
 from ._weights import experts
 
 require("matplotlib", "plot")
 
-__all__ = ["band", "calibration", "experts", "history", "slices", "surface"]
+__all__ = [
+    "band",
+    "calibration",
+    "experts",
+    "history",
+    "residuals",
+    "slices",
+    "surface",
+    "variogram",
+]
 
 for _name in __all__:
     globals()[_name].__module__ = __name__

@@ -46,8 +46,11 @@ def rows_to_draw(estimator: PALMRegressor, X: ArrayLike | None) -> Floats:
     fitted = estimator._model
     if X is not None:
         return arrays.queries(estimator, X)
-    rows = fitted.units.decode(fitted.ensemble.data().x())
-    # Longitudes come back from -180 to 180, which would tear a region on the date line in two.
+    return untorn(estimator, fitted.units.decode(fitted.ensemble.data().x()))
+
+
+def untorn(estimator: PALMRegressor, rows: Floats) -> Floats:
+    """Longitudes come back from -180 to 180, which would tear a region on the date line in two."""
     pacific = _turned(estimator, rows, np.full(rows.shape[1], 180.0))
     return pacific if (np.ptp(pacific, axis=0) < np.ptp(rows, axis=0) - 10).any() else rows
 
@@ -74,4 +77,5 @@ def ask(method: Any, points: Floats, **options: bool) -> Any:
     """Calls a model's method on points whose columns are in order but have no names."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "X does not have valid feature names")
+        warnings.filterwarnings("ignore", ".* took only two values")
         return method(points, **options)

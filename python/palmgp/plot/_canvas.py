@@ -70,10 +70,10 @@ def panels_for(ax: Any, count: int) -> NDArray[Any]:
     return panels
 
 
-def draw_dots(ax: Axes, across: Floats, up: Floats, **style: Any) -> None:
+def draw_dots(ax: Axes, across: Floats, up: Floats, boldness: float = 1, **style: Any) -> Any:
     """The more there are the smaller they get, so that they do not hide what lies beneath."""
-    area = float(np.clip(2000 / len(up), 0.3, 16))
-    ax.scatter(across, up, s=area, linewidths=0, rasterized=len(up) > 5000, **style)
+    area = boldness * float(np.clip(2000 / len(up), 0.3, 16))
+    return ax.scatter(across, up, s=area, linewidths=0, rasterized=len(up) > 5000, **style)
 
 
 def draw_map(ax: Axes, grid: Floats, pixels: Floats, **style: Any) -> AxesImage:

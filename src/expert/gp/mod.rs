@@ -1,5 +1,6 @@
 //! The local Gaussian process.
 
+mod contrasts;
 mod derivative;
 mod gram;
 mod joint;
@@ -13,6 +14,7 @@ mod tests;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
+pub use contrasts::contrasts;
 pub use likelihood::{Deviance, Likelihood};
 use posterior::{Posterior, Projection};
 pub use recent::Recent;

@@ -30,7 +30,8 @@ def assemble(
     )
     covers = team.active is not None and not options.n_experts
     load = len(data) / team.count if covers else None
-    recipe = replace(coded.recipe, gap_gain=plan.gap_gain, load=load)
+    recipe = replace(coded.recipe, gap_gain=plan.gap_gain, load=load, allowance=team.allowance)
+    recipe = replace(recipe, is_for_gaps=team.is_for_gaps)
     return Model(
         coded.units,
         recipe,
@@ -40,6 +41,7 @@ def assemble(
         Blend(1),
         ensemble,
         plan.in_gaps,
+        in_gaps=team.in_gaps,
     )
 
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..._base.jobs import Progress
-from ..._base.settings import Blend, GpLearner, HeldOut
+from ..._base.settings import Blend, GpLearner, HeldOut, InGaps
 from ..._base.types import Indices
 from ..._fitted.model import Model
-from .scoring import Z95_SQUARED, covering_gain, crps
+from .scoring import Z95_SQUARED, covering_gain, crps, sampling_error
 from .trials import Outcome
 
 _ROWS = 4000
@@ -32,20 +32,23 @@ def reblend(model: Model, progress: Progress, among: Indices | None = None) -> M
     """Only a GP can leave a row out for free. Other experts' variances are taken as they come."""
     recipe, sites = model.recipe, len(model.ensemble.data())
     rows = _rows(model, among)
-    blends = [Blend(power) for power in (_POWERS if recipe.power is None else [recipe.power])]
+    powers = _POWERS[:1] if recipe.is_for_gaps else _POWERS
+    blends = [Blend(power) for power in (powers if recipe.power is None else [recipe.power])]
     if not isinstance(model.learner, GpLearner) or model.design.size < 3:
         return replace(model, blend=Blend(_PLAIN_POWER if recipe.power is None else recipe.power))
     if len(model.ensemble) == 1 or sites < _LEAST_ROWS:
         blend, (outcome,) = blends[0], _leave_out(model, rows, blends[:1], progress)
+        blend = replace(blend, latent_gain=recipe.allowance)
     else:
         optimism = _optimism(model.learner, model.design.size)
         outcomes = _leave_out(model, rows, blends, progress)
-        blend, outcome = _best(blends, outcomes, recipe.absolute_noise, optimism)
-        # Rows next to data say nothing of gaps: there, trust rehearsed holes, or else the kernel.
-        deep = max(1.0, blend.latent_gain) if recipe.gap_gain is None else recipe.gap_gain
-        blend = replace(
-            blend, gap_gain=deep, gap_variance=2 * float(np.quantile(outcome.latent, 0.95))
-        )
+        # A floor stands for how far lines disagree, which no row sees on its own line.
+        keeps_noise = recipe.absolute_noise or recipe.is_for_gaps
+        blend, outcome = _best(blends, outcomes, keeps_noise, optimism)
+    # Rows next to data say nothing of gaps: there, trust the rehearsal, or else the kernel.
+    deep = max(1.0, blend.latent_gain) if recipe.gap_gain is None else recipe.gap_gain
+    onset = 2 * float(np.quantile(outcome.doubt, 0.95))
+    blend = replace(blend, gap_gain=deep, gap_variance=onset, by_doubt=True)
     return replace(model, blend=blend, held_out=_report(model, rows, blend, outcome))
 
 
@@ -55,7 +58,14 @@ def gap_gain(holes: Outcome, distinct: float, noise_is_known: bool) -> float:
     Among a handful of clusters, the kernel was fitted to the very few distances that test it.
     """
     doubt = (_FEW_HOLES / distinct) ** 2
-    return max(_gain(holes, noise_is_known), 0.25) + min(doubt, 8)
+    # The rows of one hole err together.
+    slack = sampling_error(len(holes.errors))
+    return max(_gain(holes, noise_is_known, slack), 0.25) + min(doubt, 8)
+
+
+def score_gaps(holes: Outcome, gain: float, depth: float) -> InGaps:
+    covered = holes.errors**2 <= Z95_SQUARED * (gain * holes.latent + holes.noise)
+    return InGaps(float(np.sqrt(np.mean(holes.errors**2))), float(covered.mean()), depth)
 
 
 def _optimism(learner: GpLearner, size: int) -> float:
@@ -74,7 +84,10 @@ def _rows(model: Model, among: Indices | None) -> Indices:
     sites = len(model.ensemble.data()) if among is None else len(among)
     rng = np.random.default_rng([model.recipe.seed, 3])
     chosen = rng.choice(sites, min(sites, _ROWS), replace=False).astype(np.uint32)
-    return chosen if among is None else among[chosen]
+    chosen = chosen if among is None else among[chosen]
+    noise = model.ensemble.data().take(chosen).noise() if model.outliers else None
+    # Doubtful rows say nothing of how the others are predicted.
+    return chosen if noise is None else chosen[noise[:, 0] <= 1 + 1e-9]
 
 
 def _leave_out(
@@ -85,7 +98,7 @@ def _leave_out(
     asked = [(blend, include_noise) for blend in blends for include_noise in (False, True)]
     found = model.ensemble.predict_left_out(progress.job, rows, asked)
     return [
-        Outcome(y - latent[:, 0], latent[:, 1], total[:, 1] - latent[:, 1])
+        Outcome(y - latent[:, 0], latent[:, 1], total[:, 1] - latent[:, 1], latent[:, 2])
         for latent, total in zip(found[::2], found[1::2], strict=True)
     ]
 
@@ -107,12 +120,12 @@ def _best(
     return best[1:]
 
 
-def _gain(outcome: Outcome, noise_is_known: bool) -> float:
+def _gain(outcome: Outcome, noise_is_known: bool, slack: float | None = None) -> float:
     if not noise_is_known:
-        return covering_gain(outcome.errors, outcome.latent + outcome.noise)
+        return covering_gain(outcome.errors, outcome.latent + outcome.noise, slack=slack)
     # Where stated noise dominates, the errors say little of the latent part: move it only so far.
     limit = 2 + float(np.median(outcome.latent / (outcome.noise + 1e-6 * outcome.latent)))
-    gain = covering_gain(outcome.errors, outcome.latent, outcome.noise)
+    gain = covering_gain(outcome.errors, outcome.latent, outcome.noise, slack)
     return min(max(gain, 1 / limit), limit)
 
 

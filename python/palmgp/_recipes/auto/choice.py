@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,12 +11,22 @@ import numpy as np
 from ..._base.covariance import Covariance
 from ..._base.settings import Alc, Design, Free, GpLearner, Rescale, Search
 from ..coding import Constraints
+from ..kernels import Proposer
 from .trials import Outcome, Result, Trials
 
 #: The share of the loss that each kind of change must save, in step with what it costs.
 _SUM_MARGIN, _REFINE_MARGIN, _SIZE_MARGIN = 0.002, 0.01, 0.03
 #: The fall in log loss that a more local amplitude must bring.
 _RESCALE_MARGIN = 0.002
+#: A blunter kernel is this many times as long as the smooth one, has at least this share of the
+#: squared error in gaps as its noise, and must save this share of the loss.
+_BLUNT_LENGTH, _FLOOR, _BLUNT_MARGIN = 2, 0.05, 0.02
+#: What the reach of a Matérn 1/2 kernel may be divided by, or its weight multiplied by.
+_ROUGHER = (2, 4)
+#: A kernel is behind another if its amplitude over its lengthscale is below this share of theirs.
+_BEHIND = 0.3
+#: The share of the loss among the data that may be given up for the sake of gaps.
+_NEAR_LOSS = 0.03
 #: Experts are neither grown nor tried beyond this size.
 _LARGEST_SIZE = 256
 #: A CRPS this small, in standard deviations of y, is not worth slower experts.
@@ -29,6 +41,7 @@ class Freedom:
 
     largest_size: int
     lengthscales: bool
+    kernel: bool
     #: "auto", "constant", "varying" or "known".
     noise: str
     #: A value of `LocalGP.design`.
@@ -50,21 +63,30 @@ class Choice:
     """The best settings so far, and how they did."""
 
     def __init__(
-        self, trials: Trials, candidates: list[Covariance], size: int, free: Freedom, low_dim: bool
+        self,
+        proposer: Proposer,
+        trials: Trials,
+        candidates: list[Covariance],
+        size: int,
+        free: Freedom,
+        low_dim: bool,
     ) -> None:
         self._trials, self._free, self._low_dim = trials, free, low_dim
         self._guide = candidates[-1]
         self.size = size
+        #: Whether the kernel that neighbouring rows favour has failed in gaps.
+        self.is_blunt = False
         rescale = Rescale(6, 0.5, noise=free.noise in ("auto", "varying"))
         self._choose_covariance(
             [GpLearner(covariance, rescale=rescale) for covariance in candidates]
         )
+        self._choose_blunter(proposer)
         self._grow()
         self._choose_rescale()
         affordable = self.size <= _REFINE_MOST_ROWS and self._guide.dim <= _REFINE_MOST_INPUTS
-        if affordable and not self._is_close_enough():
+        if affordable and not (self._is_close_enough() or self.is_blunt):
             self._choose_refinement()
-        self.holes = self._choose_mean()
+        self.holes = self._choose_far_field()
 
     def _is_close_enough(self) -> bool:
         return bool(self.result.near.losses.mean() < _CLOSE_ENOUGH)
@@ -90,14 +112,43 @@ class Choice:
             if gain > {2: -error, 3: _SUM_MARGIN, 4: _SUM_MARGIN + 2 * error}[kernels]:
                 self.learner, self.result = learner, result
 
+    def _choose_blunter(self, proposer: Proposer) -> None:
+        """A smooth kernel can be right along a line, and ring between lines that disagree.
+
+        So a rough one with a floor under its noise is tried, on questions as they will come.
+        """
+        holes, share, guide = self.result.holes, self._trials.questions.share, self._guide
+        if holes is None or not self._free.kernel or self._trials.questions.is_by_level:
+            return
+        floor = 0 if self._free.noise == "known" else _FLOOR * float(np.mean(holes.errors**2))
+        is_rough = guide.kernels[0] == "matern12"
+        if is_rough and floor <= guide.nugget:
+            return
+        covariance = proposer.blunt(
+            guide, 1 if is_rough else _BLUNT_LENGTH, max(floor, guide.nugget)
+        )
+        learner = replace(self.learner, covariance=covariance)
+        # The gaps come first, since there it must win by more than it loses elsewhere.
+        there = self._trials.in_gaps(learner, self._designs(self.size)[1])
+        gain, error = Result(self.result.near, there).pooled_gain_over(self.result, share)
+        if gain > _BLUNT_MARGIN + error:
+            result = self._run(learner, holes=True)
+            gain, error = result.pooled_gain_over(self.result, share)
+            if gain > _BLUNT_MARGIN + error:
+                self.learner, self.result, self._guide = learner, result, covariance
+                self.is_blunt = True
+
     def _grow(self) -> None:
         largest = min(self._free.largest_size, _LARGEST_SIZE)
         while 2 * self.size <= largest and not self._is_close_enough():
-            larger = self._run(self.learner, 2 * self.size)
+            larger = self._run(self.learner, 2 * self.size, holes=self.is_blunt)
             # Noise hides a better surface from any score, so there the model's own word counts.
             after = larger.near.latent
             sharper = np.median(after / self.result.near.latent[: len(after)]) < 0.8
-            if not (sharper or larger.gain_over(self.result)[0] > _SIZE_MARGIN):
+            gain = larger.gain_over(self.result)[0]
+            if self.is_blunt:
+                gain = larger.pooled_gain_over(self.result, self._trials.questions.share)[0]
+            if not (sharper or gain > _SIZE_MARGIN):
                 return
             self.size, self.result = 2 * self.size, larger
 
@@ -114,21 +165,68 @@ class Choice:
         best = np.inf
         for rescale in dict.fromkeys(options):
             learner = replace(self.learner, rescale=rescale)
-            result = self._run(learner)
-            if result.near.log_loss < best - _RESCALE_MARGIN:
-                best, self.learner, self.result = result.near.log_loss, learner, result
+            result = self._run(learner, holes=self.is_blunt)
+            loss = (result.holes or result.near).log_loss
+            if loss < best - _RESCALE_MARGIN:
+                best, self.learner, self.result = loss, learner, result
 
-    def _choose_mean(self) -> Outcome | None:
-        """Each expert's own level, or that of all the data. Only holes can tell them apart."""
-        own = self._run(self.learner, holes=True)
-        if own.holes is None:
+    def _choose_far_field(self) -> Outcome | None:
+        """What the mean returns to, and how soon. Only gaps can tell.
+
+        Real questions reach further out than any rehearsal. So a draw goes to the kernel that
+        trusts distant rows least, and to the region's level over each expert's own.
+        """
+        design, start = self._designs(self.size)[1], self.learner
+        if self._trials.in_gaps(start, design) is None:
             return None
-        learner = replace(self.learner, constant_mean=False)
-        shared = self._run(learner, holes=True)
-        if shared.gain_over(own)[0] <= 0:
-            return own.holes
-        self.learner = learner
-        return shared.holes
+        covariances = [*self._rougher_far_off(start)][::-1]
+
+        def first_good(learners: list[GpLearner]) -> GpLearner:
+            outcomes = [self._trials.in_gaps(learner, design) for learner in learners]
+            losses = np.array([outcome.losses for outcome in outcomes if outcome])
+            excess = losses - losses[losses.mean(axis=1).argmin()]
+            errors = excess.std(axis=1) / math.sqrt(excess.shape[1])
+            return learners[int(np.argmax(excess.mean(axis=1) <= errors))]
+
+        self.learner = first_good(
+            [
+                first_good([replace(start, covariance=c, constant_mean=own) for c in covariances])
+                for own in (False, True)
+            ]
+        )
+        return self._trials.in_gaps(self.learner, design)
+
+    def _rougher_far_off(self, learner: GpLearner) -> Iterator[Covariance]:
+        """Its covariance, then others that are all but the same among the data.
+
+        A Matérn 1/2 kernel is so if its amplitude and its reach shrink together. If it is the
+        broad one behind a smoother kernel, likelihood has barely seen it, and it may weigh more.
+        """
+        yield (covariance := learner.covariance)
+        broad = max(covariance.terms, key=lambda term: covariance.lengthscales(term).min())
+        if (
+            learner.refine
+            or self.is_blunt
+            or not self._free.lengthscales
+            or covariance.kernels[broad] != "matern12"
+        ):
+            return
+        weight, scales = [covariance.weight_at(broad)], covariance.scales_at(broad)
+        slopes = [
+            covariance.weight(t) / np.exp(np.log(covariance.lengthscales(t)).mean())
+            for t in covariance.terms
+        ]
+        for change in np.log(_ROUGHER):
+            if slopes[broad] > _BEHIND * max(slopes):
+                yield covariance.shifted(weight, -change).shifted(scales, change)
+                continue
+            heavier = covariance.shifted(weight, change)
+            if (
+                self._run(replace(learner, covariance=heavier)).gain_over(self.result)[0]
+                < -_NEAR_LOSS
+            ):
+                return
+            yield heavier
 
     def _choose_refinement(self) -> None:
         covariance, noise = self.learner.covariance, self._free.noise

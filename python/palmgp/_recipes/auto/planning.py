@@ -3,26 +3,28 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..._base.covariance import Covariance, metric_matrix
 from ..._base.jobs import Progress
-from ..._base.settings import Design, GpLearner, Rescale
+from ..._base.settings import Design, GpLearner, InGaps, Rescale
 from ..._experts.native import Gp
 from ..cover import Plan
-from ..kernels import Proposer, routing_metric
+from ..kernels import FEW_SITES, VERY_FEW_SITES, Proposer, routing_metric
 from ..learners import native_gp, other_learner, other_size
 from ..options import Options
-from .calibration import gap_gain
+from .averaging import stand_in
+from .calibration import gap_gain, score_gaps
 from .choice import Choice, Freedom, designs
-from .trials import Trials
+from .questions import Lines, pose
+from .trials import Outcome, Trials
 
-#: Up to this many sites, one exact GP is both better and fast enough.
-_EXACT_ROWS = 1000
 #: Trials need this many sites, and experts of this many rows.
 _TRIAL_ROWS, _TRIAL_SIZE = 200, 32
+#: One exact GP rehearses gaps from this many sites on, with lone experts of this many rows.
+_REHEARSAL_ROWS, _REHEARSAL_SIZE = 25, 128
 #: Experts grow to no more than one in this many rows, or nothing about them would be local.
 _LEAST_SHARES = 6
 #: The most rows that an expert is given because few experts were asked for.
@@ -43,19 +45,30 @@ class Team:
     count: int = 1
     #: How many speak at the average query. None is all of them.
     active: int | None = None
+    #: What the latent variance of one expert is multiplied by.
+    allowance: float = 1.0
+    in_gaps: InGaps | None = None
+    #: For each coded input with few values, the error at one that was withheld.
+    level_errors: dict[int, float] = field(default_factory=dict)
+    #: Whether the kernel was chosen for gaps, against the evidence of neighbouring rows.
+    is_for_gaps: bool = False
 
 
 def plan(
-    proposer: Proposer, kernels: list[Covariance], options: Options, progress: Progress
+    proposer: Proposer,
+    kernels: list[Covariance],
+    lines: Lines | None,
+    options: Options,
+    progress: Progress,
 ) -> Team:
     gp, sites = native_gp(options), len(proposer.x)
     size = other_size(options, proposer.data.dim, sites, 100)
-    if gp is not None and options.expert_size is None and sites <= _EXACT_ROWS:
+    if gp is not None and options.expert_size is None and sites <= FEW_SITES:
         size = sites
     is_open = options.n_experts in (None, 1) and options.centers is None
     if size == sites and is_open and not _varies(gp, sites):
-        return _one_expert(kernels[-1], sites, options)
-    return _many_experts(proposer, kernels, size, options, progress)
+        return _one_expert(proposer, kernels[-1], lines, options, progress)
+    return _many_experts(proposer, kernels, lines, size, options, progress)
 
 
 def _varies(gp: Gp | None, sites: int) -> bool:
@@ -63,16 +76,53 @@ def _varies(gp: Gp | None, sites: int) -> bool:
     return gp is not None and gp.noise == "varying" and sites > 64
 
 
-def _one_expert(kernel: Covariance, sites: int, options: Options) -> Team:
-    metric = routing_metric(kernel)
-    learner = (
-        GpLearner(kernel) if native_gp(options) else other_learner(options, metric, kernel.nugget)
+def _one_expert(
+    proposer: Proposer,
+    kernel: Covariance,
+    lines: Lines | None,
+    options: Options,
+    progress: Progress,
+) -> Team:
+    gp, data, design = native_gp(options), proposer.data, Design(len(proposer.x))
+    if gp is None:
+        metric = routing_metric(kernel)
+        return Team(Plan(other_learner(options, metric, kernel.nugget), design), metric)
+    is_learned, allowance = gp.lengthscale is None, 1.0
+    if is_learned and len(data) > VERY_FEW_SITES:
+        # As in Akaike's criterion, each parameter has flattered the fit by about two rows.
+        allowance += 2 * proposer.spent_on(kernel) / len(data)
+    elif is_learned and len(data) > 1 and np.ptp(data.y()) > 0:
+        kernel = stand_in(kernel, data, proposer.fixed, options.seed)
+    team = Team(Plan(GpLearner(kernel), design), routing_metric(kernel), allowance=allowance)
+    if len(data) < _REHEARSAL_ROWS:
+        return team
+    low_dim = _dimension(proposer, progress) <= _LOW_DIM
+    questions = pose(proposer, lines, low_dim, True, options.seed, progress.job)
+    trials = Trials(proposer, questions, low_dim, options.seed, progress)
+    lone = design if questions.is_by_level else Design(min(len(data), _REHEARSAL_SIZE), far=12)
+    if (holes := trials.in_gaps(GpLearner(kernel), lone)) is None:
+        return team
+    # A few overlapping holes may widen the kernel's own word, but not narrow it.
+    gain = max(gap_gain(holes, np.inf, proposer.fixed.absolute_noise), allowance)
+    return _rehearsed(team, trials, holes, gain if is_learned else 1.0)
+
+
+def _rehearsed(team: Team, trials: Trials, holes: Outcome, gain: float) -> Team:
+    return replace(
+        team,
+        plan=replace(team.plan, gap_gain=gain),
+        in_gaps=score_gaps(holes, gain, trials.depth),
+        level_errors=trials.level_errors(holes),
     )
-    return Team(Plan(learner, Design(sites)), metric)
 
 
 def _many_experts(
-    proposer: Proposer, kernels: list[Covariance], size: int, options: Options, progress: Progress
+    proposer: Proposer,
+    kernels: list[Covariance],
+    lines: Lines | None,
+    size: int,
+    options: Options,
+    progress: Progress,
 ) -> Team:
     gp, sites = native_gp(options), len(proposer.x)
     if gp is None:
@@ -82,19 +132,20 @@ def _many_experts(
     overlap, active = (4, 3) if low_dim else (6, 6)
     if gp is None:
         learner = other_learner(options, proposer.metric, kernels[-1].nugget)
-        chosen = Plan(learner, Design(size, claims=1))
+        team = Team(Plan(learner, Design(size, claims=1)), proposer.metric)
     else:
         size = options.expert_size or (64 if dimension <= 2 else 128)
         if options.n_experts and not options.expert_size:
             size = int(np.clip(overlap * sites / options.n_experts, size, _FEW_EXPERTS_SIZE))
-        chosen = _gp_plan(gp, proposer, kernels, min(size, sites), low_dim, options, progress)
+        team = _gp_team(gp, proposer, kernels, lines, min(size, sites), low_dim, options, progress)
 
+    chosen = team.plan
     size = chosen.among_data.size
     overlap -= low_dim and size >= _LARGE_SIZE
     count = options.n_experts or min(math.ceil(overlap * sites / size), math.ceil(sites / 2))
     if count * size < 2 * sites or options.centers is not None:
         chosen = replace(chosen, among_data=replace(chosen.among_data, spread=True, claims=0))
-    return Team(chosen, proposer.metric, count, active)
+    return replace(team, plan=chosen, count=count, active=active)
 
 
 def _dimension(proposer: Proposer, progress: Progress) -> int:
@@ -109,32 +160,38 @@ def _dimension(proposer: Proposer, progress: Progress) -> int:
     )
 
 
-def _gp_plan(
+def _gp_team(
     gp: Gp,
     proposer: Proposer,
     candidates: list[Covariance],
+    lines: Lines | None,
     size: int,
     low_dim: bool,
     options: Options,
     progress: Progress,
-) -> Plan:
-    noise = "known" if proposer.fixed.absolute_noise else str(gp.noise)
-    learner, gain = (
-        GpLearner(candidates[-1], rescale=Rescale(6, 0.5, noise in ("auto", "varying"))),
-        None,
+) -> Team:
+    noise, sites = "known" if proposer.fixed.absolute_noise else str(gp.noise), len(proposer.x)
+
+    def team(learner: GpLearner, size: int) -> Team:
+        among_data, in_gaps = designs(min(size, sites), learner.covariance, gp.design, low_dim)
+        return Team(Plan(learner, among_data, in_gaps if low_dim else None), proposer.metric)
+
+    if sites < _TRIAL_ROWS or size < _TRIAL_SIZE:
+        rescale = Rescale(6, 0.5, noise in ("auto", "varying"))
+        return team(GpLearner(candidates[-1], rescale=rescale), size)
+    free = Freedom(
+        size if options.expert_size or options.n_experts else sites // _LEAST_SHARES,
+        gp.lengthscale is None,
+        gp.lengthscale is None and gp.kernel in ("auto", "matern12"),
+        noise,
+        gp.design,
+        proposer.fixed,
     )
-    if len(proposer.x) >= _TRIAL_ROWS and size >= _TRIAL_SIZE:
-        free = Freedom(
-            size if options.expert_size or options.n_experts else len(proposer.x) // _LEAST_SHARES,
-            gp.lengthscale is None,
-            noise,
-            gp.design,
-            proposer.fixed,
-        )
-        trials = Trials(proposer, low_dim, options.seed, progress)
-        choice = Choice(trials, candidates, size, free, low_dim)
-        learner, size = choice.learner, min(choice.size, len(proposer.x))
-        if choice.holes is not None:
-            gain = gap_gain(choice.holes, trials.distinct_holes, noise == "known")
-    among_data, in_gaps = designs(size, learner.covariance, gp.design, low_dim)
-    return Plan(learner, among_data, in_gaps if low_dim else None, gain)
+    questions = pose(proposer, lines, low_dim, False, options.seed, progress.job)
+    trials = Trials(proposer, questions, low_dim, options.seed, progress)
+    choice = Choice(proposer, trials, candidates, size, free, low_dim)
+    chosen = replace(team(choice.learner, choice.size), is_for_gaps=choice.is_blunt)
+    if choice.holes is None:
+        return chosen
+    gain = gap_gain(choice.holes, questions.distinct, noise == "known")
+    return _rehearsed(chosen, trials, choice.holes, gain)

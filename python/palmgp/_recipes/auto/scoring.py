@@ -21,12 +21,19 @@ def crps(errors: Floats, variances: Floats) -> Floats:
     return scores
 
 
-def covering_gain(errors: Floats, variances: Floats, fixed: Floats | float = 0.0) -> float:
+def sampling_error(count: int) -> float:
+    """That of a coverage near 95%, from so many independent rows."""
+    return math.sqrt(0.05 * 0.95 / count)
+
+
+def covering_gain(
+    errors: Floats, variances: Floats, fixed: Floats | float = 0.0, slack: float | None = None
+) -> float:
     """The factor on `variances`, beside `fixed` ones, that makes 95% intervals cover 95%.
 
-    It is one if that does so within sampling error.
+    It is one if that does so within the `slack`, by default half the sampling error.
     """
     needed = (errors**2 / Z95_SQUARED - fixed) / variances
-    slack = 0.5 * math.sqrt(0.05 * 0.95 / needed.size)
+    slack = slack or 0.5 * sampling_error(needed.size)
     low, best, high = np.quantile(needed, [0.95 - slack, 0.95, min(0.95 + slack, 1)])
     return 1.0 if low <= 1 <= high else float(np.clip(best, 1e-4, 1e4))

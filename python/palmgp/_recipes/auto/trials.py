@@ -1,4 +1,4 @@
-"""Tries settings on held-out training rows and in held-out holes, with a few lone experts.
+"""Tries settings on held-out training rows and in withheld gaps, with a few lone experts.
 
 Likelihood sees mostly short distances, and is misled by outliers. What a setting is worth next to
 data and deep inside a gap is therefore measured.
@@ -11,27 +11,23 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from ... import _core
 from ..._base.covariance import metric_matrix
 from ..._base.jobs import Progress
 from ..._base.settings import Design, GpLearner
 from ..._base.types import Floats, Indices
-from ..._data.sphere import land
-from ..kernels import WIDEST_HOLE, Proposer
+from ..kernels import Proposer
 from ..rows import all_rows, as_rows
+from .questions import ASKED, Questions
 from .scoring import covering_gain, crps
 
 #: Sites among the data. In many dimensions, where experts are larger, there are half as many.
 _PROBES = 800
-_HOLES = 240
 #: Experts of more rows than this are tried at fewer sites.
 _LARGE_SIZE, _LARGE_PROBES = 128, 200
-#: Each probe withholds this many rows, at random from the nearest `_AROUND`.
-_ASKED, _AROUND = 8, 32
-#: A point is in a gap if it is further from data than a typical row from this many others.
-_GAP_NEIGHBORS = 8
+#: Each probe among the data withholds some rows at random from this many of the nearest.
+_AROUND = 32
 
 
 @dataclass(frozen=True)
@@ -41,6 +37,8 @@ class Outcome:
     errors: Floats
     latent: Floats
     noise: Floats
+    #: The latent variance before the experts' own amplitudes.
+    doubt: Floats
 
     @cached_property
     def _variances(self) -> Floats:
@@ -67,68 +65,107 @@ class Result:
     holes: Outcome | None
 
     def gain_over(self, other: Result) -> tuple[float, float]:
-        """The share of the other's loss that is saved, and its standard error."""
-        pairs = [(self.near, other.near)]
-        if self.holes is not None and other.holes is not None:
-            pairs.append((self.holes, other.holes))
-        gain = variance = 0.0
-        for own, theirs in pairs:
-            sites = min(len(own.losses), len(theirs.losses))
-            base = theirs.losses[:sites]
-            saved = (base - own.losses[:sites]) / base.mean() / len(pairs)
-            gain, variance = gain + saved.mean(), variance + saved.var() / len(saved)
-        return float(gain), math.sqrt(variance)
+        """The share of the other's loss that is saved, near and in gaps alike, and its error."""
+        savings = self._savings(other)
+        return _mean([saved / base / len(savings) for saved, base in savings])
+
+    def pooled_gain_over(self, other: Result, share: float) -> tuple[float, float]:
+        """The same if a `share` of the questions lie in gaps, whose larger errors count in full."""
+        pairs = list(zip((1 - share, share), self._savings(other), strict=True))
+        total = sum(weight * base for weight, (_, base) in pairs)
+        return _mean([weight * saved / total for weight, (saved, _) in pairs])
+
+    def _savings(self, other: Result) -> list[tuple[Floats, float]]:
+        savings = []
+        for own, theirs in ((self.near, other.near), (self.holes, other.holes)):
+            if own is not None and theirs is not None:
+                sites = min(len(own.losses), len(theirs.losses))
+                base = theirs.losses[:sites]
+                savings.append((base - own.losses[:sites], float(base.mean())))
+        return savings
+
+
+def _mean(samples: list[Floats]) -> tuple[float, float]:
+    """The sum of their means, and its standard error."""
+    variance = sum(sample.var() / len(sample) for sample in samples)
+    return float(sum(sample.mean() for sample in samples)), math.sqrt(variance)
 
 
 class Trials:
     """Fixed sites and withheld rows, so that every setting faces the same test."""
 
-    def __init__(self, proposer: Proposer, with_holes: bool, seed: int, progress: Progress) -> None:
-        layout, data, x = proposer.layout, proposer.data, proposer.x
-        self._layout, self._data, self._progress = layout, data, progress
-        self._metric = metric_matrix(proposer.metric, data.dim)
-        rng, job = np.random.default_rng([seed, 2]), progress.job
-        probes = min(_PROBES if with_holes else _PROBES // 2, max(len(x) // _ASKED, 1))
+    def __init__(
+        self, proposer: Proposer, questions: Questions, low_dim: bool, seed: int, progress: Progress
+    ) -> None:
+        layout, x = proposer.layout, proposer.x
+        self._layout, self._data, self._progress = layout, proposer.data, progress
+        self.questions = questions
+        self._x, self._metric = x, metric_matrix(proposer.metric, proposer.data.dim)
+        rng = np.random.default_rng([seed, 2])
+        probes = min(_PROBES if low_dim else _PROBES // 2, max(len(x) // ASKED, 1))
         self._centers = rng.choice(proposer.anchors, probes, replace=probes > len(proposer.anchors))
-        around, distances = layout.nearest(job, self._centers, _AROUND)
-        self._asked = rng.permuted(around, axis=1)[:, :_ASKED]
-        self._radii = np.empty(0)
-        if with_holes:
-            sample = x[:: len(x) // 5000 + 1]
-            anywhere = rng.uniform(sample.min(axis=0), sample.max(axis=0), (2000, data.dim))
-            depths = layout.nearest(job, land(anywhere, proposer.fixed.globe), 1)[1][:, 0]
-            depths = depths[depths > np.median(distances[:, _GAP_NEIGHBORS])]
-            if len(depths) >= 40:
-                # Holes as deep as the data's own gaps, short of swallowing most of the rows.
-                corners = layout.spacings(job, np.quantile(anywhere, [0, 1], axis=0))
-                self._radii = np.minimum(
-                    rng.choice(depths, min(_HOLES, probes)), WIDEST_HOLE * corners[0]
-                )
-        self._in_holes = around[: len(self._radii), :_GAP_NEIGHBORS]
-        self._radii = np.maximum(self._radii, 1.01 * distances[: len(self._radii), _GAP_NEIGHBORS])
-        self._reaches = distances[:, -1]
+        around, distances = layout.nearest(progress.job, self._centers, _AROUND)
+        self._asked, self._reaches = rng.permuted(around, axis=1)[:, :ASKED], distances[:, -1]
         self._near: dict[Design, _core.Rows] = {}
         self._tried: dict[tuple[GpLearner, Design, int], Outcome] = {}
-        self._in_gaps: dict[Design, _core.Rows] = {}
-
-    @property
-    def distinct_holes(self) -> float:
-        """How many holes there are, counting those that overlap as one."""
-        centers = self._centers[: len(self._radii)] @ self._metric.T
-        return float(np.sum(1 / np.sum(cdist(centers, centers) <= self._radii, axis=0)))
+        self._gap_rows: dict[Design, _core.Rows] = {}
 
     def run(self, learner: GpLearner, design: Design, gap_design: Design | None = None) -> Result:
-        near = self._among_data(learner, design, 1)
-        if gap_design is None or not len(self._radii):
-            return Result(near, None)
-        centers, radii = self._centers[: len(self._radii)], self._radii
-        if gap_design not in self._in_gaps:
-            self._in_gaps[gap_design] = self._layout.select(
-                self._progress.job, gap_design, centers, radii / 2, radii
-            )
         return Result(
-            near, self._outcome(learner, centers, self._in_gaps[gap_design], self._in_holes)
+            self._among_data(learner, design, 1),
+            self.in_gaps(learner, gap_design) if gap_design else None,
         )
+
+    def in_gaps(self, learner: GpLearner, design: Design) -> Outcome | None:
+        if self._probes is None:
+            return None
+        centers, asked, kept, depths = self._probes
+        if design not in self._gap_rows:
+            self._gap_rows[design] = self._select(design, depths / 2).take(kept)
+        if (key := (learner, design, 0)) not in self._tried:
+            self._tried[key] = self._outcome(
+                learner, centers[kept], self._gap_rows[design], asked[kept]
+            )
+        return self._tried[key]
+
+    def level_errors(self, outcome: Outcome) -> dict[int, float]:
+        """For each input whose levels were withheld, the error there beyond the noise."""
+        if self._probes is None or not self.questions.is_by_level:
+            return {}
+        parts = self.questions.parts
+        axes = np.repeat([part.axis or 0 for part in parts], [len(part.centers) for part in parts])
+        axes, excess = axes[self._probes[2]], outcome.errors**2 - outcome.noise
+        return {int(a): math.sqrt(max(excess[axes == a].mean(), 0)) for a in np.unique(axes)}
+
+    @property
+    def depth(self) -> float:
+        """The mean distance from a question in a gap to the rows that are left."""
+        return 0.0 if self._probes is None else float(self._probes[3][self._probes[2]].mean())
+
+    @cached_property
+    def _probes(self) -> tuple[Floats, Indices, Indices, Floats] | None:
+        """Those in gaps: their centres, their rows asked, which have rows left, and how far off."""
+        if not (parts := self.questions.parts):
+            return None
+        centers = np.vstack([part.centers for part in parts])
+        sizes, rows = self._select(Design(3), np.zeros(len(centers))).arrays()
+        kept, depths = np.flatnonzero(sizes == 3).astype(np.uint32), np.zeros(len(centers))
+        nearest = self._x[rows[np.cumsum(sizes, dtype=np.intp)[kept] - 3]]
+        depths[kept] = np.linalg.norm((nearest - centers[kept]) @ self._metric.T, axis=1)
+        return (
+            (centers, np.vstack([part.asked for part in parts]), kept, depths)
+            if len(kept)
+            else None
+        )
+
+    def _select(self, design: Design, reaches: Floats) -> _core.Rows:
+        parts, job = self.questions.parts, self._progress.job
+        own = np.split(reaches, np.cumsum([len(part.centers) for part in parts[:-1]], dtype=int))
+        first, *rest = (
+            self._layout.select(job, design, part.centers, reach, part.holes, without=part.without)
+            for part, reach in zip(parts, own, strict=True)
+        )
+        return sum(rest, first)
 
     def glance(self, learner: GpLearner, design: Design) -> Result:
         """At a quarter of the sites."""
@@ -160,7 +197,7 @@ class Trials:
     ) -> Outcome:
         sets = as_rows(asked)
         found = _core.trial(self._progress.job, learner, self._data, centers, rows, sets)
-        mean, latent, noise = found.T.reshape(3, *asked.shape)
+        mean, latent, noise, doubt = found.T.reshape(4, *asked.shape)
         return Outcome(
-            self._data.take(asked.ravel()).y().reshape(asked.shape) - mean, latent, noise
+            self._data.take(asked.ravel()).y().reshape(asked.shape) - mean, latent, noise, doubt
         )

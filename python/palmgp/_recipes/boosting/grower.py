@@ -64,7 +64,8 @@ class Grower:
         rows = choose_rows(
             self._layout, self._data, model.design, model.learner, new, reaches, self._progress
         )
-        grown = replace(model, ensemble=model.ensemble.add(job, model.learner, new, rows))
+        ensemble = model.ensemble.add(job, model.learner, new, rows)
+        grown = replace(model, ensemble=ensemble)
         if reaches is None or stage(grown) != stage(model):
             return reblend(grown, self._progress)
         # A centre's window depends on its spacing, which a new neighbour changes.

@@ -14,8 +14,13 @@ from ..._base.types import Floats
 from ..._data import outliers
 from ..._data.observations import Observations
 from ..._data.sites import merge_sites
+from ..._fitted.layers.offsets import Offsets
+from ..._fitted.layers.outages import Outages
+from ..._fitted.layers.unseen import BetweenLevels
 from ..._fitted.model import Model, trend_at
 from .. import fitting
+from ..bookkeeping import observations, with_ledger
+from ..grouping import find_grouping
 from ..options import Options
 from .experts import revise
 
@@ -31,24 +36,63 @@ def update(
     model: Model, rows: Observations, options: Options, progress: Progress
 ) -> tuple[Model, list[str]]:
     """The model with the rows added, and any warnings."""
-    recipe, job = model.recipe, progress.part(0, 0).job
-    X, y, noise_var = rows.X, rows.y, rows.noise_var
-    if recipe.has_noise_var != (noise_var is not None):
-        was, cure = ("with", "Give") if recipe.has_noise_var else ("without", "Leave out")
-        raise ValueError(f"The model was fitted {was} noise_var. {cure} noise_var here too.")
-    if len(model.ensemble) > 1 and model.units.loses_nothing_of(X):
+    _check_alike(model, rows)
+    job, X, y = progress.part(0, 0).job, rows.X, rows.y
+    if len(model.ensemble) > 1 and _still_describes(model, X):
         residuals = y - trend_at(model.trend, X, job)
-        revised, surprises = _add(replace(model, trend=None), X, residuals, noise_var, progress)
+        revised, surprises = _add(
+            replace(model, trend=None), X, residuals, rows.noise_var, progress
+        )
         if revised is not None and surprises < _STALE * len(revised.ensemble.data()):
             warning = (
                 "Many of the new rows are far from what the model expects, and its kernel "
                 "was kept. If the data has changed in kind, call fit on all the rows."
             )
-            return replace(revised, trend=model.trend), [warning] * (surprises > 2 + 0.2 * len(y))
-    old_X, old_y, old_noise = _observations(model, job)
-    variances = None if noise_var is None else np.concatenate([old_noise, noise_var])
-    X, y = np.vstack([old_X, X]), np.concatenate([old_y, y])
-    return fitting.fit(Observations(X, y, variances), options, progress), []
+            revised = _recorded(replace(revised, trend=model.trend), model, rows, options, job)
+            return revised, [warning] * (surprises > 2 + 0.2 * len(y))
+    fresh = fitting.fit(_joined(model, rows, job), options, progress)
+    return replace(fresh, recipe=replace(fresh.recipe, in_order=model.recipe.in_order)), []
+
+
+def _check_alike(model: Model, rows: Observations) -> None:
+    has_groups = model.ledger is not None and model.ledger.labels is not None
+    for name, before, now in (
+        ("noise_var", model.recipe.has_noise_var, rows.noise_var is not None),
+        ("groups", has_groups, rows.groups is not None),
+    ):
+        if before != now:
+            was, cure = ("with", "Give") if before else ("without", "Leave out")
+            raise ValueError(f"The model was fitted {was} {name}. {cure} {name} here too.")
+
+
+def _still_describes(model: Model, X: Floats) -> bool:
+    """Whether the rows can be added locally. Levels and offsets depend on all the rows at once."""
+    for layer in model.layers:
+        if isinstance(layer, Offsets | Outages) or (
+            isinstance(layer, BetweenLevels) and layer.strays(X).max() > 1e-12
+        ):
+            return False
+    return model.levels is None and model.units.loses_nothing_of(X)
+
+
+def _joined(model: Model, rows: Observations, job: _core.Job) -> Observations:
+    groups = None if rows.groups is None else rows.groups.astype(str)
+    return observations(model, job) + replace(rows, groups=groups)
+
+
+def _recorded(
+    revised: Model, model: Model, rows: Observations, options: Options, job: _core.Job
+) -> Model:
+    """With the new rows in its ledger, if it needs one."""
+    added = len(revised.ensemble.data()) - len(model.ensemble.data())
+    is_plain = model.ledger is None and added == len(rows) and not revised.outliers
+    if is_plain or not model.recipe.in_order:
+        return replace(revised, ledger=None)
+    every = _joined(model, rows, job)
+    had_groups = model.ledger is not None and model.ledger.groups is not None
+    return with_ledger(
+        revised, every, find_grouping(every, model.units, options, job) if had_groups else None, job
+    )
 
 
 def _add(
@@ -71,7 +115,9 @@ def _add(
     sites = np.arange(len(model.ensemble.data()), len(data), dtype=np.uint32)
     if isinstance(model.learner, GpLearner) and len(sites):
         job = progress.part(1, 1).job
-        mean, variance = revised.ensemble.predict_left_out(job, sites, [(revised.blend, True)])[0].T
+        mean, variance, _ = revised.ensemble.predict_left_out(job, sites, [(revised.blend, True)])[
+            0
+        ].T
         surprises = max(
             surprises, int(np.sum((data.y()[sites] - mean) ** 2 > _SURPRISE**2 * variance))
         )
@@ -88,26 +134,11 @@ def _surprises(
 def _screen(model: Model, table: Floats, progress: Progress) -> tuple[Floats, Floats, Model]:
     """The rows to fit, and the model with the rest set aside. Earlier outliers may have company."""
     X, y, old = table[:, :-1], table[:, -1], model.ensemble.data()
-    both = old + model.units.dataset(X, y)
-    rows = np.arange(len(old), len(both))
-    mask = outliers.stand_out(both.x(), both.y(), rows, model.structure.metric, progress.part(0, 0))
+    units = model.units
+    known = (old.y() + units.slope_at(old.x())) * units.y_scale + units.y_offset
+    mask = outliers.codes(y, known)
+    if not mask.all():
+        both = old + units.dataset(X[~mask], y[~mask])
+        rows, metric = np.arange(len(old), len(both)), model.structure.metric
+        mask[~mask] = outliers.stand_out(both.x(), both.y(), rows, metric, progress.part(0, 0)) > 0
     return X[~mask], y[~mask], replace(model, set_aside=table[mask])
-
-
-def _observations(model: Model, job: _core.Job) -> tuple[Floats, Floats, Floats]:
-    """Rows in the user's units that merge into the model's own sites."""
-    data, units = model.ensemble.data(), model.units
-    X, noise = units.decode(data.x()), data.noise()
-    y = (data.y() + units.slope_at(data.x())) * units.y_scale + units.y_offset
-    noise = np.tile([1.0, 0, 0, 0], (len(y), 1)) if noise is None else noise
-    if model.set_aside is not None:
-        X, y = np.vstack([X, model.set_aside[:, :-1]]), np.append(y, model.set_aside[:, -1])
-        noise = np.vstack([noise, np.tile([1, 0, 0, 0], (model.outliers, 1))])
-    y += trend_at(model.trend, X, job)
-    # A site of m observations becomes m rows with its mean and scatter.
-    counts = np.rint(1 / noise[:, 0]).astype(np.intp)
-    site = np.repeat(np.arange(len(y)), counts)
-    offsets = np.arange(len(site)) - (np.cumsum(counts) - (counts + 1) / 2)[site]
-    scatter = np.maximum(noise[:, 3], 1e-16 * (counts > 1))
-    steps = np.sqrt(scatter / np.maximum(np.bincount(site, offsets**2), 0.5)) * units.y_scale
-    return X[site], y[site] + steps[site] * offsets, (noise[:, 1] * counts)[site] * units.y_scale**2

@@ -1,0 +1,22 @@
+"""The user's rows, where they are not simply the model's sites."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+from .._base.types import Floats, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Ledger:
+    #: Each row's site. Beyond the last site, the numbers count the rows that were set aside.
+    sites: Indices
+    #: As the user gave them.
+    y: Floats
+    noise_var: Floats | None = None
+    #: Each row's group, numbered from 0, and what the groups are.
+    groups: Indices | None = None
+    kind: Literal["groups", "stations", "tracks"] | None = None
+    #: If the user gave the groups, their names.
+    labels: tuple[str, ...] | None = None

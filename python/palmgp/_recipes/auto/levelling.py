@@ -1,0 +1,96 @@
+"""Takes a level for each station, or an offset for each track or batch, out of the rows."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ... import _core
+from ..._base.covariance import Covariance
+from ..._base.jobs import Progress
+from ..._base.types import Floats
+from ..._data.observations import Observations
+from ..._data.units import Units
+from ..._fitted.layers.offsets import Offsets
+from ..coding import Constraints
+from ..grouping import Grouping
+from ..kernels import Proposer
+from ..learners import native_gp
+from ..options import Options
+from . import offsets
+from .stations import plain_levels
+
+#: Refining a station's level moves it by about this many standard deviations of the rest of y.
+_LEEWAY = 0.3
+#: Offsets are used if this share of them is found again in other rows.
+_REPLICATED = 0.7
+
+
+@dataclass(frozen=True)
+class Levelling:
+    """In the user's units."""
+
+    grouping: Grouping
+    #: For each group.
+    values: Floats
+    #: That of the offsets. Stations have none, since their levels get a model of their own.
+    std: float = 0.0
+
+    def of(self, rows: Observations) -> Observations:
+        return replace(rows, y=rows.y - self.values[self.grouping.numbers])
+
+    def as_layer(self, rows: Observations, units: Units) -> Offsets:
+        points, grouping = units.encode(rows.X), self.grouping
+        return offsets.as_layer(
+            self.values, self.std, points, grouping.numbers, grouping.kind == "tracks"
+        )
+
+
+def first_estimate(
+    rows: Observations,
+    units: Units,
+    grouping: Grouping | None,
+    options: Options,
+    progress: Progress,
+) -> Levelling | None:
+    """None if the groups do not differ."""
+    gp = native_gp(options)
+    if grouping is None or (grouping.labels is None and gp is not None and gp.noise == 0):
+        return None
+    if grouping.kind == "stations" and grouping.network is not None:
+        levels = plain_levels(grouping.network, rows.y)
+        return None if levels is None else Levelling(grouping, levels)
+    if not 1 < int(grouping.numbers.max()) + 1 < len(rows):
+        return None
+    data = units.dataset(rows.X, rows.y, rows.noise_var).rounded(progress.job)
+    fixed = Constraints.of(gp, units, rows.noise_var is not None)
+    proposer = Proposer(data, fixed, options.seed, progress)
+    if (found := offsets.variance_of_offsets(proposer, grouping.numbers)) is None:
+        return None
+    surface, variance = found
+    halves = offsets.weigh(proposer.layout, data, grouping.numbers, surface, progress.job)
+    if offsets.replication(halves, variance) < _REPLICATED:
+        return None
+    values = (halves[0] + halves[1]).solve(variance)
+    return Levelling(grouping, values * units.y_scale, math.sqrt(variance) * units.y_scale)
+
+
+def refined(
+    first: Levelling,
+    rows: Observations,
+    units: Units,
+    kernel: tuple[Covariance, tuple[float, ...]],
+    seed: int,
+    job: _core.Job,
+) -> Levelling:
+    """Estimated again, with the covariance and the metric that the levelled rows have shown."""
+    start = np.zeros_like(first.values) if first.std else first.values
+    variance = (first.std / units.y_scale if first.std else _LEEWAY) ** 2
+    own = replace(first, values=start).of(rows)
+    data = units.dataset(own.X, own.y, own.noise_var).rounded(job)
+    layout = _core.Layout(job, data, kernel[1], seed)
+    halves = offsets.weigh(layout, data, first.grouping.numbers, kernel[0], job)
+    change = (halves[0] + halves[1]).solve(variance)
+    return replace(first, values=start + change * units.y_scale)

@@ -1,0 +1,164 @@
+"""Estimates an offset for each track, batch or station, from where they meet."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import cg
+
+from ... import _core
+from ..._base.covariance import Covariance
+from ..._base.settings import Design, Free
+from ..._base.types import Floats, Indices, Mask
+from ..._data.tracks import links
+from ..._data.units import sample_of
+from ..._fitted.layers.offsets import Offsets
+from ..kernels import Proposer
+from ..rows import all_rows
+
+#: Blocks of this many rows cover the data this many times.
+_BLOCK, _OVERLAP = 96, 2
+_SQUARES = 16
+#: The least and the greatest width of a track's ridge, in steps along it.
+_WIDTHS = (0.05, 0.5)
+#: Stands for y among the labels that the core returns.
+_RESPONSE = 2**32 - 1
+#: Offsets must pay for this many parameters, since a poor kernel can make them look useful.
+_PRICE = 4
+#: The log reciprocal lengthscales that set labels apart, and that ignore an input.
+_APART, _IGNORED = 5.0, -40.0
+
+
+def variance_of_offsets(proposer: Proposer, labels: Indices) -> tuple[Covariance, float] | None:
+    """The surface's covariance and the offsets' variance, or None if the rows show no offsets.
+
+    The label is one more input, which the surface ignores and a second kernel alone sees.
+    """
+    data, fixed, rough, dim = proposer.data, proposer.fixed, proposer.rough, proposer.data.dim
+    labelled = _core.Dataset(np.column_stack([proposer.x, labels]), data.y(), data.noise())
+    scales = np.exp([*[-_IGNORED] * dim, -_APART])
+    second = Covariance.of("gaussian", scales, rough.nugget, 0.01)
+    lengthscales = np.append(rough.lengthscales(0), math.exp(-_IGNORED))
+    start = Covariance.of(rough.kernels[0], lengthscales, rough.nugget, rough.weight(0)).plus(
+        second
+    )
+    at = start.weight_at(1)
+
+    def search(start: Covariance, with_offsets: bool) -> tuple[Covariance, float]:
+        free = [Free(0, -60, 15, 0, 5), Free(at, *((-20, 5) if with_offsets else (-60, -60)))]
+        free += [Free(start.nugget_at, -70, 5, -5, 10)] * (fixed.nugget is None)
+        free += [
+            Free(i, -9, 18, 0, 4) for i in start.scales_at(0)[:dim] if fixed.lengthscales is None
+        ]
+        return proposer.learn(list(fixed.tie(free, start)), start, labelled, 2e-3)
+
+    best, deviance = search(start, True)
+    for kernel in () if fixed.kernel else ("matern12", "matern52"):
+        other, less = search(replace(best, kernels=(kernel, "gaussian")), True)
+        if less < deviance:
+            best, deviance = other, less
+            break
+    gain = search(best, False)[1] - deviance
+    if gain < proposer.charge(_PRICE):
+        return None
+    surface = Covariance.of(
+        best.kernels[0], best.lengthscales(0)[:dim], best.nugget, best.weight(0)
+    )
+    return surface, best.weight(1)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The normal equations for the offsets, from some blocks of rows."""
+
+    matrix: sparse.csr_array
+    right: Floats
+
+    def __add__(self, other: Evidence) -> Evidence:
+        return Evidence(self.matrix + other.matrix, self.right + other.right)
+
+    def solve(self, variance: float) -> Floats:
+        """Each group's offset by generalised least squares, under a normal prior."""
+        matrix = self.matrix + sparse.csr_array(sparse.identity(len(self.right))) / variance
+        scales = sparse.diags(1 / matrix.diagonal())
+        # SciPy has renamed the relative tolerance, so a second solve mends what the first leaves.
+        offsets: Floats = cg(matrix, self.right, M=scales, atol=0)[0]
+        offsets += cg(matrix, self.right - matrix @ offsets, M=scales, atol=0)[0]
+        return offsets
+
+
+def weigh(
+    layout: _core.Layout,
+    data: _core.Dataset,
+    labels: Indices,
+    covariance: Covariance,
+    job: _core.Job,
+) -> tuple[Evidence, Evidence]:
+    """That of two halves of the region, which interleave as a chequerboard does."""
+    rows, count = len(data), int(labels.max()) + 1
+    size = min(_BLOCK, rows // 2)
+    centers = layout.cell_centers(job, all_rows(data), math.ceil(_OVERLAP * rows / size))
+    blocks = layout.select(job, Design(size, size // 4), centers)
+    # The centres come in the order of a k-d tree, so a run of them is compact.
+    is_even = np.arange(len(centers)) * _SQUARES // len(centers) % 2 == 0
+
+    def of(half: Mask) -> Evidence:
+        own = blocks.take(np.flatnonzero(half).astype(np.uint32))
+        first, second, values = _core.contrasts(job, covariance, data, own, labels)
+        of_y, values = second == _RESPONSE, values / _OVERLAP
+        matrix = sparse.csr_array(
+            (values[~of_y], (first[~of_y], second[~of_y])), shape=(count, count)
+        )
+        return Evidence(matrix, np.bincount(first[of_y], values[of_y], count).astype(np.float64))
+
+    return of(is_even), of(~is_even)
+
+
+def replication(halves: tuple[Evidence, Evidence], variance: float) -> float:
+    """The share of the offsets from either half that the other half bears out.
+
+    It is near one if tracks differ by a constant, and low if they merely disagree here and there.
+    """
+    found = [(half.solve(variance), other) for half, other in (halves, halves[::-1])]
+    agreed = sum(offsets @ other.right for offsets, other in found)
+    claimed = sum(offsets @ (other.matrix @ offsets) for offsets, other in found)
+    return float(agreed / claimed) if claimed > 0 else 1.0
+
+
+def as_layer(
+    values: Floats, std: float, points: Floats, labels: Indices, on_lines: bool
+) -> Offsets:
+    """If the groups are lines, with a ridge along each, a few times as wide as they waver."""
+    pairs = links(points, labels) if on_lines else np.empty((0, 2), dtype=int)
+    starts, steps = points[pairs[:, 0]], points[pairs[:, 1]] - points[pairs[:, 0]]
+    lengths = np.maximum(np.linalg.norm(steps, axis=1), 1e-9)
+    # Pieces of about one length keep the search for those near a query short.
+    longest = 2 * lengths.mean() if len(pairs) else 1.0
+    counts = np.ceil(lengths / longest + 1e-9).astype(int)
+    widths = np.minimum(np.clip(4 * _wavering(points, pairs), *_WIDTHS) * lengths, longest)
+    link = np.repeat(np.arange(len(pairs)), counts)
+    pieces, place = (
+        steps[link] / counts[link, None],
+        np.arange(len(link)) - (np.cumsum(counts) - counts)[link],
+    )
+    starts = starts[link] + pieces * place[:, None]
+    ridges = np.column_stack(
+        [starts, starts + pieces, widths[link], values[labels[pairs[link, 0]]]]
+    )
+    return Offsets(values, std, ridges)
+
+
+def _wavering(points: Floats, pairs: np.ndarray) -> float:
+    """How far all but a few rows lie from the line through their two neighbours, in its lengths."""
+    both = np.vstack([pairs, pairs[:, ::-1]])
+    both = both[np.argsort(both[:, 0], kind="stable")]
+    at = sample_of(np.flatnonzero(both[1:, 0] == both[:-1, 0]))
+    if not len(at):
+        return 0.0
+    away, chord = (points[row] - points[both[at, 1]] for row in (both[at, 0], both[at + 1, 1]))
+    squares = np.maximum(np.sum(chord * chord, axis=1), 1e-100)
+    away -= (np.sum(away * chord, axis=1) / squares)[:, None] * chord
+    return float(np.quantile(np.sqrt(np.sum(away * away, axis=1) / squares), 0.95))

@@ -1,0 +1,103 @@
+"""Records which site each of the user's rows went to, and gives the rows back."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .. import _core
+from .._base.covariance import identity_metric
+from .._base.types import Floats, Indices
+from .._data.observations import Observations
+from .._fitted.ledger import Ledger
+from .._fitted.model import Model, trend_at
+from .grouping import Grouping
+
+
+def with_ledger(
+    model: Model, rows: Observations, grouping: Grouping | None, job: _core.Job
+) -> Model:
+    """The `grouping` may be that of all the rows, or of those that were not set aside."""
+    data = model.ensemble.data()
+    if len(rows) == len(data) and not model.outliers and grouping is None:
+        return replace(model, ledger=None)
+    sites = np.arange(len(rows), dtype=np.uint32)
+    if len(rows) != len(data) or model.outliers:
+        layout = _core.Layout(job, data, identity_metric(data.dim), 0)
+        sites = layout.nearest(job, model.units.encode(rows.X), 1)[0].ravel()
+        _mark_outliers(sites, model, rows, job)
+    noise_var = None if rows.noise_var is None else np.array(rows.noise_var)
+    ledger = Ledger(sites, rows.y.copy(), noise_var)
+    if grouping is None:
+        return replace(model, ledger=ledger)
+    numbers, labels = _of_every_row(grouping, rows, sites < len(data), model)
+    return replace(model, ledger=replace(ledger, groups=numbers, kind=grouping.kind, labels=labels))
+
+
+def _mark_outliers(sites: Indices, model: Model, rows: Observations, job: _core.Job) -> None:
+    if model.set_aside is None or not model.outliers:
+        return
+    points, y = model.units.encode(rows.X), model.set_aside[:, -1]
+    tree = KDTree(model.units.encode(np.ascontiguousarray(model.set_aside[:, :-1])))
+    near = np.flatnonzero(np.isfinite(tree.query(points, distance_upper_bound=1e-8)[0]))
+    own = rows.y[near] - trend_at(model.trend, rows.X[near], job)
+    for row, value, found in zip(near, own, tree.query_ball_point(points[near], 1e-8), strict=True):
+        best = found[int(np.argmin(np.abs(y[found] - value)))]
+        if abs(y[best] - value) <= 1e-9 * max(abs(value), model.units.y_scale):
+            sites[row] = len(model.ensemble.data()) + best
+
+
+def _of_every_row(
+    grouping: Grouping, rows: Observations, kept: np.ndarray, model: Model
+) -> tuple[Indices, tuple[str, ...] | None]:
+    """An outlier keeps the label that it was given, or else takes that of the nearest row."""
+    if len(grouping.numbers) == len(rows):
+        return grouping.numbers, grouping.labels
+    if grouping.labels is not None and rows.groups is not None:
+        names, which = np.unique(rows.groups.astype(str), return_inverse=True)
+        labels = tuple(dict.fromkeys([*grouping.labels, *map(str, names)]))
+        number = {label: place for place, label in enumerate(labels)}
+        return np.array([number[name] for name in names], dtype=np.uint32)[which], labels
+    points, numbers = model.units.encode(rows.X), np.empty(len(rows), dtype=np.uint32)
+    numbers[kept] = grouping.numbers
+    numbers[~kept] = grouping.numbers[KDTree(points[kept]).query(points[~kept])[1]]
+    return numbers, None
+
+
+def observations(model: Model, job: _core.Job) -> Observations:
+    """The rows that the model was fitted to, in the user's units and order if it knows that."""
+    data, units, ledger = model.ensemble.data(), model.units, model.ledger
+    X = units.decode(data.x())
+    if model.set_aside is not None:
+        X = np.vstack([X, model.set_aside[:, :-1]])
+    if ledger is None:
+        return _from_sites(model, X, job)
+    named = ledger.labels is not None and ledger.groups is not None
+    groups = np.array(ledger.labels)[ledger.groups] if named else None
+    return Observations(X[ledger.sites], ledger.y, ledger.noise_var, groups)
+
+
+def _from_sites(model: Model, X: Floats, job: _core.Job) -> Observations:
+    """Rows that merge into the model's own sites."""
+    data, units = model.ensemble.data(), model.units
+    y, noise = (data.y() + units.slope_at(data.x())) * units.y_scale + units.y_offset, data.noise()
+    noise = np.tile([1.0, 0, 0, 0], (len(y), 1)) if noise is None else noise
+    y += trend_at(model.levels, X[: len(y)], job)
+    if model.offsets is not None:
+        y = model.offsets.apply(X[: len(y)], units, y, y, False)[0]
+    if model.set_aside is not None:
+        y = np.append(y, model.set_aside[:, -1])
+        noise = np.vstack([noise, np.tile([1, 0, 0, 0], (model.outliers, 1))])
+    y += trend_at(model.trend, X, job)
+    # A site of m observations becomes m rows with its mean and scatter.
+    counts = np.rint(1 / noise[:, 0]).astype(np.intp)
+    site = np.repeat(np.arange(len(y)), counts)
+    offsets = np.arange(len(site)) - (np.cumsum(counts) - (counts + 1) / 2)[site]
+    scatter = np.maximum(noise[:, 3], 1e-16 * (counts > 1))
+    steps = (
+        np.sqrt(scatter / np.maximum(np.bincount(site, offsets**2, len(y)), 0.5)) * units.y_scale
+    )
+    known = (noise[:, 1] * counts)[site] * units.y_scale**2 if model.recipe.has_noise_var else None
+    return Observations(X[site], y[site] + steps[site] * offsets, known)

@@ -1,0 +1,133 @@
+"""Whether the model's assumptions hold on its own training rows."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._base.jobs import working
+from .._base.types import Floats
+from .._fitted.model import Model
+from .._recipes.leaving_out import LeftOut
+from ._asking import Fitted, fitted_estimator, input_labels, untorn
+from ._canvas import draw_dots, one_axes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: Pairs start from this many rows, and end at so many of the nearest in ever thinner subsets.
+_STARTS, _PARTNERS = 3000, 8
+_BINS, _LEAST_PAIRS = 24, 20
+_MOST_DOTS = 200_000
+#: Inputs whose widths are within this factor of one another are taken to share a unit.
+_ALIKE = 10
+
+
+def variogram(model: Fitted, *, ax: Axes | None = None) -> Axes:
+    """Draw half the mean squared difference between rows against their distance, and the model's.
+
+    Both are averaged over the same pairs of rows, so they can be compared even where correlation
+    depends on direction. Any trend, levels and offsets are taken out first. Only a GP has a curve.
+
+    Parameters
+    ----------
+    model : PALMRegressor or SequentialBooster
+    ax : matplotlib Axes, optional
+    """
+    fitted = fitted_estimator(model)._model
+    data, scale = fitted.ensemble.data(), fitted.units.y_scale
+    if len(data) < 3:
+        raise ValueError(f"A variogram needs at least 3 distinct rows, and there are {len(data)}.")
+    x, y, table = data.x(), data.y(), data.noise()
+    share, known = (np.ones(len(y)), np.zeros(len(y))) if table is None else table[:, :2].T
+    stretch, label = _distance(fitted)
+    trusted = np.flatnonzero(share <= 1 + 1e-9)
+    first, second = trusted[_pairs(x[trusted] * stretch)]
+    steps = x[first] - x[second]
+    distances = np.maximum(np.linalg.norm(steps * stretch, axis=1), 1e-300)
+    count = int(np.clip(len(distances) // _LEAST_PAIRS, 1, _BINS))
+    edges = np.geomspace(np.quantile(distances, 0.005), distances.max(), count + 1)
+    bins = np.searchsorted(edges[1:-1], distances)
+    sizes = np.bincount(bins)
+    shown = sizes >= min(_LEAST_PAIRS / 4, sizes.max())
+
+    def mean(values: Floats) -> Floats:
+        means: Floats = np.bincount(bins, values)[shown] / sizes[shown]
+        return means
+
+    ax = one_axes(ax)
+    ax.plot(
+        mean(distances),
+        mean((y[first] - y[second]) ** 2 / 2) * scale**2,
+        "o",
+        color="0.25",
+        label="data",
+    )
+    if covariance := fitted.typical_covariance():
+        amplitude, of_nugget = fitted.ensemble.save_experts(fitted.learner)[:, :2].mean(axis=0)
+        noise = share * covariance.nugget * of_nugget + known
+        expected = amplitude * covariance.semivariance(steps) + (noise[first] + noise[second]) / 2
+        ax.plot(mean(distances), mean(expected) * scale**2, color="C0", label="model")
+    ax.set(xscale="log", xlabel=label, ylabel="semivariance", ylim=(0, None))
+    ax.legend(fontsize="small")
+    return ax
+
+
+def residuals(model: Fitted, *, ax: Axes | None = None) -> Axes:
+    """Draw each training row's error when it is left out, in standard deviations.
+
+    With two inputs they are colours on a map. Otherwise they stand against the only input, or
+    against the prediction, and 95% should lie between the dotted lines.
+
+    Parameters
+    ----------
+    model : PALMRegressor or SequentialBooster
+    ax : matplotlib Axes, optional
+    """
+    estimator = fitted_estimator(model)
+    with working("Validating", estimator.n_jobs, estimator.verbose) as progress:
+        left_out = LeftOut(estimator._model, progress)
+        mean, std = left_out.each_row()
+    shown = left_out.fitted[:: len(left_out.fitted) // _MOST_DOTS + 1]
+    X, scores = untorn(estimator, left_out.rows.X[shown]), ((left_out.rows.y - mean) / std)[shown]
+    ax, labels, name = one_axes(ax), input_labels(estimator), "left-out residual / std"
+    if len(labels) == 2:
+        order = np.argsort(np.abs(scores))
+        dots = draw_dots(
+            ax, X[order, 0], X[order, 1], 4, c=scores[order], cmap="RdBu_r", vmin=-3, vmax=3
+        )
+        ax.figure.colorbar(dots, ax=ax, label=name, extend="both")
+        ax.set(xlabel=labels[0], ylabel=labels[1], facecolor="0.85")
+        return ax
+    draw_dots(ax, X[:, 0] if len(labels) == 1 else mean[shown], scores, color="0.25")
+    for edge in (-1.96, 1.96):
+        ax.axhline(edge, color="C0", linestyle=":", linewidth=1)
+    ax.set(xlabel=labels[0] if len(labels) == 1 else "left-out prediction", ylabel=name)
+    return ax
+
+
+def _distance(model: Model) -> tuple[Floats, str]:
+    """What each coded input is multiplied by to measure distance, and the axis's label."""
+    units = model.units
+    widths = np.abs(units.used_scales)
+    if units.sphere is not None and units.inputs == 2:
+        return np.degrees(widths), "distance (degrees of arc)"
+    if units.sphere is None and units.dim <= 2 and widths.max() < _ALIKE * widths.min():
+        return widths, "distance"
+    return np.ones(units.dim), "distance (widths of the data)"
+
+
+def _pairs(points: Floats) -> np.ndarray:
+    """Two rows of row numbers, whose distances span every scale."""
+    order, found = np.random.default_rng(0).permutation(len(points)), []
+    starts, size = order[-_STARTS:], len(points)
+    while size >= 2:
+        near = KDTree(points[order[:size]]).query(
+            points[starts], list(range(1, min(size, _PARTNERS + 1) + 1))
+        )[1]
+        found.append(np.column_stack([starts.repeat(near.shape[1]), order[near.ravel()]]))
+        size //= 4
+    pairs = np.unique(np.sort(np.vstack(found), axis=1), axis=0)
+    return np.transpose(pairs[pairs[:, 0] != pairs[:, 1]])

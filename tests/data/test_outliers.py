@@ -1,0 +1,54 @@
+"""Codes for no data do no harm, doubtful rows little, and real peaks survive."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from palmgp import PALMRegressor, metrics
+
+
+def rain(rows=500):
+    rng = np.random.default_rng(1)
+    X = rng.random((rows, 2))
+    y = np.maximum(np.sin(8 * X[:, 1]) - 0.4, 0) * 3
+    y[:3] += [45, 70, 120]
+    return X, y
+
+
+@pytest.mark.filterwarnings("error:Rows far from")
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_peak_on_the_long_side_of_skewed_data_survives(sign):
+    X, y = rain()
+    model = PALMRegressor().fit(X, sign * y)
+    assert model.summary()["outliers"] == 0
+    assert np.all(sign * model.predict(X[:3]) > 0.5 * y[:3])
+
+
+@pytest.mark.parametrize("code", [-9999, 9999, -999.9, 32767, 1.70141e38])
+@pytest.mark.parametrize(("rows", "count"), [(25, 1), (300, 30)])
+def test_a_code_does_no_harm_however_few_the_rows_or_many_the_codes(code, rows, count):
+    X, y = rain(rows)
+    spoilt = np.append(y, [code] * count)
+    places = np.vstack([X, np.random.default_rng(2).random((count, 2))])
+    with pytest.warns(UserWarning, match=f"{count} in all, at row {rows}.*noise='constant'"):
+        model = PALMRegressor().fit(places, spoilt)
+    assert_allclose(model.predict(places, True), PALMRegressor().fit(X, y).predict(places, True))
+
+
+def test_a_value_that_only_looks_like_a_code_is_kept():
+    X = np.linspace(0, 1, 40)[:, None]
+    assert PALMRegressor().fit(X, np.minimum(1200 * X[:, 0], 999)).summary()["outliers"] == 0
+
+
+@pytest.mark.parametrize("rows", [300, 1500])
+def test_a_doubtful_row_gets_a_little_weight(wavy, rows):
+    X, y = wavy[0][:rows], wavy[1][:rows]
+    spoilt, clean = (
+        y + 9 * (np.arange(rows) == 7),
+        PALMRegressor().fit(np.delete(X, 7, 0), np.delete(y, 7)),
+    )
+    with pytest.warns(UserWarning, match="1 in all, at row 7"):
+        model = PALMRegressor().fit(X, spoilt)
+    assert 0 < model.predict(X[[7]])[0] - clean.predict(X[[7]])[0] < 0.05
+    assert metrics.rmse(clean.predict(X), model.predict(X)) < 0.01
+    assert model.summary()["held_out_rmse"] < 0.08
