@@ -8,7 +8,7 @@ unexport MAKEFLAGS MFLAGS
 # pip compiles no bytecode here, so Python must be free to keep that of the modules in use.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: build plugin demo test test-rust test-python test-lapack lint bench
+.PHONY: build plugin demo test test-rust test-python test-lapack lint wheels bench
 
 $(BIN)/.ready: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -44,6 +44,11 @@ lint: $(BIN)/.ready
 	$(BIN)/lint-imports
 	cargo fmt --check
 	cargo clippy --locked --all-targets --features python -- -D warnings
+	cargo clippy --locked --all-targets --all-features -- -D warnings
+
+# After the build, whose compiled crates it shares.
+wheels: build
+	.ci/wheels
 
 bench: build
 	$(BIN)/pip install --quiet -r benches/requirements.txt

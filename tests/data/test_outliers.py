@@ -49,6 +49,8 @@ def test_a_doubtful_row_gets_a_little_weight(wavy, rows):
     )
     with pytest.warns(UserWarning, match="1 in all, at row 7"):
         model = PALMRegressor().fit(X, spoilt)
-    assert 0 < model.predict(X[[7]])[0] - clean.predict(X[[7]])[0] < 0.05
+    assert abs(model.predict(X[[7]])[0] - clean.predict(X[[7]])[0]) < 0.05
+    weights = 1 / model._model.ensemble.data().noise()[:, 0]
+    assert weights[-1] == pytest.approx(5 * 0.05**2 / 9**2, rel=0.5)
     assert metrics.rmse(clean.predict(X), model.predict(X)) < 0.01
     assert model.summary()["held_out_rmse"] < 0.08

@@ -154,7 +154,9 @@ def test_tiles_keep_offsets_and_levels(client, kind):
     surface, offsets = np.sin(3 * X).sum(axis=1), rng.normal(0, 0.5, 40)[group]
     y, asked = surface + offsets + rng.normal(0, 0.05, 6000), (step % 30 == 9)
     labels = da.from_array(group[~asked].astype(str), 3000) if kind == "batches" else None
-    tiled = fit(PALMRegressor(), da.from_array(X[~asked], 2900), da.from_array(y[~asked]), groups=labels)
+    tiled = fit(
+        PALMRegressor(), da.from_array(X[~asked], 2900), da.from_array(y[~asked]), groups=labels
+    )
     whole = pickle.loads(pickle.dumps(tiled.collect()))
     for model in (Eager(tiled), whole):
         mean, std = model.predict(X[asked], return_std=True)

@@ -72,8 +72,8 @@ def stations():
 
 
 def transect():
-    X, y = rows(40)
-    return PALMRegressor().fit(X[:, [0, 0]] * [1, 0.7], y)
+    along = rows(40)[0][:, :1]
+    return PALMRegressor().fit(along * [1, 0.7], np.sin(along[:, 0] / 12) + rows(40)[1] / 9)
 
 
 def levels():

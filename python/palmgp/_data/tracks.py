@@ -16,7 +16,7 @@ from .units import Units, sample_of
 _LEAST_ROWS, _LEAST_SHARE = 10, 0.8
 #: The nearest rows of at least this share of all must lie on a line, whose width is so small a
 #: share of its length. Scattered and gridded rows stop here.
-_LINEAR_SHARE, _THIN = 0.3, 0.2
+_LINEAR_SHARE, _THIN = 0.3, 0.12
 #: A step this many times as long as those around it begins a new track.
 _JUMP = 5
 #: A row's two neighbours on its track are sought among this many of the nearest.
@@ -60,7 +60,7 @@ def _are_thin(points: Floats) -> bool:
     if len(points) < _LEAST_ROWS:
         return False
     probes = sample_of(points)[:: min(len(points), 20_000) // _PROBES + 1]
-    around = points[KDTree(points, 32, False, balanced_tree=False).query(probes, 6)[1]]
+    around = points[KDTree(points, 32, False, balanced_tree=False).query(probes, 4)[1]]
     widths = np.linalg.svd(around - around.mean(axis=1, keepdims=True), compute_uv=False)
     return bool(np.mean(widths[:, 1] < _THIN * widths[:, 0] - 1e-9) >= _LINEAR_SHARE)
 

@@ -67,7 +67,7 @@ class Proposer:
         self._lay_out(identity_metric(data.dim), blocks=16)
 
     def candidates(
-        self, elaborate: bool, step: tuple[int, float] | None = None
+        self, elaborate: bool, step: tuple[int, float] | None = None, on_tracks: bool = False
     ) -> list[Covariance]:
         """Plausible covariances, from the simplest. Each is more likely than the one before.
 
@@ -90,7 +90,9 @@ class Proposer:
             for fit in (
                 self._sums(covariances) if step is None else self._by_steps(covariances[0], *step)
             ):
-                if fit.cost < least and (step or not self._follows_grid_lines(fit.covariance)):
+                if fit.cost < least and (
+                    step or not self._follows_lines(fit.covariance, on_tracks)
+                ):
                     found, least = [*found, fit.covariance], fit.cost
         return found
 
@@ -243,14 +245,15 @@ class Proposer:
         broad = self._search(plus(smooth, "matern12", 1, broader), shaped=1)
         return [broad, self._search(plus(singles[0], "matern32", 0.02, 0.03))]
 
-    def _follows_grid_lines(self, covariance: Covariance) -> bool:
-        """Whether one kernel of a sum all but ignores a gridded input that the other uses.
+    def _follows_lines(self, covariance: Covariance, on_tracks: bool) -> bool:
+        """Whether one kernel of a sum all but ignores an input that the other uses, on lines.
 
-        It then fits an offset to each line of the grid. Held-out rows lie on those same lines, so
+        It then fits an offset to each track or line of a grid. Held-out rows lie on those too, so
         they cannot show how wrong that is between them.
         """
         sample = self.x[self._rng.choice(len(self.x), min(len(self.x), 4000), replace=False)]
         gridded = np.array([len(np.unique(column)) < len(sample) / 4 for column in sample.T])
+        gridded |= on_tracks
         ratios = (covariance.lengthscales(0) / covariance.lengthscales(1))[gridded]
         return bool(gridded.sum() > 1 and ratios.max() > 8 * ratios.min())
 

@@ -47,7 +47,8 @@ def fit(rows: Observations, options: Options, progress: Progress) -> tuple[Model
     focus = None if options.focus is None else units.encode(options.focus)
     rounded, step = coded.data.rounded(quick.job), _time_step(grouping, units)
     proposer = Proposer(rounded, coded.fixed, options.seed, progress.part(0, 0.3), focus)
-    kernels = proposer.candidates(native_gp(options) is not None, step)
+    on_tracks = grouping is not None and grouping.kind == "tracks"
+    kernels = proposer.candidates(native_gp(options) is not None, step, on_tracks)
     if levels is not None:
         kernel = kernels[-1], proposer.metric
         levels = levelling.refined(levels, rows, units, kernel, options.seed, quick.job)
@@ -56,7 +57,7 @@ def fit(rows: Observations, options: Options, progress: Progress) -> tuple[Model
 
     lines = _lines(grouping, rows, units, proposer, quick)
     team = plan(proposer, kernels, lines, options, progress.part(0.3, 0.45))
-    if team.is_for_gaps and lines and not lines.are_stations:
+    if team.is_for_gaps and lines and on_tracks:
         team = between_lines(coded, proposer, team, lines.labels, options, quick)
 
     if levels is None and screened.has_doubtful:

@@ -20,6 +20,8 @@ _LEAST_ROWS = 200
 _POWERS = (8.0, 4.0, 2.0, 1.0)
 #: For experts that are not tried with several.
 _PLAIN_POWER = 2.0
+#: A kernel that was chosen for gaps is narrowed no further by rows on their own line.
+_LEAST_FOR_GAPS = 0.5
 #: With this many distinct holes, the variance in gaps is doubled.
 _FEW_HOLES = 16
 #: A power displaces one listed before it only by lowering the CRPS by this share.
@@ -45,6 +47,8 @@ def reblend(model: Model, progress: Progress, among: Indices | None = None) -> M
         # A floor stands for how far lines disagree, which no row sees on its own line.
         keeps_noise = recipe.absolute_noise or recipe.is_for_gaps
         blend, outcome = _best(blends, outcomes, keeps_noise, optimism)
+        if recipe.is_for_gaps:
+            blend = replace(blend, latent_gain=max(blend.latent_gain, _LEAST_FOR_GAPS))
     # Rows next to data say nothing of gaps: there, trust the rehearsal, or else the kernel.
     deep = max(1.0, blend.latent_gain) if recipe.gap_gain is None else recipe.gap_gain
     onset = 2 * float(np.quantile(outcome.doubt, 0.95))

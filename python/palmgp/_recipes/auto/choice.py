@@ -12,6 +12,7 @@ from ..._base.covariance import Covariance
 from ..._base.settings import Alc, Design, Free, GpLearner, Rescale, Search
 from ..coding import Constraints
 from ..kernels import Proposer
+from .offsets import beside_drift
 from .trials import Outcome, Result, Trials
 
 #: The share of the loss that each kind of change must save, in step with what it costs.
@@ -27,8 +28,8 @@ _ROUGHER = (2, 4)
 _BEHIND = 0.3
 #: The share of the loss among the data that may be given up for the sake of gaps.
 _NEAR_LOSS = 0.03
-#: Experts are neither grown nor tried beyond this size.
-_LARGEST_SIZE = 256
+#: Experts are neither grown nor tried beyond the first size. The second spans several lines.
+_LARGEST_SIZE, _ACROSS_LINES = 256, 128
 #: A CRPS this small, in standard deviations of y, is not worth slower experts.
 _CLOSE_ENOUGH = 1e-4
 #: Beyond these, a search per expert is too slow, or has too few rows per parameter.
@@ -73,6 +74,7 @@ class Choice:
     ) -> None:
         self._trials, self._free, self._low_dim = trials, free, low_dim
         self._guide = candidates[-1]
+        self._single = [one for one in candidates if len(one.kernels) == 1][-1]
         self.size = size
         #: Whether the kernel that neighbouring rows favour has failed in gaps.
         self.is_blunt = False
@@ -113,30 +115,31 @@ class Choice:
                 self.learner, self.result = learner, result
 
     def _choose_blunter(self, proposer: Proposer) -> None:
-        """A smooth kernel can be right along a line, and ring between lines that disagree.
+        """A sharp kernel can be right along a line, and ring between lines that disagree.
 
-        So a rough one with a floor under its noise is tried, on questions as they will come.
+        So blunter ones are tried, on questions as they will come.
         """
-        holes, share, guide = self.result.holes, self._trials.questions.share, self._guide
-        if holes is None or not self._free.kernel or self._trials.questions.is_by_level:
+        holes, questions = self.result.holes, self._trials.questions
+        if holes is None or not self._free.lengthscales or questions.is_by_level:
             return
-        floor = 0 if self._free.noise == "known" else _FLOOR * float(np.mean(holes.errors**2))
-        is_rough = guide.kernels[0] == "matern12"
-        if is_rough and floor <= guide.nugget:
-            return
-        covariance = proposer.blunt(
-            guide, 1 if is_rough else _BLUNT_LENGTH, max(floor, guide.nugget)
-        )
-        learner = replace(self.learner, covariance=covariance)
-        # The gaps come first, since there it must win by more than it loses elsewhere.
-        there = self._trials.in_gaps(learner, self._designs(self.size)[1])
-        gain, error = Result(self.result.near, there).pooled_gain_over(self.result, share)
-        if gain > _BLUNT_MARGIN + error:
+        for covariance in list(self._blunter(proposer, holes)):
+            learner = replace(self.learner, covariance=covariance)
             result = self._run(learner, holes=True)
-            gain, error = result.pooled_gain_over(self.result, share)
-            if gain > _BLUNT_MARGIN + error:
+            gain, error = result.pooled_gain_over(self.result, questions.share)
+            if gain > (0 if self.is_blunt else _BLUNT_MARGIN) + error:
                 self.learner, self.result, self._guide = learner, result, covariance
                 self.is_blunt = True
+
+    def _blunter(self, proposer: Proposer, holes: Outcome) -> Iterator[Covariance]:
+        """The surface beside each track's own drift, and a rough kernel with a floor of noise."""
+        guide, is_known = self._guide, self._free.noise == "known"
+        floor = 0 if is_known else _FLOOR * float(np.mean(holes.errors**2))
+        tracks, is_rough = self._trials.questions.tracks, guide.kernels[0] == "matern12"
+        is_smooth = self._single.kernels != ("matern12",)
+        if tracks is not None and is_smooth and self._free.kernel and not is_known:
+            yield beside_drift(proposer, self._single, tracks)
+        if self._free.kernel and (floor > guide.nugget or not is_rough):
+            yield proposer.blunt(guide, 1 if is_rough else _BLUNT_LENGTH, max(floor, guide.nugget))
 
     def _grow(self) -> None:
         largest = min(self._free.largest_size, _LARGEST_SIZE)
@@ -147,6 +150,8 @@ class Choice:
             sharper = np.median(after / self.result.near.latent[: len(after)]) < 0.8
             gain = larger.gain_over(self.result)[0]
             if self.is_blunt:
+                # Its noise is a floor, so the model's word counts only until it sees across lines.
+                sharper &= self.size < _ACROSS_LINES
                 gain = larger.pooled_gain_over(self.result, self._trials.questions.share)[0]
             if not (sharper or gain > _SIZE_MARGIN):
                 return

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..._base.settings import GpLearner
@@ -16,6 +18,8 @@ _LEAST_SITES = 4
 #: Between two levels the error is at most this share of that at a withheld level, since halving
 #: the step quarters the error of a straight line.
 _HALF_STEP = 0.25
+#: Two values hide a bend, and three an S-bend. Either may be this part of the input's share of y.
+_HIDDEN = {2: 1.0, 3: 0.3}
 
 
 def blind_spots(model: Model, X: Floats, level_errors: dict[int, float]) -> tuple[Layer, ...]:
@@ -25,14 +29,11 @@ def blind_spots(model: Model, X: Floats, level_errors: dict[int, float]) -> tupl
         layers.append(Beside(model.learner.covariance))
     inputs = []
     for axis, column in units.plain_axes():
-        if level_errors.get(axis):
-            share = _HALF_STEP * level_errors[axis]
-        elif len(_levels(sample_of(X[:, column])[:200])) <= 2 and len(_levels(X[:, column])) == 2:
-            # It may hide as much as an equal share of the variance of y.
-            share = units.dim**-0.5
-        else:
-            continue
-        inputs.append((column, _levels(X[:, column]), share * units.y_scale))
+        is_few = level_errors.get(axis) or len(_levels(sample_of(X[:, column])[:200])) <= 2
+        levels = _levels(X[:, column]) if is_few else ()
+        hidden = _HIDDEN.get(len(levels), 0) / math.sqrt(units.dim)
+        if share := math.hypot(hidden, _HALF_STEP * level_errors.get(axis, 0)):
+            inputs.append((column, levels, share * units.y_scale))
     if inputs and len(model.ensemble.data()) >= _LEAST_SITES:
         layers.append(BetweenLevels(tuple(inputs)))
     return tuple(layers)

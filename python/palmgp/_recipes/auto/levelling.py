@@ -74,7 +74,9 @@ def first_estimate(
     if offsets.replication(halves, variance) < _REPLICATED:
         return None
     values = (halves[0] + halves[1]).solve(variance)
-    return Levelling(grouping, values * units.y_scale, math.sqrt(variance) * units.y_scale)
+    # The variance is itself uncertain, as is the mean of so few offsets.
+    std = math.sqrt(variance * (1 + 3 / len(values)))
+    return Levelling(grouping, values * units.y_scale, std * units.y_scale)
 
 
 def refined(

@@ -70,6 +70,27 @@ def variance_of_offsets(proposer: Proposer, labels: Indices) -> tuple[Covariance
     return surface, best.weight(1)
 
 
+def beside_drift(proposer: Proposer, guide: Covariance, labels: Indices) -> Covariance:
+    """The surface's kernel if each track also drifts in its own way, with that drift as noise."""
+    data, fixed, dim = proposer.data, proposer.fixed, guide.dim
+    metric = [*guide.metric(0)[:dim], _IGNORED, *guide.metric(0)[dim:], *[0.0] * dim]
+    surface = Covariance(guide.kernels, dim + 1, (math.log(guide.weight(0)), *metric, 0))
+    along = np.full(dim, np.exp(np.log(guide.lengthscales(0)).mean()))
+    drift = Covariance.of("matern52", np.append(along, math.exp(-_APART)), guide.nugget, 0.02)
+    start = surface.plus(drift)
+    free = [Free(start.weight_at(t), -20, 15, 0, 5) for t in start.terms]
+    free += [Free(start.nugget_at, -70, 5, -5, 10)]
+    free += [Free(i, -9, 18, 0, 4) for i in start.scales_at(0)[:dim]]
+    free = [*fixed.tie(free, start), Free(start.scales_at(1)[0], -9, 18, 0, 4, span=dim)]
+    labelled = _core.Dataset(np.column_stack([proposer.x, labels]), data.y(), data.noise())
+    # Both have one smoothness, or the smoother would take all that varies along the tracks.
+    kernels = sorted({guide.kernels[0], "matern52"})
+    fits = (proposer.learn(free, replace(start, kernels=(k, k)), labelled, 5e-3) for k in kernels)
+    found = min(fits, key=lambda fit: fit[1])[0]
+    own = [*found.metric(0)[:dim], *guide.metric(0)[dim:], math.log(found.nugget + found.weight(1))]
+    return Covariance(found.kernels[:1], dim, (found.parameters[0], *own))
+
+
 @dataclass(frozen=True)
 class Evidence:
     """The normal equations for the offsets, from some blocks of rows."""

@@ -54,6 +54,8 @@ class Questions:
     distinct: float = np.inf
     #: How deep in its hole each probe lies.
     depths: Floats | float = 0.0
+    #: Each site's track, if the rows lie on tracks.
+    tracks: Indices | None = None
 
     @property
     def is_by_level(self) -> bool:
@@ -83,16 +85,36 @@ def pose(
     if lines is None:
         return found
     part = _along(proposer, centers, lines.labels, job)
-    if found.parts and (holes := found.parts[0].holes):
-        # Withholding the line is enough, unless the gap that is copied is deeper than that.
-        part = replace(
-            part,
-            holes=(
-                holes[0],
-                holes[1] * (found.depths > 1.5 * np.median(_clearances(proposer, part, job))),
-            ),
-        )
-    return Questions((part,), max(found.share, 0.5), found.distinct)
+    if not found.parts or (holes := found.parts[0].holes) is None:
+        return Questions((part,), 0.5, tracks=None if lines.are_stations else lines.labels)
+    # Withholding the line is enough, unless the gap that is copied is deeper than that.
+    is_deep = found.depths > 1.5 * np.median(_clearances(proposer, part, job))
+    parts = (
+        replace(part, holes=(holes[0], holes[1] * is_deep)),
+        _near_other_lines(proposer, lines, rng, job),
+    )
+    return Questions(parts, max(found.share, 0.5), found.distinct, tracks=lines.labels)
+
+
+def _near_other_lines(
+    proposer: Proposer, lines: Lines, rng: np.random.Generator, job: _core.Job
+) -> Withheld:
+    """A withheld line is twice as far from the rest as any point between lines.
+
+    So rows are also chosen by their distance from other lines, as on a line that crosses them.
+    """
+    pool = rng.choice(proposer.anchors, min(_ANYWHERE, len(proposer.anchors)), replace=False)
+    clearances = _clearances(proposer, _along(proposer, pool, lines.labels, job), job)
+    order = np.argsort(clearances.round(7), kind="stable")
+    wanted = proposer.layout.nearest(job, _anywhere(proposer, rng)[: _PROBES // 2], 1)[1][:, 0]
+    ranks = np.minimum(np.searchsorted(clearances[order], wanted), len(pool) - 1)
+    return _along(proposer, pool[order[ranks]], lines.labels, job)
+
+
+def _anywhere(proposer: Proposer, rng: np.random.Generator) -> Floats:
+    sample = proposer.x[:: len(proposer.x) // 5000 + 1]
+    box = rng.uniform(sample.min(axis=0), sample.max(axis=0), (_ANYWHERE, sample.shape[1]))
+    return land(box, proposer.fixed.globe)
 
 
 def _spread_out(proposer: Proposer, count: int, rng: np.random.Generator, job: _core.Job) -> Floats:
@@ -110,9 +132,7 @@ def _in_holes(
     """Each hole copies a real gap: how deep a point of it lies, and how wide it is there."""
     layout, x = proposer.layout, proposer.x
     around, distances = layout.nearest(job, centers, ASKED + 1)
-    sample = x[:: len(x) // 5000 + 1]
-    box = rng.uniform(sample.min(axis=0), sample.max(axis=0), (_ANYWHERE, x.shape[1]))
-    anywhere = land(box, proposer.fixed.globe)
+    anywhere = _anywhere(proposer, rng)
     nearest, depths = (part[:, 0] for part in layout.nearest(job, anywhere, 1))
     in_gaps = np.flatnonzero(depths > np.median(distances[:, -1]))
     if len(in_gaps) < _LEAST_IN_GAPS:
@@ -125,7 +145,7 @@ def _in_holes(
         further = layout.nearest(job, shore + factor * depths[:, None] * outward, 1)[1][:, 0]
         widening[further > 0.9 * factor * depths] = factor
     # Short of swallowing most of the rows.
-    widest = WIDEST_HOLE * layout.spacings(job, np.quantile(box, [0, 1], axis=0))[0]
+    widest = WIDEST_HOLE * layout.spacings(job, np.quantile(anywhere, [0, 1], axis=0))[0]
     depths = np.maximum(np.minimum(depths, widest), 1.01 * distances[:, -1])
     radii = np.maximum(np.minimum(widening * depths, 1.5 * widest), depths)
     holes = centers + (radii - depths)[:, None] * outward, radii

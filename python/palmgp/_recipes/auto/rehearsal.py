@@ -26,6 +26,8 @@ from .trials import Outcome
 
 #: One line in this many is withheld, in each of this many rounds.
 _ONE_IN, _ROUNDS = 8, 2
+#: Beyond this, a few deep questions would pay for the misses of many shallow ones.
+_MOST_GAIN = 6
 _MOST_ASKED, _STEPS = 10_000, 3
 
 
@@ -50,11 +52,11 @@ def between_lines(
     if not rounds:
         return team
     # The gain applies in full only deep in a gap, so it is found in a few steps.
-    gain = team.plan.gap_gain or 1.0
+    gain = min(team.plan.gap_gain or 1.0, _MOST_GAIN)
     for _ in range(_STEPS):
         errors, latent, noise = np.hstack([_ask(*one, gain, progress.job) for one in rounds])
         change = covering_gain(errors, latent, noise)
-        gain = float(np.clip(gain * change, 0.25, 1e4))
+        gain = float(np.clip(gain * change, 0.25, _MOST_GAIN))
         if change == 1:
             break
     score = score_gaps(Outcome(errors, latent, noise, latent), change, team.in_gaps.depth)
