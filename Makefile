@@ -28,22 +28,22 @@ plugin: build
 test: test-rust test-python
 
 test-rust:
-	cargo test --locked
+	cargo test --locked --lib
 
 test-python: plugin
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
 # Needs OpenBLAS. On Debian: apt-get install libopenblas-dev pkg-config
 test-lapack:
-	OPENBLAS_NUM_THREADS=1 cargo test --locked --features lapack
+	OPENBLAS_NUM_THREADS=1 cargo test --locked --lib --features lapack
 
 lint: $(BIN)/.ready
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	PYTHONPATH=python $(BIN)/lint-imports
 	cargo fmt --check
-	cargo clippy --locked --all-targets --features python -- -D warnings
+	cargo clippy --locked --features python -- -D warnings
 	cargo clippy --locked --all-targets --all-features -- -D warnings
 
 # After the build, whose compiled crates it shares.

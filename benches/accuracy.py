@@ -1,6 +1,8 @@
-"""Score the default options on every problem in a folder.
+"""Score the default options on the problems in a folder.
 
-python benches/accuracy.py --data DIR [--seeds 5]
+python benches/accuracy.py --data DIR [--seeds 5] [NAME[:INPUTS] ...]
+
+NAME:2 keeps only the first two inputs. With no names, every problem is scored.
 """
 
 from __future__ import annotations
@@ -10,35 +12,50 @@ from pathlib import Path
 
 import numpy as np
 from paper_tables import measure
-from problems import load
+from problems import ARRAYS, load
 
 from palmgp import PALMRegressor
 
 
-def report(path: Path, seeds: int) -> None:
-    problem = load(path)
-    runs = [measure(PALMRegressor(random_state=seed), problem) for seed in range(seeds)]
-    rmse, _, crps, coverage, fit, query = np.median(runs, axis=0)
-    predict = 1e-6 * query * len(problem[2])
-    figures = f"{rmse:.4g} | {crps:.4g} | {coverage:.3f} | {fit:.1f} | {predict:.2f}"
-    print(f"| {path.stem} | {figures} |", flush=True)
+def report(folder: Path, problem: str, seeds: int) -> None:
+    name, _, inputs = problem.partition(":")
+    X, y, queries, truth = load(folder / f"{name}.npz")
+    kept = slice(int(inputs) if inputs else None)
+    runs = []
+    for seed in range(seeds):
+        model = PALMRegressor(random_state=seed)
+        scores = measure(model, [X[:, kept], y, queries[:, kept], truth])
+        runs.append([*scores, model.summary()["gap_rmse"]])
+    rmse, _, crps, coverage, fit, query, gap = np.median(runs, axis=0)
+    predict = 1e-6 * query * len(truth)
+    figures = f"{rmse:.4g} | {crps:.4g} | {coverage:.3f} | {gap:.3g} | {fit:.1f} | {predict:.2f}"
+    print(f"| {name} | {figures} |", flush=True)
+
+
+def is_problem(path: Path) -> bool:
+    with np.load(path) as file:
+        return set(ARRAYS) <= set(file)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
+    parser.add_argument("problems", nargs="*", metavar="NAME[:INPUTS]")
     parser.add_argument("--data", type=Path, required=True, metavar="DIR")
     parser.add_argument("--seeds", type=int, default=5, help="medians are over this many seeds")
     arguments = parser.parse_args()
-    paths = sorted(arguments.data.glob("*.npz"))
-    if not paths:
-        parser.error(f"there is no .npz file in {arguments.data}")
+    found = [path.stem for path in sorted(arguments.data.glob("*.npz")) if is_problem(path)]
+    if not found:
+        parser.error(f"there is no problem in {arguments.data}")
+    if unknown := [one for one in arguments.problems if one.partition(":")[0] not in found]:
+        parser.error(f"there is no problem named {unknown[0]}; choose from {', '.join(found)}")
     if arguments.seeds < 1:
         parser.error("--seeds must be at least 1")
-    print("| problem | RMSE | CRPS | coverage | fit, s | predict, s |\n" + "| --- " * 6 + "|")
-    for path in paths:
-        report(path, arguments.seeds)
+    print("| problem | RMSE | CRPS | coverage | gap_rmse | fit, s | predict, s |")
+    print("| --- " * 7 + "|")
+    for problem in arguments.problems or found:
+        report(arguments.data, problem, arguments.seeds)
 
 
 if __name__ == "__main__":

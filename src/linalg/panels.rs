@@ -5,6 +5,8 @@
 //!
 //! A general library would do, but takes longer to compile than all the rest of the crate.
 
+#![allow(clippy::needless_lifetimes, reason = "pulp stores the arguments in a struct")]
+
 use pulp::Simd;
 
 use super::Square;

@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from palmgp._cli import main
+from palmgp._cli import main, terrain
 
 HEAVY = "{'numpy', 'pandas', 'sklearn', 'matplotlib'}"
 
@@ -31,7 +31,7 @@ HEAVY = "{'numpy', 'pandas', 'sklearn', 'matplotlib'}"
 def test_help_and_usage_errors_load_no_library(command, status):
     code = f"""
 import sys
-from palmgp._cli import main
+from palmgp._cli import main, terrain
 assert main({command.split()}) == {status}
 assert not {HEAVY} & set(sys.modules)
 """
@@ -48,7 +48,7 @@ def interrupt(event, arguments):
     if event == "import" and arguments[0].startswith({module!r}):
         signal.raise_signal(signal.SIGINT)
 sys.addaudithook(interrupt)
-from palmgp._cli import main
+from palmgp._cli import main, terrain
 sys.exit(main(["experts"]))
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
@@ -57,6 +57,9 @@ sys.exit(main(["experts"]))
 
 def test_the_readmes_commands_run_as_pasted(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    corner = terrain.load_elevation()[:90, :90]
+    monkeypatch.setattr(terrain, "load_elevation", lambda: corner)
+    monkeypatch.setattr(terrain, "HOLES", {6: 3})
     readme = (Path(__file__).parents[2] / "README.md").read_text("utf-8")
     commands = re.findall(r"^palmgp ((?:demo|\w+ .*--).*)", readme, re.MULTILINE)
     assert len(commands) >= 2

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from surveys import beside_a_line, judged, scattered
 
-from palmgp import LocalGP, PALMRegressor, metrics
+from palmgp import LocalGP, PALMRegressor, datasets, metrics
 from palmgp._base.covariance import correlation
 from palmgp.testing import assert_continuous
 
@@ -85,3 +85,16 @@ def test_an_input_with_two_values_is_doubted_only_between_them():
     assert model.predict(X, True)[1].max() < 0.01
     with pytest.warns(UserWarning, match=r"\['heat'\] took only two values"):
         assert model.predict(X.assign(heat=40.0), True)[1].min() > 0.5 * y.std()
+
+
+@pytest.mark.parametrize(("rows", "most"), [(30, 5), (80, 0.3)])
+def test_a_simulator_of_many_inputs_keeps_its_lengthscales_and_owns_up(rows, most):
+    scores = []
+    for rng in np.random.default_rng(0).spawn(4):
+        X, queries = rng.random((rows, 8)), rng.random((200, 8))
+        mean, std = PALMRegressor().fit(X, datasets.borehole(X)).predict(queries, True)
+        truth = datasets.borehole(queries)
+        scores.append([metrics.rmse(truth, mean), metrics.coverage(truth, mean, std)])
+    rmse, coverage = np.mean(scores, axis=0)
+    assert rmse < most
+    assert coverage > 0.85

@@ -45,7 +45,7 @@ def test_an_ensemble_is_worse_without_a_whole_strip(wavy, options):
 
 
 def test_rows_keep_their_order_through_outliers_updates_and_outputs(wavy):
-    X, y = wavy[0][:1500], wavy[1][:1500].copy()
+    X, y = (part[:1500].copy() for part in wavy)
     X[20:40], y[20:40] = X[50:70], y[50:70] + 0.01
     Y = np.column_stack([y, -y])
     Y[[3, 1400], 0] = -9999

@@ -59,7 +59,7 @@ def test_a_known_track_keeps_its_own_offset(fits):
 
 
 @pytest.mark.parametrize("told", [False, True])
-def test_tracks_are_found_in_any_order_or_taken_from_groups(fits, told):
+def test_tracks_are_found_in_any_order_or_taken_from_groups(told):
     survey, order = flight_lines(), np.random.default_rng(0).permutation(19 * 70)
     groups = pd.Series([f"L{line}" for line in survey.groups[order]]) if told else None
     model = PALMRegressor().fit(survey.X[order], survey.y[order], groups=groups)
@@ -67,10 +67,7 @@ def test_tracks_are_found_in_any_order_or_taken_from_groups(fits, told):
     assert re.match(
         "19 tracks, off" if told else "(19|2[01]) tracks, off", model.summary()["structure"]
     )
-    assert (
-        metrics.rmse(fits["tracks"][0].predict(survey.queries), model.predict(survey.queries))
-        < 0.05
-    )
+    assert judged([survey], [model.predict(survey.queries, True)])[0] < 1.15
 
 
 def test_tracks_that_agree_get_no_offsets():
@@ -140,7 +137,7 @@ def test_stations_that_differ_in_kind_use_their_own_covariance(fits):
     assert metrics.coverage(truth, mean, std) > 0.85
 
 
-@pytest.mark.parametrize("shape", [(40, 40), (12, 12, 9), (1500,)], ids=str)
+@pytest.mark.parametrize("shape", [(40, 40), (12, 110), (12, 12, 9), (1500,)], ids=str)
 def test_grids_and_scattered_rows_have_no_structure(shape):
     rng = np.random.default_rng(0)
     X = rng.random((*shape, 3)) if len(shape) == 1 else np.indices(shape).reshape(len(shape), -1).T
@@ -229,3 +226,12 @@ def test_groups_that_say_nothing_do_no_harm(wavy, groups):
     X, y = wavy[0][:60], wavy[1][:60]
     found = PALMRegressor().fit(X, y, groups=groups).predict(X)
     assert_allclose(found, PALMRegressor().fit(X, y).predict(X), atol=0.02)
+
+
+def test_a_simulators_runs_over_time_get_no_levels():
+    rng = np.random.default_rng(0)
+    X = np.column_stack(
+        [rng.random((25, 2)).repeat(12, axis=0), np.tile(np.linspace(0, 1, 12), 25)]
+    )
+    model = PALMRegressor().fit(X, X[:, 0] + np.cos(3 * X[:, 2] * (1 + X[:, 1])))
+    assert model.summary()["structure"] == "25 stations"

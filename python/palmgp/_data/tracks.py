@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
@@ -31,7 +33,7 @@ def find_tracks(X: Floats, units: Units, job: _core.Job) -> Indices | None:
     if not 2 <= units.dim <= _MOST_INPUTS or len(X) < 3 * _LEAST_ROWS:
         return None
     points = units.encode(X)
-    if not _lie_on_lines(points):
+    if not _lie_on_lines(points) or _is_an_image(X):
         return None
     for split in (_by_order, lambda points: _by_geometry(points, job)):
         labels = split(points)
@@ -40,6 +42,13 @@ def find_tracks(X: Floats, units: Units, job: _core.Job) -> Indices | None:
         if len(long) > 1 and long.sum() >= _LEAST_SHARE * len(points):
             return labels.astype(np.uint32)
     return None
+
+
+def _is_an_image(X: Floats) -> bool:
+    """A long, narrow raster looks like lines once it is coded, but its cells are nearly square."""
+    levels = [own for column in X.T if len(own := np.unique(column)) > 1]
+    steps = [np.median(np.diff(own)) for own in levels]
+    return math.prod(map(len, levels)) <= 8 * len(X) and bool(max(steps) < 2.5 * min(steps))
 
 
 def _lie_on_lines(points: Floats) -> bool:

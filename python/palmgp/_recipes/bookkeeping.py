@@ -15,6 +15,8 @@ from .._fitted.ledger import Ledger
 from .._fitted.model import Model, trend_at
 from .grouping import Grouping
 
+_BLOCK = 1 << 18
+
 
 def with_ledger(
     model: Model, rows: Observations, grouping: Grouping | None, job: _core.Job
@@ -25,9 +27,10 @@ def with_ledger(
         return replace(model, ledger=None)
     sites = np.arange(len(rows), dtype=np.uint32)
     if len(rows) != len(data) or model.outliers:
-        layout = _core.Layout(job, data, identity_metric(data.dim), 0)
-        sites = layout.nearest(job, model.units.encode(rows.X), 1)[0].ravel()
-        _mark_outliers(sites, model, rows, job)
+        points = model.units.encode(rows.X)
+        aside = _places_aside(points, model, rows, job)
+        sites[aside >= 0] = len(data) + aside[aside >= 0]
+        sites[aside < 0] = _sites_of(points[aside < 0], data, job)
     noise_var = None if rows.noise_var is None else np.array(rows.noise_var)
     ledger = Ledger(sites, rows.y.copy(), noise_var)
     if grouping is None:
@@ -36,17 +39,28 @@ def with_ledger(
     return replace(model, ledger=replace(ledger, groups=numbers, kind=grouping.kind, labels=labels))
 
 
-def _mark_outliers(sites: Indices, model: Model, rows: Observations, job: _core.Job) -> None:
+def _sites_of(points: Floats, data: _core.Dataset, job: _core.Job) -> Indices:
+    if np.array_equal(points, data.x()[: len(points)]):
+        return np.arange(len(points), dtype=np.uint32)
+    layout = _core.Layout(job, data, identity_metric(data.dim), 0)
+    blocks = np.array_split(points, len(points) // _BLOCK + 1)
+    return np.concatenate([layout.nearest(job, block, 1)[0][:, 0] for block in blocks])
+
+
+def _places_aside(points: Floats, model: Model, rows: Observations, job: _core.Job) -> np.ndarray:
+    """Each row's place among those that were set aside, or -1."""
+    places = np.full(len(points), -1)
     if model.set_aside is None or not model.outliers:
-        return
-    points, y = model.units.encode(rows.X), model.set_aside[:, -1]
+        return places
+    y = model.set_aside[:, -1]
     tree = KDTree(model.units.encode(np.ascontiguousarray(model.set_aside[:, :-1])))
     near = np.flatnonzero(np.isfinite(tree.query(points, distance_upper_bound=1e-8)[0]))
     own = rows.y[near] - trend_at(model.trend, rows.X[near], job)
     for row, value, found in zip(near, own, tree.query_ball_point(points[near], 1e-8), strict=True):
         best = found[int(np.argmin(np.abs(y[found] - value)))]
         if abs(y[best] - value) <= 1e-9 * max(abs(value), model.units.y_scale):
-            sites[row] = len(model.ensemble.data()) + best
+            places[row] = best
+    return places
 
 
 def _of_every_row(

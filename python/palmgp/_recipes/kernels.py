@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -25,6 +26,7 @@ WIDEST_HOLE = 1 / 8
 _MOST_SHEARED = 20
 #: Blocks differ in amplitude; this is the rows' worth of belief that they do not.
 _SCALE_DOF = 6.0
+_FOLDS = 5
 #: Up to this many sites, one exact GP is both better and fast enough.
 FEW_SITES = 1000
 #: Up to this many they form one block, and up to this many the kernel's parameters are in doubt.
@@ -36,6 +38,10 @@ class Fit:
     covariance: Covariance
     #: The deviance, plus a charge for each parameter.
     cost: float
+
+
+def _least_cost(fits: list[Fit]) -> float:
+    return fits[0].cost
 
 
 def routing_metric(covariance: Covariance) -> tuple[float, ...]:
@@ -72,12 +78,12 @@ class Proposer:
         """Plausible covariances, from the simplest. Each is more likely than the one before.
 
         Shear and sums of kernels are tried only if `elaborate`. If stations report at common times,
-        `step` is that input and the interval between them.
+        `step` is that input and the interval between them. `on_tracks` says the rows lie on lines.
         """
         free_metric = elaborate and self.fixed.lengthscales is None
         rough = self.rough
         self._lay_out(routing_metric(rough), blocks=48 if self.data.dim <= 3 else 32)
-        if free_metric and len(self.data) <= FEW_SITES:
+        if free_metric and self._is_small_map:
             singles = self._from_plainest(rough)
         else:
             singles = self._climb(rough)
@@ -86,13 +92,12 @@ class Proposer:
         found = [fit.covariance for fit in reversed(singles[: 1 if self.is_whole else 2])]
         least = singles[0].cost
         if free_metric and self.fixed.kernel is None and len(self.data) > VERY_FEW_SITES:
-            covariances = [fit.covariance for fit in singles[:2]]
-            for fit in (
-                self._sums(covariances) if step is None else self._by_steps(covariances[0], *step)
-            ):
-                if fit.cost < least and (
-                    step or not self._follows_lines(fit.covariance, on_tracks)
-                ):
+            plain = [fit.covariance for fit in singles[:2]]
+            sums = self._sums(plain) if step is None or len(self.data) <= FEW_SITES else []
+            for fit in sums + (self._by_steps(plain[0], *step) if step else []):
+                if fit.cost >= least:
+                    continue
+                if step or not self._follows_lines(fit.covariance, on_tracks):
                     found, least = [*found, fit.covariance], fit.cost
         return found
 
@@ -113,12 +118,8 @@ class Proposer:
         start = start.shifted(start.scales_at(0), -math.log(length))
         return self.learn([Free(0, -60, 15, 0, 5)], start, self.data, 5e-3)[0]
 
-    def spent_on(self, covariance: Covariance) -> int:
-        """About how many parameters were learned for it."""
-        return len(set(covariance.parameters) - {0.0})
-
     def rebase(self, data: _core.Dataset) -> None:
-        """Takes other responses at the same sites."""
+        """Lays out other data in the same metric: new responses, or nearly the same sites."""
         self.data = data
         self.layout = _core.Layout(self._progress.job, data, self.metric, self._seed)
 
@@ -133,6 +134,15 @@ class Proposer:
     def is_whole(self) -> bool:
         """Whether one block holds every row."""
         return len(self.data) <= _WHOLE
+
+    @property
+    def is_map(self) -> bool:
+        """Whether there are at most two inputs, which are then likely to be alike."""
+        return self.data.dim - (self.fixed.globe is not None) <= 2
+
+    @property
+    def _is_small_map(self) -> bool:
+        return self.is_map and len(self.data) <= FEW_SITES
 
     @property
     def _can_shear(self) -> bool:
@@ -186,7 +196,7 @@ class Proposer:
         return self._climb(self._search(sheared.covariance, sheared=True).covariance)
 
     def _from_plainest(self, rough: Covariance) -> list[Fit]:
-        """With few rows, each step away from a round Matérn 1/2 kernel has to be earned."""
+        """On a map of few rows, each step away from a round Matérn 1/2 kernel has to be earned."""
         dim, kernel = self.data.dim, self.fixed.kernel or "matern12"
         start = Covariance.of(kernel, np.full(dim, 0.2 * math.sqrt(dim)), rough.nugget)
         self._is_round = True
@@ -195,29 +205,46 @@ class Proposer:
         if dim == (AXES if self.fixed.globe else 1):
             return plain
         self._is_round = False
-        fits = [plain, self._climb(rough), self._climb(plain[0].covariance)]
+        free = min(self._climb(rough), self._climb(plain[0].covariance), key=_least_cost)
+        best = min(plain, free, key=_least_cost)
         if self._can_shear:
             # The rough kernel's likelihood has fewer false summits.
-            base = min(fits[1][0], fits[2][0], key=lambda fit: fit.cost).covariance
-            base = replace(base, kernels=(kernel,)) if dim <= 3 else base
+            base = replace(free[0].covariance, kernels=(kernel,))
             sheared = self._search(base, sheared=True, tolerance=1e-3).covariance
-            charge = self.charge(len(sheared.shear_at(0)))
-            fits.append([replace(fit, cost=fit.cost + charge) for fit in self._climb(sheared)])
-        best = min(fits, key=lambda own: own[0].cost)
+            # The searches that follow hold the shear, and are charged for it all the same.
+            self._spent = self.charge(len(sheared.shear_at(0)))
+            oblique = self._climb(sheared)
+            best = min(best, oblique, key=_least_cost)
+            self._spent *= best is oblique
         self._is_round = best is plain
-        self._spent = 0 if len(fits) == 3 or best is not fits[3] else charge
         self._lay_out(routing_metric(best[0].covariance), len(self.blocks), keep_blocks=True)
         return best
 
+    def left_out(self, covariance: Covariance) -> tuple[Floats, Floats]:
+        """The error and the variance of each row of each block, when it is left out of that."""
+        (sizes, rows), blocks, job = self.blocks.arrays(), self.blocks, self._progress.job
+        centers = self.x[rows[np.cumsum(sizes) - 1]]
+        found = _core.trial(job, GpLearner(covariance), self.data, centers, blocks, blocks)
+        return self.data.y()[rows] - found[:, 0], found[:, 1] + found[:, 2]
+
+    def cross_validated(self, covariance: Covariance) -> tuple[Floats, Floats]:
+        """The same for rows that were also left out of learning, in a few folds of one block."""
+        folds, job, found = self._rng.permutation(len(self.x)) % _FOLDS, self._progress.job, []
+        for fold in range(_FOLDS):
+            rest, asked = copy.copy(self), np.flatnonzero(folds == fold)
+            rest.blocks = as_rows([np.flatnonzero(folds != fold)])
+            learner = GpLearner(rest._search(covariance, tolerance=2e-3).covariance)
+            moments = _core.trial(
+                job, learner, self.data, self.x[:1], rest.blocks, as_rows([asked])
+            )
+            found.append([self.data.y()[asked] - moments[:, 0], moments[:, 1] + moments[:, 2]])
+        errors, variances = np.hstack(found)
+        return errors, variances
+
     def _heavy_tails(self, covariance: Covariance) -> float:
         """By how much the likelihood overstates its evidence, given the errors' kurtosis."""
-        sizes, rows = self.blocks.arrays()
-        centers = self.x[rows[np.cumsum(sizes) - 1]]
-        learner, job = GpLearner(covariance), self._progress.job
-        mean, latent, noise, _ = _core.trial(
-            job, learner, self.data, centers, self.blocks, self.blocks
-        ).T
-        squares = (self.data.y()[rows] - mean) ** 2 / (latent + noise) + 1e-100
+        errors, variances = self.left_out(covariance)
+        squares = errors**2 / variances + 1e-100
         return float(np.clip((np.mean(squares**2) / np.mean(squares) ** 2 - 1) / 2, 1, 6))
 
     def _by_steps(self, single: Covariance, axis: int, step: float) -> list[Fit]:
@@ -274,7 +301,7 @@ class Proposer:
             free += [Free(index, -5, 5, 0, 1) for index in start.shear_at(term) if sheared]
         free = list(fixed.tie(free, start, self._is_round))
         found, deviance = self.learn(free, start, self.data, tolerance)
-        is_smooth = len(self.data) <= FEW_SITES and found.kernels[0] != "matern12"
+        is_smooth = self._is_small_map and found.kernels[0] != "matern12"
         return Fit(found, deviance / self._doubt + self.charge(len(free) + is_smooth) + self._spent)
 
     def learn(

@@ -159,7 +159,8 @@ class Choice:
 
     def _choose_rescale(self) -> None:
         """From the steadiest to the most local, each of which must do clearly better."""
-        noise = self._free.noise
+        # A floor is for what lines do not show of themselves, so their rows may not scale it.
+        noise = "constant" if self.is_blunt and self._free.noise == "auto" else self._free.noise
         varying = noise in ("auto", "varying")
         options = [
             Rescale(20, 1, noise == "varying"),

@@ -26,6 +26,8 @@ from .stations import plain_levels
 _LEEWAY = 0.3
 #: Offsets are used if this share of them is found again in other rows.
 _REPLICATED = 0.7
+#: Levels are smooth if their error when left out is this share of their spread.
+_SMOOTH = 0.02
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,9 @@ def first_estimate(
         return None
     if grouping.kind == "stations" and grouping.network is not None:
         levels = plain_levels(grouping.network, rows.y)
-        return None if levels is None else Levelling(grouping, levels)
+        if levels is None or _are_smooth(grouping.network.places, levels, options, progress):
+            return None
+        return Levelling(grouping, levels)
     if not 1 < int(grouping.numbers.max()) + 1 < len(rows):
         return None
     data = units.dataset(rows.X, rows.y, rows.noise_var).rounded(progress.job)
@@ -77,6 +81,15 @@ def first_estimate(
     # The variance is itself uncertain, as is the mean of so few offsets.
     std = math.sqrt(variance * (1 + 3 / len(values)))
     return Levelling(grouping, values * units.y_scale, std * units.y_scale)
+
+
+def _are_smooth(places: Floats, levels: Floats, options: Options, progress: Progress) -> bool:
+    """Whether neighbours all but fix each level, as with a simulator's runs."""
+    units = Units.robust(places, levels, options.lonlat)
+    data = units.dataset(places, levels).rounded(progress.job)
+    proposer = Proposer(data, Constraints(globe=units.globe), options.seed, progress)
+    errors = proposer.left_out(proposer.candidates(elaborate=False)[-1])[0]
+    return bool(np.sqrt(np.mean(errors**2)) < _SMOOTH)
 
 
 def refined(

@@ -24,6 +24,8 @@ _BLOCK, _OVERLAP = 96, 2
 _SQUARES = 16
 #: The least and the greatest width of a track's ridge, in steps along it.
 _WIDTHS = (0.05, 0.5)
+#: A new line's error holds its own drift, and about half of that of the lines beside it.
+_DRIFTS = 1.5
 #: Stands for y among the labels that the core returns.
 _RESPONSE = 2**32 - 1
 #: Offsets must pay for this many parameters, since a poor kernel can make them look useful.
@@ -87,7 +89,11 @@ def beside_drift(proposer: Proposer, guide: Covariance, labels: Indices) -> Cova
     kernels = sorted({guide.kernels[0], "matern52"})
     fits = (proposer.learn(free, replace(start, kernels=(k, k)), labelled, 5e-3) for k in kernels)
     found = min(fits, key=lambda fit: fit[1])[0]
-    own = [*found.metric(0)[:dim], *guide.metric(0)[dim:], math.log(found.nugget + found.weight(1))]
+    own = [
+        *found.metric(0)[:dim],
+        *guide.metric(0)[dim:],
+        math.log(found.nugget + _DRIFTS * found.weight(1)),
+    ]
     return Covariance(found.kernels[:1], dim, (found.parameters[0], *own))
 
 

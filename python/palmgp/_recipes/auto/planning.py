@@ -25,6 +25,8 @@ from .trials import Outcome, Trials
 _TRIAL_ROWS, _TRIAL_SIZE = 200, 32
 #: One exact GP rehearses gaps from this many sites on, with lone experts of this many rows.
 _REHEARSAL_ROWS, _REHEARSAL_SIZE = 25, 128
+#: Its learning is cross-validated from this many sites on, and may widen its variance so much.
+_FOLD_ROWS, _MOST_ALLOWANCE = 15, 16
 #: Experts grow to no more than one in this many rows, or nothing about them would be local.
 _LEAST_SHARES = 6
 #: The most rows that an expert is given because few experts were asked for.
@@ -87,11 +89,9 @@ def _one_expert(
     if gp is None:
         metric = routing_metric(kernel)
         return Team(Plan(other_learner(options, metric, kernel.nugget), design), metric)
-    is_learned, allowance = gp.lengthscale is None, 1.0
-    if is_learned and len(data) > VERY_FEW_SITES:
-        # As in Akaike's criterion, each parameter has flattered the fit by about two rows.
-        allowance += 2 * proposer.spent_on(kernel) / len(data)
-    elif is_learned and len(data) > 1 and np.ptp(data.y()) > 0:
+    is_learned = gp.lengthscale is None and np.ptp(data.y()) > 0
+    allowance = _allowance(proposer, kernel) if is_learned else 1.0
+    if is_learned and len(data) <= VERY_FEW_SITES:
         kernel = stand_in(kernel, data, proposer.fixed, options.seed)
     team = Team(Plan(GpLearner(kernel), design), routing_metric(kernel), allowance=allowance)
     if len(data) < _REHEARSAL_ROWS:
@@ -105,6 +105,17 @@ def _one_expert(
     # A few overlapping holes may widen the kernel's own word, but not narrow it.
     gain = max(gap_gain(holes, np.inf, proposer.fixed.absolute_noise), allowance)
     return _rehearsed(team, trials, holes, gain if is_learned else 1.0)
+
+
+def _allowance(proposer: Proposer, kernel: Covariance) -> float:
+    """What the latent variance is multiplied by, since the kernel was fitted to these very rows."""
+    sites = len(proposer.x)
+    if not proposer.is_map and proposer.is_whole and sites >= _FOLD_ROWS:
+        # A lengthscale for each of several inputs can fit few rows far too well.
+        errors, variances = proposer.cross_validated(kernel)
+        return float(np.clip(np.mean(errors**2 / variances), 1, _MOST_ALLOWANCE))
+    # As in Akaike's criterion, each parameter has flattered the fit by about two rows.
+    return 1 + 2 * len(set(kernel.parameters) - {0.0}) / sites * (sites > VERY_FEW_SITES)
 
 
 def _rehearsed(team: Team, trials: Trials, holes: Outcome, gain: float) -> Team:
