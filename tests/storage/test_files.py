@@ -1,5 +1,6 @@
 """Saving and loading, and files that are not what they claim to be."""
 
+import contextlib
 import copy
 import functools
 import hashlib
@@ -335,3 +336,21 @@ def test_a_file_with_a_valid_checksum_and_bad_contents_fails_cleanly_or_works(pa
             continue
         assert np.isfinite(results).all(), key
     assert rounds / 3 < refused < rounds
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore::UserWarning")
+@pytest.mark.parametrize("name", ["tracks", "stations", "transect", "levels", "outliers"])
+def test_spoilt_structure_fails_cleanly_or_works(path, name):
+    good, rng = contents(f"../v3/{name}"), np.random.default_rng(0)
+    queries = np.load(STORED / f"../v3/{name}.npz")["queries"]
+    for _ in range(60):
+        tree = copy.deepcopy(good)
+        state = tree["models"][0]
+        spots = [*places(state["layers"]), *places(state["ledger"] or [])]
+        node, key = spots[rng.integers(len(spots))]
+        node[key] = spoilt(node[key], rng)
+        container.write(path, tree, None)
+        with contextlib.suppress(ValueError):
+            model = palmgp.load(path)
+            assert np.isfinite(model.predict(queries, True)).all(), key
+            assert np.isfinite(model.leave_out()).all(), key

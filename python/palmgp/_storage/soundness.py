@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._base.names import KERNELS
 from .._fitted.layers import Layer
 from .._fitted.layers.offsets import Offsets
 from .._fitted.layers.outages import Outages
@@ -32,7 +33,11 @@ def _is_sound(layer: Layer, model: Model) -> bool:
     if isinstance(layer, Beside):
         own = layer.covariance
         return (
-            own.dim == dim and len(own.kernels) <= 2 and _finite(np.array(own.parameters), 1, 300)
+            own.dim == dim
+            and len(own.kernels) in (1, 2)
+            and set(own.kernels) <= set(KERNELS[1:])
+            and len(own.parameters) == own.weight_at(len(own.kernels)) + 1
+            and _finite(np.array(own.parameters[:-1], dtype=np.float64), 1, 100)
         )
     if isinstance(layer, Offsets):
         return (

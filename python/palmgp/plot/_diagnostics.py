@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 #: Pairs start from this many rows, and end at so many of the nearest in ever thinner subsets.
-_STARTS, _PARTNERS = 3000, 8
+_STARTS, _PARTNERS, _SUBSETS = 3000, 8, 100
 _BINS, _LEAST_PAIRS = 24, 20
 _MOST_DOTS = 200_000
 #: Inputs whose widths are within this factor of one another are taken to share a unit.
@@ -121,13 +121,16 @@ def _distance(model: Model) -> tuple[Floats, str]:
 
 def _pairs(points: Floats) -> np.ndarray:
     """Two rows of row numbers, whose distances span every scale."""
-    order, found = np.random.default_rng(0).permutation(len(points)), []
-    starts, size = order[-_STARTS:], len(points)
+    rng, size, found = np.random.default_rng(0), len(points), []
+    starts = rng.permutation(size)[:_STARTS]
     while size >= 2:
-        near = KDTree(points[order[:size]]).query(
-            points[starts], list(range(1, min(size, _PARTNERS + 1) + 1))
-        )[1]
-        found.append(np.column_stack([starts.repeat(near.shape[1]), order[near.ravel()]]))
+        # Several subsets of each size, or every long pair would end at the same few rows.
+        count = min(len(points) // size, len(starts), _SUBSETS)
+        subsets = rng.permutation(len(points))[: count * size].reshape(count, size)
+        ranks = list(range(1, min(size, _PARTNERS + 1) + 1))
+        for own, subset in zip(np.array_split(starts, count), subsets, strict=True):
+            near = KDTree(points[subset]).query(points[own], ranks)[1]
+            found.append(np.column_stack([own.repeat(len(ranks)), subset[near.ravel()]]))
         size //= 4
     pairs = np.unique(np.sort(np.vstack(found), axis=1), axis=0)
     return np.transpose(pairs[pairs[:, 0] != pairs[:, 1]])

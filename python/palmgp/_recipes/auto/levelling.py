@@ -24,8 +24,6 @@ from .stations import plain_levels
 
 #: Refining a station's level moves it by about this many standard deviations of the rest of y.
 _LEEWAY = 0.3
-#: Offsets are used if this share of them is found again in other rows.
-_REPLICATED = 0.7
 #: Levels are smooth if their error when left out is this share of their spread.
 _SMOOTH = 0.02
 
@@ -71,13 +69,9 @@ def first_estimate(
     data = units.dataset(rows.X, rows.y, rows.noise_var).rounded(progress.job)
     fixed = Constraints.of(gp, units, rows.noise_var is not None)
     proposer = Proposer(data, fixed, options.seed, progress)
-    if (found := offsets.variance_of_offsets(proposer, grouping.numbers)) is None:
+    if (found := offsets.estimate(proposer, grouping.numbers, progress.job)) is None:
         return None
-    surface, variance = found
-    halves = offsets.weigh(proposer.layout, data, grouping.numbers, surface, progress.job)
-    if offsets.replication(halves, variance) < _REPLICATED:
-        return None
-    values = (halves[0] + halves[1]).solve(variance)
+    values, variance = found
     # The variance is itself uncertain, as is the mean of so few offsets.
     std = math.sqrt(variance * (1 + 3 / len(values)))
     return Levelling(grouping, values * units.y_scale, std * units.y_scale)

@@ -30,12 +30,14 @@ _DRIFTS = 1.5
 _RESPONSE = 2**32 - 1
 #: Offsets must pay for this many parameters, since a poor kernel can make them look useful.
 _PRICE = 4
+#: And this share of them must be found again in other rows.
+_REPLICATED = 0.7
 #: The log reciprocal lengthscales that set labels apart, and that ignore an input.
 _APART, _IGNORED = 5.0, -40.0
 
 
-def variance_of_offsets(proposer: Proposer, labels: Indices) -> tuple[Covariance, float] | None:
-    """The surface's covariance and the offsets' variance, or None if the rows show no offsets.
+def estimate(proposer: Proposer, labels: Indices, job: _core.Job) -> tuple[Floats, float] | None:
+    """The offsets and their variance, or None if the rows do not bear them out.
 
     The label is one more input, which the surface ignores and a second kernel alone sees.
     """
@@ -58,18 +60,19 @@ def variance_of_offsets(proposer: Proposer, labels: Indices) -> tuple[Covariance
         return proposer.learn(list(fixed.tie(free, start)), start, labelled, 2e-3)
 
     best, deviance = search(start, True)
+    lengthscales, variance = best.lengthscales(0)[:dim], best.weight(1)
+    surface = Covariance.of(best.kernels[0], lengthscales, best.nugget, best.weight(0))
+    halves = weigh(proposer.layout, data, labels, surface, job)
+    if _replication(halves, variance) < _REPLICATED:
+        return None
     for kernel in () if fixed.kernel else ("matern12", "matern52"):
         other, less = search(replace(best, kernels=(kernel, "gaussian")), True)
         if less < deviance:
             best, deviance = other, less
             break
-    gain = search(best, False)[1] - deviance
-    if gain < proposer.charge(_PRICE):
+    if search(best, False)[1] - deviance < proposer.charge(_PRICE):
         return None
-    surface = Covariance.of(
-        best.kernels[0], best.lengthscales(0)[:dim], best.nugget, best.weight(0)
-    )
-    return surface, best.weight(1)
+    return (halves[0] + halves[1]).solve(best.weight(1)), best.weight(1)
 
 
 def beside_drift(proposer: Proposer, guide: Covariance, labels: Indices) -> Covariance:
@@ -144,7 +147,7 @@ def weigh(
     return of(is_even), of(~is_even)
 
 
-def replication(halves: tuple[Evidence, Evidence], variance: float) -> float:
+def _replication(halves: tuple[Evidence, Evidence], variance: float) -> float:
     """The share of the offsets from either half that the other half bears out.
 
     It is near one if tracks differ by a constant, and low if they merely disagree here and there.

@@ -31,9 +31,11 @@ def covering_gain(
 ) -> float:
     """The factor on `variances`, beside `fixed` ones, that makes 95% intervals cover 95%.
 
-    It is one if that does so within the `slack`, by default half the sampling error.
+    It is one if that does so within half the sampling error. With a `slack`, it is the factor
+    nearest to one that does so within that.
     """
     needed = (errors**2 / Z95_SQUARED - fixed) / variances
-    slack = slack or 0.5 * sampling_error(needed.size)
-    low, best, high = np.quantile(needed, [0.95 - slack, 0.95, min(0.95 + slack, 1)])
+    margin = slack or 0.5 * sampling_error(needed.size)
+    low, best, high = np.quantile(needed, [0.95 - margin, 0.95, min(0.95 + margin, 1)])
+    best = best if slack is None else np.clip(1, low, high)
     return 1.0 if low <= 1 <= high else float(np.clip(best, 1e-4, 1e4))
