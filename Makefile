@@ -43,7 +43,6 @@ lint: $(BIN)/.ready
 	$(BIN)/mypy
 	PYTHONPATH=python $(BIN)/lint-imports
 	cargo fmt --check
-	cargo clippy --locked --features python -- -D warnings
 	cargo clippy --locked --all-targets --all-features -- -D warnings
 
 # After the build, whose compiled crates it shares.

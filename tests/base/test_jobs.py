@@ -92,7 +92,7 @@ def test_n_jobs_sets_the_number_of_threads(n_jobs, environment, expected):
         from glob import glob
         names = lambda: [open(path).read() for path in glob("/proc/self/task/*/comm")]
         before = len(names())
-        model = PALMRegressor(n_jobs={n_jobs}).fit(X, y)
+        model = PALMRegressor(n_jobs={n_jobs}, expert_size=30).fit(X[:300], y[:300])
         # A pickle forgets a number of threads that is more than the cores.
         (pickle.loads(pickle.dumps(model)) if {expected <= jobs.cpu_count()} else model).predict(X)
         print(len(names()) - before, sum(name.startswith("palmgp") for name in names()))
@@ -147,6 +147,6 @@ def test_progress_shows_on_long_work_that_someone_watches(
 ):
     monkeypatch.setattr(sys, "stderr", stream())
     monkeypatch.setattr(jobs, "_PATIENCE", patience)
-    PALMRegressor(verbose=verbose).fit(*wavy).predict(wavy[0])
+    PALMRegressor(verbose=verbose).fit(wavy[0][:300], wavy[1][:300]).predict(wavy[0])
     output = sys.stderr.getvalue()
     assert ("Fitting" in output, "Predicting" in output) == (shown, shown)

@@ -31,7 +31,7 @@ HEAVY = "{'numpy', 'pandas', 'sklearn', 'matplotlib'}"
 def test_help_and_usage_errors_load_no_library(command, status):
     code = f"""
 import sys
-from palmgp._cli import main, terrain
+from palmgp._cli import main
 assert main({command.split()}) == {status}
 assert not {HEAVY} & set(sys.modules)
 """
@@ -48,7 +48,7 @@ def interrupt(event, arguments):
     if event == "import" and arguments[0].startswith({module!r}):
         signal.raise_signal(signal.SIGINT)
 sys.addaudithook(interrupt)
-from palmgp._cli import main, terrain
+from palmgp._cli import main
 sys.exit(main(["experts"]))
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.base import clone
 
 from palmgp import LocalGP, PALMRegressor, metrics
 
@@ -34,6 +35,17 @@ def data(rng):
     return X, surface(X) + rng.normal(0, NOISE, len(X)), rng.uniform(0.02, 0.98, (600, 2))
 
 
+_plain_fits = {}
+
+
+@pytest.fixture
+def plain(model, data):
+    """The model fitted to the data as it is, which many tests compare with."""
+    if (key := (model.expert, model.recipe)) not in _plain_fits:
+        _plain_fits[key] = clone(model).fit(*data[:2])
+    return _plain_fits[key]
+
+
 def error(model, X, y, queries, truth):
     return metrics.rmse(truth, model.fit(X, y).predict(queries))
 
@@ -46,10 +58,10 @@ def test_constant_y(model, data, value):
     assert np.all((std > 0) & np.isfinite(std))
 
 
-def test_y_constant_over_one_region(model, data):
+def test_y_constant_over_one_region(model, plain, data):
     X, y, queries = data
     flat, rest = queries[queries[:, 0] < 0.2], queries[queries[:, 0] > 0.6]
-    usual = error(model, X, y, rest, surface(rest))
+    usual = metrics.rmse(surface(rest), plain.predict(rest))
     assert error(model, X, np.where(X[:, 0] < 0.4, 0.3, y), rest, surface(rest)) < 1.4 * usual
     mean, std = model.predict(flat, True)
     assert metrics.rmse(np.full(len(flat), 0.3), mean) < 0.01
@@ -76,9 +88,9 @@ def test_more_experts_than_rows(model, data):
 @pytest.mark.parametrize(
     "extra", [lambda X: np.full(len(X), 3.0), lambda X: X[:, 0], lambda X: 32 - 1.8 * X[:, 1]]
 )
-def test_a_constant_or_copied_column_changes_nothing(model, data, extra):
+def test_a_constant_or_copied_column_changes_nothing(model, plain, data, extra):
     X, y, queries = data
-    expected = model.fit(X, y).predict(queries, True)
+    expected = plain.predict(queries, True)
     model.fit(np.column_stack([X, extra(X)]), y)
     assert_allclose(model.predict(np.column_stack([queries, extra(queries)]), True), expected)
 
@@ -99,10 +111,10 @@ def test_all_rows_at_one_site(model, rng):
 
 
 @pytest.mark.parametrize("apart", [0, 1e-12])
-def test_duplicated_rows_do_not_collapse_the_noise(model, data, rng, apart):
+def test_duplicated_rows_do_not_collapse_the_noise(model, plain, data, rng, apart):
     X, y, queries = data
-    usual = error(model, X, y, queries, surface(queries))
-    usual_std = np.median(model.predict(queries, True)[1])
+    usual = metrics.rmse(surface(queries), plain.predict(queries))
+    usual_std = np.median(plain.predict(queries, True)[1])
     twice = np.vstack([X, X + apart * rng.choice([-1, 1], X.shape)])
     assert error(model, twice, np.tile(y, 2), queries, surface(queries)) < 1.15 * usual
     assert np.median(model.predict(queries, True)[1]) == pytest.approx(usual_std, rel=0.1)
@@ -117,9 +129,9 @@ def test_duplicated_rows_do_not_collapse_the_noise(model, data, rng, apart):
         (np.copy, 1e12),
     ],
 )
-def test_awkward_units_are_as_good_as_plain_ones(model, data, move, y_scale):
+def test_awkward_units_are_as_good_as_plain_ones(model, plain, data, move, y_scale):
     X, y, queries = data
-    usual = error(model, X, y, queries, surface(queries))
+    usual = metrics.rmse(surface(queries), plain.predict(queries))
     assert (
         error(model, move(X), y_scale * y, move(queries), y_scale * surface(queries))
         < 1.15 * y_scale * usual
@@ -214,8 +226,8 @@ def test_a_step_does_only_local_damage(model, rng):
 
 
 @pytest.mark.parametrize("distance", [1e3, 1e30, 1e300])
-def test_a_query_very_far_away(model, data, distance):
-    X, y, _ = data
-    mean, std = model.fit(X, y).predict([[distance, -distance], [0.5, distance]], True)
+def test_a_query_very_far_away(plain, data, distance):
+    y = data[1]
+    mean, std = plain.predict([[distance, -distance], [0.5, distance]], True)
     assert np.isfinite([mean, std]).all()
     assert std.min() > 0.95 * y.std()
