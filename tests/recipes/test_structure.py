@@ -12,6 +12,12 @@ from surveys import flight_lines, gauges, judged, smooth
 
 import palmgp
 from palmgp import PALMRegressor, SequentialBooster, metrics
+from palmgp._base.jobs import Progress
+from palmgp._data.tracks import find_tracks
+from palmgp._data.units import Units
+from palmgp._recipes.auto import offsets
+from palmgp._recipes.coding import Constraints
+from palmgp._recipes.kernels import Proposer
 from palmgp.testing import assert_continuous
 
 pytestmark = pytest.mark.xdist_group("structure")
@@ -80,12 +86,12 @@ def test_tracks_that_agree_get_no_offsets():
 @pytest.mark.parametrize("expert", ["gp", "polynomial"])
 def test_batches_that_share_their_ground(wavy, expert):
     (X, y), rng = (part[:1200] for part in wavy), np.random.default_rng(0)
-    batch, offsets = rng.integers(12, size=len(y)), rng.normal(0, 0.5, 12)
-    model = PALMRegressor(expert).fit(X, y + offsets[batch] - offsets.mean(), groups=batch)
+    batch, shifts = rng.integers(12, size=len(y)), rng.normal(0, 0.5, 12)
+    model = PALMRegressor(expert).fit(X, y + shifts[batch] - shifts.mean(), groups=batch)
     queries = wavy[0][2000:]
     mean, std = model.predict(queries, True)
     assert metrics.rmse(np.sin(7 * queries[:, 0]) * np.cos(5 * queries[:, 1]), mean) < 0.04
-    assert np.median(std) == pytest.approx(offsets.std(), rel=0.35)
+    assert np.median(std) == pytest.approx(shifts.std(), rel=0.35)
 
 
 def test_lines_that_drift_do_not_make_the_surface_ring():
@@ -235,3 +241,12 @@ def test_a_simulators_runs_over_time_get_no_levels():
     )
     model = PALMRegressor().fit(X, X[:, 0] + np.cos(3 * X[:, 2] * (1 + X[:, 1])))
     assert model.summary()["structure"] == "25 stations"
+
+
+def test_a_real_magnetic_survey_gets_no_false_offsets(shared):
+    with np.load(shared / "data" / "rio.npz") as file:
+        X, y = file["X_train"], file["y_train"]
+    units, progress = Units.robust(X, y), Progress(1)
+    labels = find_tracks(X, units, progress.job)
+    proposer = Proposer(units.dataset(X, y).rounded(progress.job), Constraints(), 0, progress)
+    assert offsets.estimate(proposer, labels, progress.job) is None

@@ -30,7 +30,7 @@ _DRIFTS = 1.5
 _RESPONSE = 2**32 - 1
 #: Offsets must pay for this many parameters, since a poor kernel can make them look useful.
 _PRICE = 4
-#: And this share of them must be found again in other rows.
+#: And other rows must find them again, to within this factor.
 _REPLICATED = 0.7
 #: The log reciprocal lengthscales that set labels apart, and that ignore an input.
 _APART, _IGNORED = 5.0, -40.0
@@ -59,20 +59,26 @@ def estimate(proposer: Proposer, labels: Indices, job: _core.Job) -> tuple[Float
         ]
         return proposer.learn(list(fixed.tie(free, start)), start, labelled, 2e-3)
 
+    def borne_out(found: Covariance) -> Floats | None:
+        lengthscales, variance = found.lengthscales(0)[:dim], found.weight(1)
+        surface = Covariance.of(found.kernels[0], lengthscales, found.nugget, found.weight(0))
+        halves = weigh(proposer.layout, data, labels, surface, job)
+        if not _REPLICATED < _replication(halves, variance) < 1 / _REPLICATED:
+            return None
+        return (halves[0] + halves[1]).solve(variance)
+
     best, deviance = search(start, True)
-    lengthscales, variance = best.lengthscales(0)[:dim], best.weight(1)
-    surface = Covariance.of(best.kernels[0], lengthscales, best.nugget, best.weight(0))
-    halves = weigh(proposer.layout, data, labels, surface, job)
-    if _replication(halves, variance) < _REPLICATED:
+    if (offsets := borne_out(best)) is None:
         return None
     for kernel in () if fixed.kernel else ("matern12", "matern52"):
         other, less = search(replace(best, kernels=(kernel, "gaussian")), True)
         if less < deviance:
-            best, deviance = other, less
+            # A kernel of the wrong smoothness can make false offsets agree: try them again.
+            best, deviance, offsets = other, less, borne_out(other)
             break
-    if search(best, False)[1] - deviance < proposer.charge(_PRICE):
+    if offsets is None or search(best, False)[1] - deviance < proposer.charge(_PRICE):
         return None
-    return (halves[0] + halves[1]).solve(best.weight(1)), best.weight(1)
+    return offsets, best.weight(1)
 
 
 def beside_drift(proposer: Proposer, guide: Covariance, labels: Indices) -> Covariance:
@@ -150,7 +156,7 @@ def weigh(
 def _replication(halves: tuple[Evidence, Evidence], variance: float) -> float:
     """The share of the offsets from either half that the other half bears out.
 
-    It is near one if tracks differ by a constant, and low if they merely disagree here and there.
+    It is near one if tracks differ by a constant, and not if they only disagree here and there.
     """
     found = [(half.solve(variance), other) for half, other in (halves, halves[::-1])]
     agreed = sum(offsets @ other.right for offsets, other in found)
