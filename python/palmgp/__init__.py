@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ._estimators.aggregate import aggregate
     from ._estimators.booster import SequentialBooster
     from ._estimators.experts import Linear, LocalGP, LocalPolynomial
-    from ._estimators.fill import fill_gaps
+    from ._estimators.filling.arrays import fill_gaps
     from ._estimators.loading import load
     from ._estimators.regressor import PALMRegressor
     from ._estimators.space_filling import space_filling
@@ -53,7 +53,7 @@ _HOMES = {
     "SklearnExpert": "_experts.sklearn",
     "aggregate": "_estimators.aggregate",
     "available_experts": "_experts.registry",
-    "fill_gaps": "_estimators.fill",
+    "fill_gaps": "_estimators.filling.arrays",
     "load": "_estimators.loading",
     "space_filling": "_estimators.space_filling",
 }

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import clone
 
-from .._base.public import public
-from .._base.types import Floats
-from .regressor import PALMRegressor
+from ..._base.public import public
+from ..._base.types import Floats
+from ..regressor import PALMRegressor
 
 
 @public
