@@ -55,7 +55,7 @@ def fill(
 ) -> None:
     options.keep_apart([data], [output, plot])
     with open_table(data, reading) as table:
-        names = predicting.result_names(table, table.names[table.find(flags.target)])
+        names = predicting.result_names(table, table.names[table.find(flags.required_target())])
         rows = training.prepare(table, reading, flags)
     gaps = np.isnan(rows.y)
     if not gaps.any():
@@ -148,7 +148,7 @@ def validate(
 ) -> None:
     options.keep_apart([data], [output, plot])
     with open_table(data, reading) as table:
-        target = table.names[table.find(flags.target)]
+        target = table.names[table.find(flags.required_target())]
         names = predicting.result_names(table, target, validation.COLUMNS) if output else []
         rows = training.prepare(table, reading, flags)
     fitted = fitting.fit(table, rows, flags, jobs)

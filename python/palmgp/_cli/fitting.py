@@ -42,11 +42,8 @@ def fit(table: Table, training: Training, flags: Fitting, jobs: int | None) -> F
         n_jobs=jobs,
         random_state=flags.seed,
     )
-    if flags.lonlat:
-        lonlat = tuple(table.names[table.find(name)] for name in flags.lonlat)
-        if unused := [name for name in lonlat if name not in training.inputs]:
-            raise ValueError(f"--lonlat names {quoted(unused[0])}. Add it to --inputs.")
-        model.set_params(lonlat=lonlat)
+    if training.notes.geographic:
+        model.set_params(lonlat=tuple(training.notes.coordinates))
 
     target = quoted(training.notes.target)
     say(f"Fitting {target} to {listed(training.inputs)} on {counted(len(y), 'row')}.")

@@ -5,12 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
+import click
+
 
 @dataclass(frozen=True)
 class Fitting:
     """The flags that `fit`, `fill` and `validate` share."""
 
-    target: str
+    #: A raster needs none.
+    target: str | None
     inputs: tuple[str, ...]
     noise_var: str | None
     groups: str | None
@@ -36,3 +39,8 @@ class Fitting:
                 f"--boost {self.boost} is the final number of experts, so it cannot be below "
                 f"--n-experts {self.n_experts}."
             )
+
+    def required_target(self) -> str:
+        if self.target is None:
+            raise click.MissingParameter(param_hint="'--target'", param_type="option")
+        return self.target

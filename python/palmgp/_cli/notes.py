@@ -22,6 +22,12 @@ class Notes:
     dates: list[str] = field(default_factory=list)
     ranges: list[list[float]] = field(default_factory=list)
     nodata: list[float] = field(default_factory=list)
+    #: The inputs that run east and north, if there are such.
+    coordinates: list[str] = field(default_factory=list)
+    #: Whether those are longitude and latitude.
+    geographic: bool = False
+    #: Their reference system, if the file gave one, in a form that pyproj reads.
+    crs: str | None = None
 
 
 @dataclass(frozen=True)
@@ -67,6 +73,11 @@ def _sound(notes: Notes, inputs: list[str]) -> bool:
         isinstance(notes.target, str | None)
         and isinstance(notes.dates, list)
         and all(name in inputs for name in notes.dates)
+        and isinstance(notes.coordinates, list)
+        and len(notes.coordinates) in (0, 2)
+        and all(name in inputs for name in notes.coordinates)
+        and isinstance(notes.geographic, bool)
+        and isinstance(notes.crs, str | None)
         and _finite(notes.nodata)
         and isinstance(notes.ranges, list)
         and len(notes.ranges) in (0, len(inputs))

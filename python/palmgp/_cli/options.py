@@ -151,7 +151,7 @@ reading = _gathered(
 fitting = _gathered(
     "flags",
     Fitting,
-    click.option("--target", required=True, metavar="COL", help="The column to predict."),
+    click.option("--target", metavar="COL", help="The column to predict."),
     click.option(
         "--inputs",
         metavar="A,B",

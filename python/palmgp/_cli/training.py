@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .._base.types import Floats
 from .._io.messages import counted, listed, quoted, say
-from .._io.tables import spelling
+from .._io.tables import axes, spelling
 from .._io.tables.choices import Reading
 from .._io.tables.table import Table
 from .._io.tables.values import Values
@@ -39,8 +39,11 @@ class Training:
     notes: Notes
 
 
-def prepare(table: Table, reading: Reading, flags: Fitting) -> Training:
-    outcome = table.find(flags.target)
+def prepare(
+    table: Table, reading: Reading, flags: Fitting, coordinates_only: bool = False
+) -> Training:
+    """`coordinates_only` is for a grid, on which no other column is known."""
+    outcome = table.find(flags.required_target())
     noise, group = (
         None if name is None else table.find(name) for name in (flags.noise_var, flags.groups)
     )
@@ -63,6 +66,9 @@ def prepare(table: Table, reading: Reading, flags: Fitting) -> Training:
         columns = {column: _read(values, cells, column) for column in named}
     else:
         columns, left_out = _default_inputs(table, cells, values, taken, y)
+    place, geographic = _coordinates(table, columns, flags)
+    if coordinates_only and place and not named:
+        columns = {column: columns[column] for column in place}
     for name, reason in left_out.items():
         say(f"Left out the column {quoted(name)}: {reason}.")
     if not columns:
@@ -90,6 +96,8 @@ def prepare(table: Table, reading: Reading, flags: Fitting) -> Training:
         dates=[table.names[column] for column in dates],
         ranges=np.column_stack([np.nanmin(X, axis=0), np.nanmax(X, axis=0)]).tolist(),
         nodata=list(reading.nodata),
+        coordinates=[table.names[column] for column in place],
+        geographic=geographic,
     )
     return Training(
         cells=cells,
@@ -104,6 +112,21 @@ def prepare(table: Table, reading: Reading, flags: Fitting) -> Training:
         left_out=left_out,
         notes=notes,
     )
+
+
+def _coordinates(
+    table: Table, columns: dict[int, Floats], flags: Fitting
+) -> tuple[list[int], bool]:
+    """The inputs that run east and north, and whether they are degrees."""
+    if flags.lonlat:
+        place = [table.find(name) for name in flags.lonlat]
+        if unused := [table.names[column] for column in place if column not in columns]:
+            raise ValueError(f"--lonlat names {quoted(unused[0])}. Add it to --inputs.")
+        return place, True
+    for pair in axes.pairs({column: table.names[column] for column in columns}):
+        geographic = pair.degrees and axes.in_degrees(columns[pair.east], columns[pair.north])
+        return [pair.east, pair.north], geographic
+    return [], False
 
 
 def _labels(
