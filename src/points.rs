@@ -1,12 +1,18 @@
 //! A list of points, stored row by row.
 
+use std::ops::Range;
 use std::slice::ChunksExact;
 
 /// `len` points of `dim` coordinates each.
+///
+/// Each may also carry `width` features, which play no part in any distance. To an expert that uses
+/// them, each is a term of the surface whose coefficient is standard normal.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Points {
     values: Vec<f64>,
     dim: usize,
+    features: Vec<f64>,
+    width: usize,
 }
 
 impl Points {
@@ -14,7 +20,14 @@ impl Points {
     /// If `dim` is zero or does not divide the number of values.
     pub fn new(values: Vec<f64>, dim: usize) -> Self {
         assert!(dim > 0 && values.len().is_multiple_of(dim));
-        Self { values, dim }
+        Self { values, dim, features: Vec::new(), width: 0 }
+    }
+
+    /// # Panics
+    /// Unless there are `width` features for each point.
+    pub fn with_features(self, features: Vec<f64>, width: usize) -> Self {
+        assert_eq!(features.len(), self.len() * width);
+        Self { features, width, ..self }
     }
 
     pub fn empty(dim: usize) -> Self {
@@ -54,13 +67,26 @@ impl Points {
         &self.values
     }
 
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
+    #[inline]
+    pub fn features(&self, index: usize) -> &[f64] {
+        &self.features[index * self.width..][..self.width]
+    }
+
+    pub fn all_features(&self) -> &[f64] {
+        &self.features
+    }
+
     pub fn into_values(self) -> Vec<f64> {
         self.values
     }
 
     #[inline]
     pub fn push(&mut self, row: &[f64]) {
-        debug_assert_eq!(row.len(), self.dim);
+        debug_assert_eq!((row.len(), self.width), (self.dim, 0));
         self.values.extend_from_slice(row);
     }
 
@@ -72,7 +98,16 @@ impl Points {
                 point[axis] = self.values[row as usize * self.dim + axis];
             }
         }
-        Self { values, dim: self.dim }
+        let mut features = Vec::with_capacity(rows.len() * self.width);
+        for &row in rows.iter().take_while(|_| self.width > 0) {
+            features.extend_from_slice(self.features(row as usize));
+        }
+        Self { values, features, ..*self }
+    }
+
+    /// The point numbers, in runs of `size`.
+    pub fn batches(&self, size: usize) -> impl Iterator<Item = Range<usize>> {
+        (0..self.len()).step_by(size).map(move |first| first..self.len().min(first + size))
     }
 }
 

@@ -1,6 +1,7 @@
 //! Arrays across the boundary.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use numpy::ndarray::Dimension;
 use numpy::{
@@ -35,6 +36,19 @@ pub fn to_points(array: &MatrixIn) -> crate::error::Result<Points> {
     let dim = array.shape()[1];
     ensure!(dim > 0, "Expected points with at least one coordinate.");
     Ok(Points::new(values(array).into_owned(), dim))
+}
+
+/// Points of `dim` coordinates, whose further columns are their features.
+pub fn to_featured(array: &MatrixIn, dim: usize) -> crate::error::Result<Points> {
+    let columns = array.shape()[1];
+    if columns <= dim {
+        return to_points(array);
+    }
+    let all = values(array);
+    let part = |some: Range<usize>| {
+        all.chunks_exact(columns).flat_map(|row| &row[some.clone()]).copied().collect()
+    };
+    Ok(Points::new(part(0..dim), dim).with_features(part(dim..columns), columns - dim))
 }
 
 /// The rows of a matrix of `width` columns.

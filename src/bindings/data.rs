@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use numpy::IntoPyArray;
+use numpy::{IntoPyArray, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
@@ -40,13 +40,26 @@ pub struct Dataset(pub Arc<data::Dataset>);
 #[pymethods]
 impl Dataset {
     #[new]
-    #[pyo3(signature = (x, y, noise=None))]
-    fn new(x: MatrixIn, y: VectorIn, noise: Option<MatrixIn>) -> PyResult<Self> {
+    #[pyo3(signature = (x, y, noise=None, features=None))]
+    fn new(
+        x: MatrixIn,
+        y: VectorIn,
+        noise: Option<MatrixIn>,
+        features: Option<MatrixIn>,
+    ) -> PyResult<Self> {
+        let mut x = to_points(&x)?;
+        if let Some(features) = features {
+            let (rows, width) = (features.shape()[0], features.shape()[1]);
+            if rows != x.len() {
+                return Err(PyValueError::new_err("Expected features for each row."));
+            }
+            x = x.with_features(borrow_rows(&features, width)?.into_owned(), width);
+        }
         let row =
             |&[share, known, spare, scatter]: &[f64; 4]| RowNoise { share, known, spare, scatter };
         let noise = noise.as_ref().map(|noise| borrow_rows(noise, 4)).transpose()?;
         let noise = noise.map(|values| values.as_chunks().0.iter().map(row).collect());
-        Ok(Self(Arc::new(data::Dataset::new(to_points(&x)?, to_vec(&y), noise)?)))
+        Ok(Self(Arc::new(data::Dataset::new(x, to_vec(&y), noise)?)))
     }
 
     fn merged(&self, py: Python, job: &Job) -> PyResult<Self> {
@@ -77,6 +90,11 @@ impl Dataset {
 
     fn x<'py>(&self, py: Python<'py>) -> PyResult<Matrix<'py>> {
         from_points(py, self.0.x())
+    }
+
+    fn features<'py>(&self, py: Python<'py>) -> PyResult<Option<Matrix<'py>>> {
+        let x = self.0.x();
+        (x.width() > 0).then(|| matrix(py, x.all_features().to_vec(), x.width())).transpose()
     }
 
     fn y<'py>(&self, py: Python<'py>) -> Vector<'py> {

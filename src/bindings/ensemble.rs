@@ -1,11 +1,11 @@
-//! The fitted model.
+//! The fitted model. Any columns of the queries beyond their inputs are their features.
 
-use numpy::IntoPyArray;
+use numpy::{IntoPyArray, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
 use super::arrays::{
-    Matrix, MatrixIn, Triplets, Vector, VectorIn, borrow_rows, from_points, matrix, to_points,
-    to_vec, triplets,
+    Matrix, MatrixIn, Triplets, Vector, VectorIn, borrow_rows, from_points, matrix, to_featured,
+    to_points, to_vec, triplets,
 };
 use super::data::{Coding, Dataset, Rows};
 use super::experts::Source;
@@ -76,7 +76,7 @@ impl Ensemble {
     fn nbytes(&self) -> usize {
         let (data, parties) = (self.0.data(), self.0.parties().iter());
         let experts = parties.map(|party| party.expert.cached_bytes() + 8 * party.rows.len());
-        8 * data.len() * (data.dim() + 1) + experts.sum::<usize>()
+        8 * data.len() * (data.dim() + data.x().width() + 1) + experts.sum::<usize>()
     }
 
     fn data(&self) -> Dataset {
@@ -111,11 +111,12 @@ impl Ensemble {
         include_noise: bool,
     ) -> PyResult<(Vector<'py>, Vector<'py>)> {
         let (py, blend) = (blend.py(), settings::blend(blend, include_noise)?);
-        let queries = &*borrow_rows(&x, coding.0.inputs())?;
-        let count = queries.len() / coding.0.inputs();
+        let coding = &coding.0.widened(x.shape()[1]);
+        let queries = &*borrow_rows(&x, coding.inputs())?;
+        let count = queries.len() / coding.inputs();
         let (mut means, mut variances) = (vec![0.0; count], vec![0.0; count]);
         job.run(py, |runtime| {
-            self.0.predict(runtime, (&coding.0, queries), &blend, |i, result| {
+            self.0.predict(runtime, (coding, queries), &blend, |i, result| {
                 [means[i], variances[i]] = result
             })
         })?;
@@ -132,10 +133,10 @@ impl Ensemble {
         include_noise: bool,
     ) -> PyResult<Matrix<'py>> {
         let (py, blend) = (blend.py(), settings::blend(blend, include_noise)?);
-        let queries = &*borrow_rows(&x, coding.0.inputs())?;
-        let found =
-            job.run(py, |runtime| self.0.gradient(runtime, (&coding.0, queries), &blend))?;
-        matrix(py, found.into_flattened(), 2 * (1 + coding.0.dim()))
+        let coding = &coding.0.widened(x.shape()[1]);
+        let queries = &*borrow_rows(&x, coding.inputs())?;
+        let found = job.run(py, |runtime| self.0.gradient(runtime, (coding, queries), &blend))?;
+        matrix(py, found.into_flattened(), 2 * (1 + coding.dim()))
     }
 
     fn joint<'py>(
@@ -144,7 +145,8 @@ impl Ensemble {
         points: MatrixIn,
         blend: &Bound<'py, PyAny>,
     ) -> PyResult<Matrix<'py>> {
-        let (py, blend, points) = (blend.py(), settings::blend(blend, false)?, to_points(&points)?);
+        let (py, blend) = (blend.py(), settings::blend(blend, false)?);
+        let points = to_featured(&points, self.0.data().dim())?;
         let count = points.len();
         let found = job.run(py, |runtime| {
             let joint =
@@ -162,7 +164,8 @@ impl Ensemble {
         metric: Vec<f64>,
         draws: (usize, u64),
     ) -> PyResult<Matrix<'py>> {
-        let (py, blend, points) = (blend.py(), settings::blend(blend, false)?, to_points(&points)?);
+        let (py, blend) = (blend.py(), settings::blend(blend, false)?);
+        let points = to_featured(&points, self.0.data().dim())?;
         let metric = Metric::from_parameters(points.dim(), &metric)?;
         let found =
             job.run(py, |runtime| self.0.sample(runtime, (&points, &metric), &blend, draws))?;
@@ -177,11 +180,9 @@ impl Ensemble {
         blend: &Bound<'py, PyAny>,
     ) -> PyResult<Triplets<'py>> {
         let (py, blend) = (blend.py(), settings::blend(blend, true)?);
-        let queries = &*borrow_rows(&x, coding.0.inputs())?;
-        Ok(triplets(
-            py,
-            job.run(py, |runtime| self.0.weights(runtime, (&coding.0, queries), &blend))?,
-        ))
+        let coding = &coding.0.widened(x.shape()[1]);
+        let queries = &*borrow_rows(&x, coding.inputs())?;
+        Ok(triplets(py, job.run(py, |runtime| self.0.weights(runtime, (coding, queries), &blend))?))
     }
 
     fn misfits<'py>(&self, py: Python<'py>, job: &Job) -> PyResult<Vector<'py>> {

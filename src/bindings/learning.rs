@@ -77,6 +77,26 @@ pub fn contrasts<'py>(
     Ok(triplets(py, found.concat()))
 }
 
+/// The whitened features and response of the rows of each block that follow its `given` ones.
+#[pyfunction]
+pub fn innovations<'py>(
+    job: &Job,
+    covariance: &Bound<'py, PyAny>,
+    data: &Dataset,
+    blocks: &Rows,
+    given: VectorIn<u32>,
+) -> PyResult<Matrix<'py>> {
+    let (py, covariance) = (covariance.py(), settings::covariance(covariance)?);
+    let given = to_vec(&given);
+    let found = job.run(py, |runtime| {
+        ensure!(given.len() == blocks.0.len(), "Expected a number of given rows for each block.");
+        runtime.map(Place::Pool, given.len(), |b, _| {
+            gp::innovations(&covariance, &data.0, &blocks.0[b], given[b] as usize)
+        })
+    })?;
+    matrix(py, found.concat(), data.0.x().width() + 1)
+}
+
 /// The mean, latent variance, noise and doubt at each query, from a GP fitted for it alone.
 #[pyfunction]
 pub fn predict_locally<'py>(

@@ -23,6 +23,6 @@ mod _core {
         ensemble::Ensemble,
         job::Job,
         layout::{Layout, maximin},
-        learning::{contrasts, learn, predict_locally, trial},
+        learning::{contrasts, innovations, learn, predict_locally, trial},
     };
 }

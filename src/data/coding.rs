@@ -11,6 +11,8 @@ pub(super) const LIMIT: f64 = 1e15;
 pub struct Coding {
     inputs: usize,
     axes: Vec<(usize, f64, f64)>,
+    /// How many features follow the user's columns. They are coded already.
+    width: usize,
 }
 
 impl Coding {
@@ -23,12 +25,17 @@ impl Coding {
                 && axes.iter().all(|&(c, o, s)| c < inputs && o.is_finite() && s.abs() > 0.0),
             "A coding needs columns below {inputs}, finite offsets and scales that are not zero."
         );
-        Ok(Self { inputs, axes })
+        Ok(Self { inputs, axes, width: 0 })
     }
 
-    /// The number of the user's columns.
+    /// For rows of this many `columns`, of which those beyond the user's are features.
+    pub fn widened(&self, columns: usize) -> Self {
+        Self { width: columns.saturating_sub(self.inputs), ..self.clone() }
+    }
+
+    /// The number of the user's columns, and of any features.
     pub fn inputs(&self) -> usize {
-        self.inputs
+        self.inputs + self.width
     }
 
     /// The number of coded inputs.
@@ -39,10 +46,12 @@ impl Coding {
     /// Codes rows of the user's inputs.
     pub fn encode<'a>(&self, rows: impl ExactSizeIterator<Item = &'a [f64]>) -> Points {
         let mut values = Vec::with_capacity(rows.len() * self.dim());
+        let mut features = Vec::with_capacity(rows.len() * self.width);
         for row in rows {
+            features.extend(row[self.inputs..].iter().map(|x| x.clamp(-LIMIT, LIMIT)));
             let coded = self.axes.iter().map(|&(c, offset, scale)| (row[c] - offset) / scale);
             values.extend(coded.map(|x| x.clamp(-LIMIT, LIMIT)));
         }
-        Points::new(values, self.dim())
+        Points::new(values, self.dim()).with_features(features, self.width)
     }
 }

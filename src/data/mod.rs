@@ -61,7 +61,8 @@ impl Dataset {
             "X has {rows} rows, but y or its noise has another number."
         );
         ensure!(
-            x.values().iter().all(|x| x.abs() <= LIMIT) && y.iter().all(|y| y.abs() < 1e100),
+            x.values().iter().chain(x.all_features()).all(|x| x.abs() <= LIMIT)
+                && y.iter().all(|y| y.abs() < 1e100),
             "The training data has NaN, or values far beyond the rest. Drop or impute those rows."
         );
         ensure!(
@@ -73,12 +74,17 @@ impl Dataset {
 
     /// These rows, and then those of `other`.
     pub fn joined(&self, other: &Self) -> Result<Self> {
-        ensure!(self.dim() == other.dim(), "The two data sets differ in dimension.");
+        let (own, new) = (&self.x, &other.x);
+        ensure!(
+            (own.dim(), own.width()) == (new.dim(), new.width()),
+            "The two data sets differ in dimension."
+        );
         let noise = [self, other]
             .into_iter()
             .flat_map(|data| (0..data.len() as u32).map(|row| data.noise(row)));
         Ok(Self {
-            x: Points::new([self.x.values(), other.x.values()].concat(), self.dim()),
+            x: Points::new([own.values(), new.values()].concat(), own.dim())
+                .with_features([own.all_features(), new.all_features()].concat(), own.width()),
             y: [self.y(), other.y()].concat(),
             noise: (self.noise.is_some() || other.noise.is_some()).then(|| noise.collect()),
         })
@@ -91,7 +97,8 @@ impl Dataset {
             parallel::collect(values.len(), |i| (values[i] * steps).round_ties_even() / steps)
         };
         Self {
-            x: Points::new(round(self.x.values()), self.dim()),
+            x: Points::new(round(self.x.values()), self.dim())
+                .with_features(round(self.x.all_features()), self.x.width()),
             y: round(&self.y),
             noise: self.noise.clone(),
         }
@@ -152,10 +159,12 @@ impl Dataset {
         Ok(())
     }
 
-    /// Fails unless the points are finite and have the data's dimension.
+    /// Fails unless the points are finite, and have the data's dimension and its features or none.
     pub fn check_points(&self, points: &Points) -> Result<()> {
         ensure!(
-            points.dim() == self.dim() && points.values().iter().all(|x| x.abs() < 1e30),
+            points.dim() == self.dim()
+                && [0, self.x.width()].contains(&points.width())
+                && points.values().iter().chain(points.all_features()).all(|x| x.abs() < 1e30),
             "Expected finite points with {} coordinates.",
             self.dim()
         );

@@ -1,7 +1,8 @@
 //! Merges rows that share a site.
 //!
 //! A site's mean and its scatter about that mean carry all the information of its rows, and an
-//! expert of n merged rows sees n sites, however often each was measured.
+//! expert of n merged rows sees n sites, however often each was measured. Features are averaged
+//! as the responses are.
 
 use rayon::slice::ParallelSliceMut;
 
@@ -50,17 +51,27 @@ impl Dataset {
             return Ok(None);
         }
 
-        let mut y = self.y.clone();
+        let (mut y, width) = (self.y.clone(), self.x.width());
+        let mut features = self.x.all_features().to_vec();
         let mut noise: Vec<_> = (0..self.len() as u32).map(|row| Some(self.noise(row))).collect();
         for rows in repeated {
             stop.check()?;
             rows.iter().for_each(|&row| noise[row as usize] = None);
             let (mean, pooled) = self.pool(&rows);
             (y[rows[0] as usize], noise[rows[0] as usize]) = (mean, Some(pooled));
+            let weight = |row: u32| match self.noise(row) {
+                own if pooled.known > 0.0 => own.known.max(1e-100).recip(),
+                own => own.share.recip(),
+            };
+            for (j, mean) in features[rows[0] as usize * width..][..width].iter_mut().enumerate() {
+                let terms = rows.iter().map(|&row| weight(row) * self.x.features(row as usize)[j]);
+                *mean = terms.sum::<f64>() / rows.iter().map(|&row| weight(row)).sum::<f64>();
+            }
         }
         let kept: Vec<u32> = (0..y.len() as u32).filter(|&r| noise[r as usize].is_some()).collect();
         let y = kept.iter().map(|&row| y[row as usize]).collect();
-        Self::new(self.x.select(&kept), y, Some(noise.into_iter().flatten().collect())).map(Some)
+        let x = self.x.clone().with_features(features, width).select(&kept);
+        Self::new(x, y, Some(noise.into_iter().flatten().collect())).map(Some)
     }
 
     fn pool(&self, rows: &[u32]) -> (f64, RowNoise) {
@@ -77,7 +88,8 @@ impl Dataset {
         let count: f64 = sites().map(|(_, noise)| noise.share.recip()).sum();
         let mean = sites().map(|(y, noise)| y / noise.share).sum::<f64>() / count;
         let scatter = sites().map(|(y, n)| n.scatter + (y - mean).powi(2) / n.share).sum();
-        (mean, RowNoise { share: 1.0 / count, known: 0.0, spare: count - 1.0, scatter })
+        let spare = sites().map(|(_, noise)| noise.spare + 1.0).sum::<f64>() - 1.0;
+        (mean, RowNoise { share: 1.0 / count, known: 0.0, spare, scatter })
     }
 
     fn pool_by_precision(&self, rows: &[u32]) -> (f64, RowNoise) {
@@ -111,5 +123,15 @@ mod tests {
         let more = Dataset::new(Points::new(vec![0.5], 1), vec![8.0], None).unwrap();
         let data = data.joined(&more).unwrap().merged(&Stop::default()).unwrap().unwrap();
         assert_eq!((data.y()[0], data.noise(0).spare, data.noise(0).scatter), (4.0, 2.0, 26.0));
+    }
+
+    #[test]
+    fn doubtful_rows_and_features_are_weighed_by_precision() {
+        let x = Points::new(vec![0.5, 0.5], 1).with_features(vec![0.0, 1.0, 3.0, 1.0], 2);
+        let noise = [4.0, 8.0].map(|share| RowNoise { share, ..RowNoise::SINGLE }).to_vec();
+        let data = Dataset::new(x, vec![3.0, 6.0], Some(noise)).unwrap();
+        let data = data.merged(&Stop::default()).unwrap().unwrap();
+        assert_eq!((data.y(), data.x().features(0)), (&[4.0][..], &[1.0, 1.0][..]));
+        assert_eq!((data.noise(0).share, data.noise(0).spare), (8.0 / 3.0, 1.0));
     }
 }

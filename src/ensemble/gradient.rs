@@ -24,9 +24,9 @@ impl<E: Expert + ?Sized> Ensemble<E> {
         let dim = coding.dim();
         let work = |points: Points, stop: &Stop| {
             let (mut found, mut scratch) = (Vec::new(), Differentiator::default());
-            for part in points.values().chunks(COORDINATES.div_ceil(dim) * dim) {
-                let table =
-                    self.tabulate(Points::new(part.to_vec(), dim), Purpose::Gradient(blend), stop)?;
+            for part in points.batches(COORDINATES.div_ceil(dim)) {
+                let part: Vec<u32> = part.map(|i| i as u32).collect();
+                let table = self.tabulate(points.select(&part), Purpose::Gradient(blend), stop)?;
                 for (query, ends) in table.queries.rows().zip(table.starts.windows(2)) {
                     let votes = (&table.votes[ends[0]..ends[1]], &table.slopes[ends[0] * dim..]);
                     scratch.append(

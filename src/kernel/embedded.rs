@@ -1,6 +1,10 @@
 //! Points laid out for vector kernels.
 
+use std::ops::Range;
+
 use super::{Covariance, Term};
+use crate::linalg::Square;
+use crate::points::Points;
 use crate::simd::padded;
 
 /// Points in the metric of each term of a covariance, stored axis by axis and padded with zeros.
@@ -8,6 +12,9 @@ pub struct Embedded {
     values: Vec<f64>,
     len: usize,
     dim: usize,
+    /// Laid out as the axes are, less their `middle`.
+    features: Vec<f64>,
+    middle: Vec<f64>,
 }
 
 impl Embedded {
@@ -39,7 +46,63 @@ impl Embedded {
                 }
             }
         }
-        Self { values, len, dim }
+        Self { values, len, dim, features: Vec::new(), middle: Vec::new() }
+    }
+
+    /// Some training `rows`, with their features centred so that those leave the level alone.
+    pub fn of_rows(covariance: &Covariance, origin: &[f64], x: &Points, rows: &[u32]) -> Self {
+        let rows = rows.iter().map(|&row| row as usize);
+        let mean = |j| rows.clone().map(|row| x.features(row)[j]).sum::<f64>() / rows.len() as f64;
+        Self::of(covariance, origin, x, rows.clone(), (0..x.width()).map(mean).collect())
+    }
+
+    /// Queries about these rows. If they have no features, theirs are the rows' average.
+    pub fn queries(
+        &self,
+        covariance: &Covariance,
+        origin: &[f64],
+        queries: &Points,
+        some: Range<usize>,
+    ) -> Self {
+        let middle = self.middle.iter().copied().take(queries.width()).collect();
+        Self::of(covariance, origin, queries, some, middle)
+    }
+
+    fn of(
+        covariance: &Covariance,
+        origin: &[f64],
+        x: &Points,
+        rows: impl ExactSizeIterator<Item = usize> + Clone,
+        middle: Vec<f64>,
+    ) -> Self {
+        let stride = padded(rows.len().max(1));
+        let mut features = vec![0.0; middle.len() * stride];
+        for (j, (column, middle)) in features.chunks_exact_mut(stride).zip(&middle).enumerate() {
+            column.iter_mut().zip(rows.clone()).for_each(|(to, i)| *to = x.features(i)[j] - middle);
+        }
+        Self { features, middle, ..Self::new(covariance, origin, rows.map(|i| x.row(i))) }
+    }
+
+    /// Every point's value of each feature, padded.
+    #[inline(always)]
+    pub fn features(&self) -> std::slice::ChunksExact<'_, f64> {
+        self.features.chunks_exact(padded(self.len.max(1)))
+    }
+
+    /// The prior variance that its features give point `index`.
+    #[inline]
+    pub fn feature_variance(&self, index: usize) -> f64 {
+        if self.features.is_empty() {
+            return 0.0;
+        }
+        self.features().map(|column| column[index] * column[index]).sum()
+    }
+
+    /// Adds the covariances that the features give to the lower triangle of `gram`.
+    pub fn add_features(&self, gram: &mut Square) {
+        if !self.features.is_empty() {
+            gram.add_outer(1.0, &self.features);
+        }
     }
 
     /// The points taken back through each metric's transpose. The difference of two is then half
@@ -60,7 +123,7 @@ impl Embedded {
                 axis.iter_mut().for_each(|g| *g *= scale);
             }
         }
-        Self { values, ..*self }
+        Self { values, features: Vec::new(), middle: Vec::new(), ..*self }
     }
 
     pub fn len(&self) -> usize {
@@ -86,16 +149,18 @@ impl Embedded {
         covariance.terms().iter().enumerate().flat_map(of_term).collect()
     }
 
-    /// Whether point `index` lies outside a [`Embedded::reach`] in every term.
+    /// Whether point `index` lies outside a [`Embedded::reach`] in every term. Features reach
+    /// everywhere.
     #[inline]
     pub fn is_beyond(&self, reach: &[[f64; 2]], index: usize) -> bool {
         let outside = |t, (axis, [low, high]): (usize, &[f64; 2])| {
             !(low..=high).contains(&&self.axis(t, axis)[index])
         };
-        reach
-            .chunks_exact(self.dim)
-            .enumerate()
-            .all(|(t, box_)| box_.iter().enumerate().any(|ends| outside(t, ends)))
+        self.features.is_empty()
+            && reach
+                .chunks_exact(self.dim)
+                .enumerate()
+                .all(|(t, box_)| box_.iter().enumerate().any(|ends| outside(t, ends)))
     }
 
     /// Each [`Embedded::axis`] of `term`, in order.

@@ -1,4 +1,6 @@
 //! Covariance functions: a weighted sum of kernels, each in its own metric, plus a nugget.
+//!
+//! Points that have features also get a linear kernel on those, which has no parameters.
 
 mod embedded;
 mod metric;
@@ -93,8 +95,8 @@ impl Covariance {
         self.terms.iter().map(of_term).sum()
     }
 
-    /// Writes to `out` the covariances of point `index` with the points from `from` on.
-    /// `out` and `spare` are padded and equally long.
+    /// Writes to `out` the covariances of point `index` with the points from `from` on,
+    /// leaving out any features. `out` and `spare` are padded and equally long.
     pub fn column(
         &self,
         points: &Embedded,
@@ -114,6 +116,7 @@ impl Covariance {
             let from = j - j % MAX_LANES;
             self.column(points, j, from, &mut gram.column_mut(j)[from..], &mut spare[from..]);
         }
+        points.add_features(&mut gram);
         gram
     }
 
@@ -136,6 +139,7 @@ impl Covariance {
                 add(simd, out.as_flattened_mut(), spare.as_flattened());
             }
         }
+        panel_features(simd, rows, (queries, first), out);
     }
 
     /// Writes term `t`'s covariances of point `index` with every point, and their derivatives with
@@ -149,6 +153,24 @@ impl Covariance {
         slopes: &mut [f64],
     ) {
         term_column(&self.terms[t], t, points, index, values, slopes);
+    }
+}
+
+/// Adds the linear kernel's part of a [`Covariance::panel`].
+#[inline(always)]
+pub fn panel_features<S: Simd, const W: usize>(
+    simd: S,
+    rows: &Embedded,
+    (queries, first): (&Embedded, usize),
+    out: &mut [[S::f64s; W]],
+) {
+    for (down, across) in rows.features().zip(queries.features()) {
+        let across = &vectors::<S>(across)[first..first + W];
+        for (sums, &value) in out.iter_mut().zip(down) {
+            for (sum, &other) in sums.iter_mut().zip(across) {
+                *sum = simd.mul_add_e_f64s(other, simd.splat_f64s(value), *sum);
+            }
+        }
     }
 }
 

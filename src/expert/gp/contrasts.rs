@@ -33,7 +33,7 @@ pub fn contrasts(
     if groups.len() < 2 {
         return Ok(Vec::new());
     }
-    let points = Embedded::new(covariance, data.x().row(rows[0] as usize), data.inputs(rows));
+    let points = Embedded::of_rows(covariance, data.x().row(rows[0] as usize), data.x(), rows);
     let factor = factorize(covariance, data, rows, || covariance.gram(&points))?.0;
     let whiten = |value: &dyn Fn(usize) -> f64| {
         let mut column = vec![0.0; padded(rows.len())];

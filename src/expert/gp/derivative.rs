@@ -1,4 +1,4 @@
-//! The derivatives of a GP's moments with respect to the query.
+//! The derivatives of a GP's moments with respect to the query, at fixed features.
 //!
 //! v = L⁻¹ k(x) is linear in k, so each axis costs one more solve, with ∂k in place of k.
 
@@ -8,7 +8,7 @@ use super::posterior::{Posterior, Projection};
 use super::{BATCH, LocalGp};
 use crate::error::Result;
 use crate::expert::{Home, Moments};
-use crate::kernel::{Covariance, Embedded, add, panel_squares};
+use crate::kernel::{Covariance, Embedded, add, panel_features, panel_squares};
 use crate::points::Points;
 use crate::simd::{Best, aligned, vectors};
 
@@ -26,12 +26,14 @@ impl LocalGp {
         let posterior = &*self.posterior(home, queries)?;
         let rows = posterior.points.pulled_back(covariance);
         let mut out = Vec::with_capacity(queries.len() * (1 + dim));
-        for batch in queries.values().chunks(BATCH * dim) {
+        for batch in queries.batches(BATCH) {
             home.stop.check()?;
-            let queries = &Embedded::new(covariance, home.center, batch.chunks_exact(dim));
+            let queries = &posterior.points.queries(covariance, home.center, queries, batch);
             let pulled = [&rows, &queries.pulled_back(covariance)];
             let found = project(&Job { posterior, covariance, queries, pulled });
-            for (v, slopes) in found.chunks_exact(1 + dim).map(|own| (own[0], &own[1..])) {
+            for (i, own) in found.chunks_exact(1 + dim).enumerate() {
+                let (mut v, slopes) = (own[0], &own[1..]);
+                v.explained -= queries.feature_variance(i);
                 out.push(self.moments_at_query(posterior, v));
                 out.extend(slopes.iter().map(|dv| {
                     let doubt =
@@ -87,6 +89,7 @@ fn project_panel<S: Simd, const W: usize>(
         term.kernel.slopes(simd, values, slopes);
         add(simd, v.as_flattened_mut(), values);
     }
+    panel_features(simd, points, (job.queries, first), &mut v[..filled]);
     lower.solve(simd, v);
 
     let (width, stride) = (W * S::F64_LANES, 1 + points.dim());

@@ -18,7 +18,8 @@ const RANK: usize = 128;
 impl LocalGp {
     pub(super) fn joint(&self, home: Home, queries: &Points) -> Result<Square> {
         let posterior = &*self.posterior(home, queries)?;
-        let queries = Embedded::new(&self.covariance, home.center, queries.rows());
+        let queries =
+            posterior.points.queries(&self.covariance, home.center, queries, 0..queries.len());
         let (stride, columns) =
             (padded(queries.len()), whiten(posterior, &self.covariance, &queries, home.stop)?);
         let (level, v) = columns.split_at(stride);

@@ -69,13 +69,14 @@ impl Likelihood {
         free: &[usize],
     ) -> Result<Deviance> {
         let n = rows.len();
-        let points = Embedded::new(covariance, data.x().row(rows[0] as usize), data.inputs(rows));
+        let points = Embedded::of_rows(covariance, data.x().row(rows[0] as usize), data.x(), rows);
         let terms = term_matrices(covariance, &points);
         let (factor, jitter) = factorize(covariance, data, rows, || {
             let mut gram = terms[0][0].clone();
             for ([values, _], j) in terms[1..].iter().flat_map(|t| (0..n).map(move |j| (t, j))) {
                 subtract_rows(gram.column_mut(j), &[-1.0], values.column(j));
             }
+            points.add_features(&mut gram);
             gram
         })?;
 

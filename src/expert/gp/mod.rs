@@ -3,6 +3,7 @@
 mod contrasts;
 mod derivative;
 mod gram;
+mod innovations;
 mod joint;
 mod likelihood;
 mod posterior;
@@ -15,6 +16,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 pub use contrasts::contrasts;
+pub use innovations::innovations;
 pub use likelihood::{Deviance, Likelihood};
 use posterior::{Posterior, Projection};
 pub use recent::Recent;
@@ -23,7 +25,7 @@ pub use search::{Free, Prior, Search};
 use super::deferred::once;
 use super::{Expert, Home, Learner, Moments};
 use crate::error::{Result, ensure};
-use crate::kernel::{Covariance, Embedded};
+use crate::kernel::Covariance;
 use crate::linalg::Square;
 use crate::points::Points;
 
@@ -63,6 +65,7 @@ pub struct LocalGp {
     scales: [f64; 2],
     /// The mean known noise of the rows, which stands for that of a new observation.
     known_noise: f64,
+    has_features: bool,
     factor: Factor,
 }
 
@@ -140,13 +143,14 @@ impl GpLearner {
         let known: f64 =
             home.rows.iter().map(|&row| home.data.noise(row)).map(|n| n.known / n.share).sum();
         let known_noise = known / home.rows.len() as f64;
-        let bytes = Posterior::bytes(&self.covariance, home.rows.len());
+        let bytes = Posterior::bytes(&self.covariance, home);
         let factor = match self.cache.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(bytes))
         {
             Ok(_) => Factor::Kept(posterior, bytes),
             Err(_) => Factor::Dropped(self.recent.clone(), self.recent.ticket()),
         };
-        LocalGp { covariance, constant_mean: self.constant_mean, scales, known_noise, factor }
+        let (constant_mean, has_features) = (self.constant_mean, home.data.x().width() > 0);
+        LocalGp { covariance, constant_mean, scales, known_noise, has_features, factor }
     }
 }
 
@@ -168,7 +172,8 @@ impl LocalGp {
         }
     }
 
-    /// Maps `finish` over the projection of each query.
+    /// Maps `finish` over the projection of each query. What its features add to its prior variance
+    /// is taken off what is explained.
     fn project<T>(
         &self,
         home: Home,
@@ -179,18 +184,22 @@ impl LocalGp {
         let posterior = &*self.posterior(home, queries)?;
         let mut results = Vec::with_capacity(queries.len());
         let mut projections = Vec::with_capacity(BATCH.min(queries.len()));
-        for batch in queries.values().chunks(BATCH * queries.dim()) {
+        for batch in queries.batches(BATCH) {
             home.stop.check()?;
             let done = results.len();
-            let batch =
-                Embedded::new(&self.covariance, home.center, batch.chunks_exact(queries.dim()));
+            let batch = posterior.points.queries(&self.covariance, home.center, queries, batch);
             posterior.project(
                 &self.covariance,
                 &batch,
                 units.get(done..).unwrap_or(&[]),
                 &mut projections,
             );
-            results.extend(projections.drain(..).zip(done..).map(|(p, i)| finish(posterior, i, p)));
+            results.extend(projections.drain(..).zip(done..).map(|(mut p, i)| {
+                if !matches!(units.get(i), Some(Some(_))) {
+                    p.explained -= batch.feature_variance(i - done);
+                }
+                finish(posterior, i, p)
+            }));
         }
         Ok(results)
     }
@@ -247,7 +256,7 @@ impl Expert for LocalGp {
 
     /// √(kᵀK⁻¹k) is the length of a projection of f(x), so it moves no further than f(x) does.
     fn least_latent(&self, latent: f64, radius: f64) -> f64 {
-        if self.constant_mean {
+        if self.constant_mean || self.has_features {
             return 0.0;
         }
         let (amplitude, scale) = (self.covariance.amplitude(), self.scales[0]);
@@ -271,6 +280,6 @@ impl Expert for LocalGp {
     /// The paper's predictive kernel, kᵀK⁻¹k.
     fn affinity(&self, home: Home, sites: &Points) -> Result<Vec<f64>> {
         let amplitude = self.covariance.amplitude();
-        self.project(home, sites, &[], |_, _, v| (v.explained / amplitude).min(1.0))
+        self.project(home, sites, &[], |_, _, v| (v.explained / amplitude).clamp(0.0, 1.0))
     }
 }

@@ -44,7 +44,7 @@ impl Posterior {
     pub fn new(covariance: &Covariance, constant_mean: bool, home: Home) -> Result<Self> {
         let Home { data, center, rows, .. } = home;
         let n = rows.len();
-        let points = Embedded::new(covariance, center, data.inputs(rows));
+        let points = Embedded::of_rows(covariance, center, data.x(), rows);
         let (factor, jitter) = factorize(covariance, data, rows, || covariance.gram(&points))?;
 
         // Subtracting a rough level first keeps a large one from drowning the detail.
@@ -78,9 +78,10 @@ impl Posterior {
         0.25 * self.jitter
     }
 
-    /// The memory taken by a posterior on `n` rows.
-    pub fn bytes(covariance: &Covariance, n: usize) -> usize {
-        let per_row = covariance.terms().len() * covariance.dim() + 2;
+    /// The memory taken by a posterior at this `home`.
+    pub fn bytes(covariance: &Covariance, home: Home) -> usize {
+        let n = home.rows.len();
+        let per_row = covariance.terms().len() * covariance.dim() + home.data.x().width() + 2;
         PackedLower::bytes(n) + n * per_row * size_of::<f64>()
     }
 

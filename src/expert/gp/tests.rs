@@ -144,3 +144,39 @@ fn the_search_ends_where_the_gradient_vanishes() {
     // The noise is uniform on a range of 0.1.
     assert!((found.nugget() / (0.01 / 12.0) - 1.0).abs() < 0.25);
 }
+
+/// The same rows, with two features each.
+fn with_features(data: &Dataset, seed: u64) -> Dataset {
+    let features = (0..2 * data.len()).map(|i| uniform(seed, i)).collect();
+    Dataset::new(data.x().clone().with_features(features, 2), data.y().to_vec(), None).unwrap()
+}
+
+#[test]
+fn features_enter_every_way_of_asking_alike() {
+    let data = with_features(&wavy_data(40, 2, 5), 9);
+    let learner = learner(covariance(&[Matern52], 2, 6), usize::MAX);
+    let (rows, query) = ((0..30).collect::<Vec<u32>>(), data.x().select(&[29]));
+    let expected = predictions(&learner, &data, &rows[..29], &query);
+    let left_out = on_rows(&data, &rows, |home| learner.fit(home)?.predict_left_out(home, &[29]));
+    assert_close(&[left_out[0].mean, left_out[0].latent], &expected, 1e-10);
+    on_rows(&data, &rows[..29], |home| {
+        let expert = learner.fit(home)?;
+        let moments = expert.gradient(home, &query)?[0];
+        assert_close(&[moments.mean, moments.latent], &expected, 1e-10);
+        assert_close(&expert.error_covariance(home, &query)?.column(0)[..1], &expected[1..], 1e-10);
+        Ok(())
+    });
+}
+
+#[test]
+fn an_innovation_is_the_standardised_error_of_kriging_from_earlier_rows() {
+    let plain = wavy_data(20, 2, 5);
+    let (covariance, rows) = (covariance(&[Matern32], 2, 6), (0..20).collect::<Vec<u32>>());
+    let found = innovations(&covariance, &with_features(&plain, 9), &rows, 5).unwrap();
+    let (nugget, learner) = (covariance.nugget(), learner(covariance, usize::MAX));
+    for (row, found) in (5..20).zip(found.chunks_exact(3)) {
+        let guess = predictions(&learner, &plain, &rows[..row], &plain.x().select(&[row as u32]));
+        let expected = (plain.y()[row] - guess[0]) / (guess[1] + nugget).sqrt();
+        assert_close(&found[2..], &[expected], 1e-9);
+    }
+}
