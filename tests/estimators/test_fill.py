@@ -101,7 +101,8 @@ def test_a_data_array_keeps_its_labels(xr):
     filled, std = fill_gaps(array, estimator=by_name)
 
     xr.testing.assert_identical(array, before)
-    xr.testing.assert_identical(filled.round(3), array.copy(data=[[1.0, 2, 4, 8]] * 2))
+    xr.testing.assert_equal(filled.round(3), array.copy(data=[[1.0, 2, 4, 8]] * 2))
+    assert (filled.name, filled.attrs, filled.x.attrs) == ("heat", {"units": "K"}, {"units": "km"})
     xr.testing.assert_identical(std.coords.to_dataset(), array.coords.to_dataset())
     assert (std.name, std.attrs, std.encoding) == ("heat_std", {"units": "K"}, {})
     assert (filled.encoding, array.encoding) == ({"zlib": True}, before.encoding)

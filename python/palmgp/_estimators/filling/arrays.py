@@ -13,6 +13,7 @@ from sklearn.base import clone
 from ..._base.public import public
 from ..._base.types import Floats
 from ..regressor import PALMRegressor
+from . import labels
 
 
 @public
@@ -47,22 +48,9 @@ def fill_gaps(array: Any, *, estimator: Any = None) -> tuple[Any, Any]:
         values = _floats(array)
         return _fill(values, [np.arange(float(size)) for size in values.shape], None, model)
 
-    axes = [_coordinate(array, dim) for dim in array.dims]
+    axes = [labels.positions(array, dim) for dim in array.dims]
     filled, std = _fill(_floats(array.values), axes, [str(dim) for dim in array.dims], model)
-    # Attributes such as a valid range, and the packing into integers, describe the values alone.
-    spread = xarray.DataArray(
-        std,
-        coords=array.coords,
-        dims=array.dims,
-        name=None if array.name is None else f"{array.name}_std",
-        attrs={key: array.attrs[key] for key in ("units", "grid_mapping") if key in array.attrs},
-    )
-    result = array.copy(data=filled)
-    # Saved with the packing of the known cells, a prediction beyond their range would wrap around.
-    if np.dtype(result.encoding.get("dtype", float)).kind != "f":
-        for key in ("dtype", "scale_factor", "add_offset", "_Unsigned"):
-            result.encoding.pop(key, None)
-    return result, spread
+    return labels.relabelled(array, filled, std)
 
 
 def _fresh(estimator: Any) -> Any:
@@ -99,29 +87,6 @@ def _floats(array: Any) -> NDArray[Any]:
             "Set those cells to NaN to have them filled."
         )
     return values
-
-
-def _coordinate(array: Any, dim: Any) -> Floats:
-    """Where the cells of a DataArray lie along one dimension."""
-    if getattr(array.indexes.get(dim), "nlevels", 1) > 1:
-        raise ValueError(f"The dimension {dim!r} is stacked. Pass array.unstack({dim!r}).")
-    labels = array[dim].values
-    # The dates of climate models' calendars are objects, which subtract to durations.
-    if labels.dtype == object and len(labels) and hasattr(labels[0], "timetuple"):
-        labels = (labels - labels[0]).astype("timedelta64[us]")
-    if labels.dtype.kind in "mM":
-        missing = np.isnat(labels)
-        labels = (labels - labels[:1]) / np.timedelta64(1, "D")
-    elif labels.dtype.kind in "iuf":
-        missing = ~np.isfinite(labels)
-    else:
-        return np.arange(len(labels), dtype=np.float64)
-    if missing.any():
-        raise ValueError(
-            f"The coordinate {dim!r} is missing or infinite at position {missing.argmax()}. "
-            "Repair it, or drop those cells."
-        )
-    return np.asarray(labels, dtype=np.float64)
 
 
 def _fill(

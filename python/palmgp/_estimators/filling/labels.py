@@ -1,0 +1,148 @@
+"""What the labels of an xarray.DataArray say about its cells."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Hashable
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._base.types import Floats
+
+#: Attributes that a packed file gives in its stored integers.
+_RANGES = ("valid_range", "valid_min", "valid_max")
+_PACKING = ("dtype", "scale_factor", "add_offset", "_Unsigned")
+_DAY = datetime.timedelta(days=1)
+
+
+def positions(array: Any, dim: Hashable) -> Floats:
+    """Where the cells lie along one dimension. Dates and durations count days from the first."""
+    import pandas as pd
+
+    if getattr(array.indexes.get(dim), "nlevels", 1) > 1:
+        raise ValueError(f"The dimension {dim!r} is stacked. Pass array.unstack({dim!r}).")
+    labels = _labels(array, dim)
+    missing = pd.isna(labels)
+    places = _places(labels[~missing])
+    if places is None:
+        return np.arange(len(labels), dtype=np.float64)
+    missing[~missing] = np.isinf(places)
+    if missing.any():
+        raise ValueError(
+            f"The coordinate {dim!r} is missing or infinite at position {missing.argmax()}. "
+            "Repair it, or drop those cells."
+        )
+    return places
+
+
+def time_dimension(array: Any) -> Hashable | None:
+    """The first dimension that is labelled with dates, or named or marked as time."""
+    for dim in array.dims:
+        labels, attrs = _labels(array, dim), array[dim].attrs
+        if (
+            labels.dtype.kind in "mM"
+            or any(_is_date(label) or hasattr(label, "to_timestamp") for label in labels[:1])
+            or str(dim).lower() in ("time", "date")
+            or attrs.get("axis") == "T"
+            or attrs.get("standard_name") == "time"
+            or " since " in str(attrs.get("units"))
+        ):
+            found: Hashable = dim
+            return found
+    return None
+
+
+def relabelled(array: Any, filled: NDArray[Any], std: NDArray[Any]) -> tuple[Any, Any]:
+    """The results as DataArrays that can be saved, and read back as they are."""
+    # Attributes such as a valid range, and the packing into integers, describe the values alone.
+    spread = type(array)(
+        std,
+        coords=array.coords,
+        dims=array.dims,
+        name=None if array.name is None else f"{array.name}_std",
+        attrs={key: array.attrs[key] for key in ("units", "grid_mapping") if key in array.attrs},
+    )
+    if "grid_mapping" in array.encoding:
+        spread.encoding["grid_mapping"] = array.encoding["grid_mapping"]
+    result = array.copy(data=filled)
+    stored = np.dtype(result.encoding.get("dtype", float))
+    is_packed = any(key in result.encoding for key in _PACKING[1:])
+    if is_packed or stored.kind != "f":
+        # With the packing of the known cells, a prediction beyond their range would wrap around.
+        # Once it is gone, a stored code for no data may be a true value.
+        for key in (*_PACKING, "_FillValue", "missing_value"):
+            result.encoding.pop(key, None)
+    # Readers hide every cell outside the valid range, so one that does not hold has to go.
+    low, high = np.ravel(array.attrs.get("valid_range", [-np.inf, np.inf]))[[0, -1]]
+    low, high = array.attrs.get("valid_min", low), array.attrs.get("valid_max", high)
+    if is_packed or not _lie_within(filled, low, high):
+        for key in _RANGES:
+            result.attrs.pop(key, None)
+    return result, spread
+
+
+def _lie_within(values: NDArray[Any], low: Any, high: Any) -> bool:
+    try:
+        return not ((values < float(low)) | (values > float(high))).any()
+    except (TypeError, ValueError):
+        return False
+
+
+def _labels(array: Any, dim: Hashable) -> NDArray[Any]:
+    """Pandas' own types, such as nullable integers and periods, come as objects."""
+    return np.asarray(array.indexes[dim] if dim in array.indexes else array[dim].values)
+
+
+def _is_date(label: Any) -> bool:
+    """The dates of climate models' calendars are of no standard class."""
+    return hasattr(label, "timetuple")
+
+
+def _places(labels: NDArray[Any]) -> Floats | None:
+    """None if the labels are only names."""
+    if labels.dtype.kind in "iuf":
+        return labels.astype(np.float64)
+    if labels.dtype.kind in "mM":
+        # Whole days first: a difference of more than 292 years overflows in nanoseconds.
+        tick = np.ones(1, dtype=labels.dtype.str.replace("M8", "m8"))[0]
+        ticks = int(np.timedelta64(1, "D") // tick)
+        days, rest = np.divmod(labels.astype(np.int64), ticks)
+        return np.asarray(days - days[:1] + (rest - rest[:1]) / ticks)
+    if labels.dtype != object or not len(labels):
+        return None
+    points = [_point(label) for label in labels]
+    if all(isinstance(point, Real | Decimal) for point in points):
+        return np.array(points, dtype=np.float64)
+    if all(_is_date(point) or isinstance(point, datetime.timedelta) for point in points):
+        return np.array([(point - points[0]) / _DAY for point in points])
+    return None
+
+
+def _point(label: Any) -> Any:
+    """The middle of an interval or a period, and a time in a type that spans any two dates."""
+    import pandas as pd
+
+    if isinstance(label, pd.Interval):
+        label = label.mid
+    if isinstance(label, pd.Period):
+        start, end = (
+            datetime.timedelta(microseconds=int(period.asfreq("us", "start").ordinal))
+            for period in (label, label + 1)
+        )
+        return start + (end - start) / 2
+    if isinstance(label, np.datetime64 | np.timedelta64):
+        return label.astype(f"{label.dtype.kind}8[us]").item()
+    if isinstance(label, pd.Timedelta):
+        return label.to_pytimedelta()
+    if isinstance(label, pd.Timestamp):
+        label = label.to_pydatetime(warn=False)
+    if isinstance(label, datetime.datetime):
+        # Two times in one zone would subtract by the clock on the wall.
+        return label.astimezone(datetime.UTC).replace(tzinfo=None) if label.tzinfo else label
+    if isinstance(label, datetime.date):
+        return datetime.datetime.combine(label, datetime.time())
+    return label
