@@ -1,0 +1,1 @@
+"""Rasters and masks, read and written a window at a time. All but `choices` need the geo extra."""

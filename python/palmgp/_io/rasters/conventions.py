@@ -1,0 +1,178 @@
+"""What the CF conventions say about a NetCDF variable: its axes, dates, place and packing."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import netCDF4
+import numpy as np
+from pyproj import CRS
+from pyproj.exceptions import ProjError
+
+from ..._base.types import Floats
+from . import places
+from .packing import Packing
+
+_DEGREES = {"x": r"degrees?_?e(ast)?|lon(gitude)?s?", "y": r"degrees?_?n(orth)?|lat(itude)?s?"}
+_AXES = {
+    "x": rf"{_DEGREES['x']}|x[cs]?|x_?dim|east(ing)?|projection_x_.*|grid_longitude|rlon",
+    "y": rf"{_DEGREES['y']}|y[cs]?|y_?dim|north(ing)?|projection_y_.*|grid_latitude|rlat",
+    "t": r"t|time|date|\w+ since .*",
+}
+_METRES = {"km": 1000.0, "kilometer": 1000.0, "kilometre": 1000.0, "meter": 1.0, "metre": 1.0}
+#: Attributes that name other variables, which are then no data of their own.
+_REFERENCES = ("coordinates", "bounds", "climatology", "ancillary_variables", "cell_measures")
+
+
+def attributes(item: Any) -> dict[str, Any]:
+    return {key: item.getncattr(key) for key in item.ncattrs()}
+
+
+def text(item: Any, key: str) -> str:
+    return str(item.getncattr(key)).strip() if key in item.ncattrs() else ""
+
+
+def variables(group: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, variable in group.variables.items():
+        yield prefix + name, variable
+    for name, inner in group.groups.items():
+        yield from variables(inner, f"{prefix}{name}/")
+
+
+def is_image(variable: Any) -> bool:
+    datatype = variable.datatype
+    return variable.ndim >= 2 and isinstance(datatype, np.dtype) and datatype.kind in "iuf"
+
+
+def data_names(file: Any) -> list[str]:
+    """The images that are not another variable's coordinates, bounds or errors."""
+    found = dict(variables(file))
+    owners = [file, *found.values()]
+    named = {word for item in owners for key in _REFERENCES for word in text(item, key).split()}
+    return [name for name, item in found.items() if is_image(item) and item.name not in named]
+
+
+def has_classes(variable: Any) -> bool:
+    return bool({"flag_values", "flag_masks"} & set(variable.ncattrs())) and not text(
+        variable, "units"
+    ).strip("1")
+
+
+def visible(variable: Any, name: str) -> Any:
+    """The variable of that name in the same group, or in one around it."""
+    group = variable.group()
+    while group is not None and name not in group.variables:
+        group = group.parent
+    return None if group is None else group.variables[name]
+
+
+def coordinate(variable: Any, dimension: str) -> Any:
+    """The numbers along a dimension: its namesake, or else the only east or north that it has."""
+    others = [item for item in variable.group().variables.values() if _says(item, _DEGREES | _AXES)]
+    for item in (visible(variable, dimension), *others):
+        if item is not None and item.dimensions == (dimension,) and item.dtype is not str:
+            return item if item.dtype.kind in "iuf" else None
+    return None
+
+
+def _says(item: Any, patterns: dict[str, str]) -> str | None:
+    for word in (*(text(item, key) for key in ("axis", "standard_name", "units")), item.name):
+        for role, pattern in patterns.items():
+            if re.fullmatch(pattern, word, re.IGNORECASE):
+                return role
+    return None
+
+
+def role(variable: Any, dimension: str) -> str | None:
+    """Which of the axes x, y and t it is, if any."""
+    if (item := coordinate(variable, dimension)) is not None and (found := _says(item, _AXES)):
+        return found
+    return next((key for key in _AXES if re.fullmatch(_AXES[key], dimension, re.IGNORECASE)), None)
+
+
+def numbers(item: Any) -> Floats:
+    own = packing(item)
+    item.set_auto_maskandscale(False)
+    stored = np.asarray(item[:]).astype(own.dtype)
+    return np.asarray(stored * np.float64(own.scale) + own.offset, dtype=np.float64)
+
+
+def dates(item: Any) -> tuple[Floats, list[str]]:
+    """Days since the first, and labels. Both are the file's numbers if its units are unknown."""
+    values = numbers(item)
+    try:
+        calendar: Any = text(item, "calendar") or "standard"
+        found: Any = netCDF4.num2date(values, text(item, "units"), calendar)
+        days = np.array([(date - found[0]).total_seconds() / 86400 for date in found])
+        return days, [date.isoformat().removesuffix("T00:00:00") for date in found]
+    except (AttributeError, OverflowError, TypeError, ValueError):
+        return values, [f"{item.name}={value:.10g}" for value in values]
+
+
+def mapping(variable: Any) -> Any:
+    return visible(variable, re.split(r"[:\s]", text(variable, "grid_mapping"))[0])
+
+
+def system(variable: Any, x: Any, y: Any) -> CRS | None:
+    if (found := mapping(variable)) is None:
+        found = visible(variable, "spatial_ref")
+    if found is not None:
+        try:
+            return CRS.from_cf(attributes(found))
+        except (KeyError, ProjError, TypeError, ValueError):
+            for key in ("proj4", "proj4_string", "proj4text", "epsg_code"):
+                if text(found, key):
+                    return places.system(text(found, key))
+    spherical = (_says(x, _DEGREES), _says(y, _DEGREES)) == ("x", "y")
+    return places.WGS84 if spherical and np.abs(numbers(y)).max() <= 90.001 else None
+
+
+def unit(variable: Any, item: Any, crs: CRS | None) -> float:
+    """The size of a coordinate's unit in that of the system."""
+    if crs is None or not crs.is_projected:
+        return 1.0
+    word = text(item, "units").lower().removesuffix("s")
+    if word in ("rad", "radian") and (found := mapping(variable)) is not None:
+        # A geostationary satellite's angles of view.
+        return float(attributes(found).get("perspective_point_height", 1))
+    metres = 1.0 if word == "m" else _METRES.get(word)
+    return metres / crs.axis_info[0].unit_conversion_factor if metres else 1.0
+
+
+def packing(variable: Any) -> Packing:
+    given, own = attributes(variable), variable.dtype.newbyteorder("=")
+    unsigned = own.kind == "i" and text(variable, "_Unsigned").lower() == "true"
+    dtype = np.dtype(f"u{own.itemsize}") if unsigned else own
+
+    def read(key: str) -> list[float]:
+        try:
+            values = np.ravel(given.get(key, []))
+            if unsigned and values.dtype == own:
+                values = values.astype(dtype)
+            return [float(value) for value in values]
+        except ValueError:
+            return []
+
+    (scale, *_), (offset, *_) = read("scale_factor") or [1.0], read("add_offset") or [0.0]
+    if not (scale and math.isfinite(scale + offset)):
+        raise ValueError(f"{variable.name} has the scale {scale} and offset {offset}. Repair them.")
+    codes = read("_FillValue") + read("missing_value")
+    if "_FillValue" not in given and own.itemsize > 1 and not unsigned:
+        codes.append(float(netCDF4.default_fillvals[own.str[1:]]))
+
+    keys = ("valid_range", "valid_min", "valid_max")
+    ends = [*(read(keys[1]) or [-math.inf])[:1], *(read(keys[2]) or [math.inf])[:1]]
+    low, high = read(keys[0]) if len(read(keys[0])) == 2 else ends
+    kinds = {np.asarray(given[key]).dtype.kind for key in keys if key in given}
+    if dtype.kind != "f" and "f" in kinds:
+        # Against the conventions, but common: the range of the values once they are unpacked.
+        first, last = sorted((end - offset) / scale for end in (low, high))
+        low, high = first - 0.5, last + 0.5
+    elif dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            low, high = (float(dtype.type(end)) for end in (low, high))
+    valid = (low, high) if low < high else (-math.inf, math.inf)
+    return Packing(dtype, scale, offset, tuple(code for code in codes if code == code), valid)

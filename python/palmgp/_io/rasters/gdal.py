@@ -1,0 +1,105 @@
+"""Reads GeoTIFF, and whatever else GDAL knows."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+from numpy.typing import NDArray
+from pyproj import CRS
+from rasterio.enums import ColorInterp, MaskFlags
+from rasterio.errors import NotGeoreferencedWarning
+from rasterio.windows import Window
+
+from ..messages import counted, listed, quoted
+from .grid import Grid
+from .packing import Packing
+from .raster import Band, Raster
+
+_CACHE_BYTES = 256 * 2**20
+_COLOURS = [ColorInterp.red, ColorInterp.green, ColorInterp.blue]
+
+
+@contextmanager
+def environment() -> Iterator[None]:
+    """GDAL's cache would otherwise grow to a twentieth of the machine's memory."""
+    settings = rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES, GDAL_TIFF_INTERNAL_MASK=True)
+    with settings, warnings.catch_warnings():
+        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+        yield
+
+
+class GdalRaster(Raster):
+    def __init__(self, path: Path, file: Any, chosen: str | None, cure: str) -> None:
+        self.path, self.file = path, file
+        if not file.count:
+            raise ValueError(f"{path} has no bands of its own. Save one layer as a GeoTIFF.")
+        if any("complex" in dtype for dtype in file.dtypes):
+            raise ValueError(f"{path} holds complex numbers. Save their amplitude or phase alone.")
+        if file.transform.is_degenerate or not np.isfinite(file.transform[:6]).all():
+            raise ValueError(f"The cells of {path} have no size. Repair its georeferencing.")
+        crs = CRS.from_wkt(file.crs.to_wkt(version="WKT2_2019")) if file.crs else None
+        self.grid = Grid(file.height, file.width, file.transform, crs)
+
+        kinds = dict(zip(file.indexes, file.colorinterp, strict=True))
+        self._alphas = [i for i in kinds if kinds[i] == ColorInterp.alpha and i > 1]
+        self._indexes = [index for index in kinds if index not in self._alphas]
+        self._masked = MaskFlags.per_dataset in file.mask_flag_enums[0]
+        self.colours = [kinds[index] for index in self._indexes]
+        #: Whether it is an ordinary colour picture.
+        self.photograph = self.colours == _COLOURS and file.dtypes[0] == "uint8"
+        self.bands = [self._band(index) for index in self._indexes]
+        self.name = self.bands[0].name if len(self.bands) == 1 else path.stem
+        self.tags = file.tags()
+        self.classes = self.colours[0] == ColorInterp.palette and not _is_grey(file.colormap(1))
+        self.stacks = [list(range(len(self.bands)))]
+        self.chosen = None if chosen is None else self._find(chosen, cure)
+
+    def _band(self, index: int) -> Band:
+        file, at = self.file, index - 1
+        scale, offset, code = file.scales[at], file.offsets[at], file.nodatavals[at]
+        if not (scale and np.isfinite([scale, offset]).all()):
+            raise ValueError(f"{self.path} has the scale {scale} and offset {offset}. Repair them.")
+        codes = () if code is None or np.isnan(code) else (code,)
+        colour = file.colorinterp[at]
+        fallback = colour.name if colour in _COLOURS else f"band_{index}"
+        name = file.descriptions[at] or (fallback if len(self._indexes) > 1 else self.path.stem)
+        packing = Packing(np.dtype(file.dtypes[at]), scale, offset, codes)
+        return Band(name, packing, file.units[at] or "", file.tags(index))
+
+    def _find(self, chosen: str, cure: str) -> int:
+        names = [band.name for band in self.bands]
+        if (folded := chosen.casefold()) in (lower := [name.casefold() for name in names]):
+            return lower.index(folded)
+        if chosen.isdecimal() and int(chosen) in self._indexes:
+            return self._indexes.index(int(chosen))
+        raise ValueError(
+            f"{self.path} has no band {quoted(chosen)}. It has {counted(len(names), 'band')}: "
+            f"{listed(names)}. Give a name or a number {cure}, or none for all."
+        )
+
+    def _stored(self, band: int, rows: slice, columns: slice) -> NDArray[Any]:
+        window = Window.from_slices(rows, columns)
+        stored: NDArray[Any] = self.file.read(self._indexes[band], window=window)
+        return stored
+
+    def _gaps(self, band: int, rows: slice, columns: slice, stored: Any) -> NDArray[np.bool_]:
+        packing, window = self.bands[band].packing, Window.from_slices(rows, columns)
+        gaps = packing.gaps(stored)
+        if self.photograph and gaps.any():
+            # Pure green has no red, and is no gap where black marks those.
+            gaps &= packing.gaps(self.file.read(self._indexes, window=window)).all(axis=0)
+        if self._masked:
+            gaps |= self.file.read_masks(self._indexes[band], window=window) == 0
+        for alpha in self._alphas:
+            gaps |= self.file.read(alpha, window=window) == 0
+        return gaps
+
+
+def _is_grey(colours: dict[int, tuple[int, ...]]) -> bool:
+    return all(red == green == blue for red, green, blue, *_ in colours.values())
