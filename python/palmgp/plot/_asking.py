@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,9 +14,6 @@ from .._data import arrays
 from .._estimators.booster import SequentialBooster
 from .._estimators.regressor import PALMRegressor
 from ._canvas import literal
-
-if TYPE_CHECKING:
-    pass
 
 Fitted: TypeAlias = PALMRegressor | SequentialBooster
 
@@ -32,7 +29,7 @@ def fitted_estimator(model: Fitted) -> PALMRegressor:
 
 
 def check_inputs(estimator: PALMRegressor, function: str, wanted: int) -> None:
-    if (inputs := estimator.n_features_in_) != wanted:
+    if (inputs := len(near_inputs(estimator))) != wanted:
         instead = {1: "band", 2: "surface"}.get(inputs, "slices")
         raise ValueError(
             f"{function} draws a model of {wanted} input{'s' * (wanted > 1)}, and this one has "
@@ -64,13 +61,35 @@ def _turned(estimator: PALMRegressor, points: Floats, middle: Floats) -> Floats:
     return turned
 
 
-def centers_near(estimator: PALMRegressor, rows: Floats) -> Floats:
-    return _turned(estimator, estimator.centers_, (rows.min(axis=0) + rows.max(axis=0)) / 2)
+def written_like(estimator: PALMRegressor, points: Floats, rows: Floats) -> Floats:
+    """The points, with their longitudes in the convention of the rows'."""
+    return _turned(estimator, points, (rows.min(axis=0) + rows.max(axis=0)) / 2)
+
+
+def near_inputs(estimator: PALMRegressor) -> list[int]:
+    """The columns that define "near"."""
+    return list(range(estimator.n_features_in_))
+
+
+def input_names(estimator: PALMRegressor) -> list[str]:
+    positions = [f"x{j}" for j in range(estimator.n_features_in_)]
+    return [str(name) for name in getattr(estimator, "feature_names_in_", positions)]
 
 
 def input_labels(estimator: PALMRegressor) -> list[str]:
-    positions = [f"x{j}" for j in range(estimator.n_features_in_)]
-    return [literal(name) for name in getattr(estimator, "feature_names_in_", positions)]
+    return [literal(name) for name in input_names(estimator)]
+
+
+def middle_of(rows: Floats) -> Floats:
+    middle: Floats = np.median(rows, axis=0)
+    return middle
+
+
+def points_at(rows: Floats, columns: list[int], places: Floats) -> Floats:
+    """Queries that have `places` in some columns, and the rows' median in the others."""
+    points = np.tile(middle_of(rows), (len(places), 1))
+    points[:, columns] = places
+    return points
 
 
 def ask(method: Any, points: Floats, **options: bool) -> Any:

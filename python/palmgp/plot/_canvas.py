@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from matplotlib.image import AxesImage
 
 CURVE_POINTS = 400
+#: More than this take seconds to draw, and only hide one another.
+MOST_DOTS = 20_000
 _PANELS_ACROSS = 4
 
 
@@ -33,6 +35,13 @@ def ticks_over(values: Floats, count: int) -> Floats:
 def grid_over(rows: Floats, count: int) -> Floats:
     """Of shape (count, count, 2), with the first input running along each row of pixels."""
     return np.stack(np.meshgrid(*(ticks_over(column, count) for column in rows.T)), axis=-1)
+
+
+def thinned(count: int) -> NDArray[np.intp]:
+    """The rows to draw as dots, in order. They are random, since a stride makes stripes."""
+    if count <= MOST_DOTS:
+        return np.arange(count)
+    return np.sort(np.random.default_rng(0).choice(count, MOST_DOTS, replace=False))
 
 
 def one_axes(ax: Axes | None) -> Axes:
@@ -72,6 +81,8 @@ def panels_for(ax: Any, count: int) -> NDArray[Any]:
 
 def draw_dots(ax: Axes, across: Floats, up: Floats, boldness: float = 1, **style: Any) -> Any:
     """The more there are the smaller they get, so that they do not hide what lies beneath."""
+    shown = thinned(len(up))
+    across, up = across[shown], up[shown]
     area = boldness * float(np.clip(2000 / len(up), 0.3, 16))
     return ax.scatter(across, up, s=area, linewidths=0, rasterized=len(up) > 5000, **style)
 

@@ -19,7 +19,10 @@ from ._asking import (
     check_inputs,
     fitted_estimator,
     input_labels,
+    middle_of,
+    points_at,
     rows_to_draw,
+    written_like,
 )
 from ._canvas import (
     CURVE_POINTS,
@@ -31,6 +34,7 @@ from ._canvas import (
     panels_for,
     ticks_over,
 )
+from ._maps import Plane, draw_bar, draw_samples, plane_of, shape_map
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -84,12 +88,15 @@ def surface(
     resolution: int = 200,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw a map of a model of two inputs, with a colour bar.
+    """Draw a map of a model of two inputs, with its training rows and a colour bar.
+
+    North is up, if `lonlat` or the columns' names tell which input that is. A model with `lonlat`
+    may have more inputs, which are held at their median.
 
     Parameters
     ----------
     model : PALMRegressor or SequentialBooster
-    X : array of shape (n_samples, 2), optional
+    X : array of shape (n_samples, n_features), optional
     show : {"mean", "std"}, default="mean"
         "std" is the standard deviation of a new observation.
     resolution : int, default=200
@@ -97,11 +104,14 @@ def surface(
     ax : matplotlib Axes, optional
     """
     estimator = fitted_estimator(model)
-    check_inputs(estimator, "surface", 2)
+    if estimator.lonlat is None:
+        check_inputs(estimator, "surface", 2)
     check_choice("show", show, ("mean", "std"))
     check_number("resolution", resolution, low=2, high=5000, whole=True)
-    grid = grid_over(rows_to_draw(estimator, X), int(resolution))
-    mean, std = ask(estimator.predict, grid.reshape(-1, 2), return_std=True)
+    rows = rows_to_draw(estimator, X)
+    plane = plane_of(estimator, rows) or Plane(0, 1)
+    grid, mean, std = map_of(estimator, rows, plane, int(resolution))
+    samples = written_like(estimator, rows_to_draw(estimator, None), rows)
     values, colors, label = (
         (mean, "viridis", "predicted mean")
         if show == "mean"
@@ -109,11 +119,21 @@ def surface(
     )
 
     ax = one_axes(ax)
-    image = draw_map(ax, grid, values.reshape(grid.shape[:2]), cmap=colors)
-    ax.figure.colorbar(image, ax=ax, label=label)
-    across, up = input_labels(estimator)
-    ax.set(xlabel=across, ylabel=up)
+    image = draw_map(ax, grid, values, cmap=colors)
+    draw_samples(ax, samples[:, plane.columns])
+    shape_map(ax, plane, input_labels(estimator))
+    draw_bar(ax, image, label)
     return ax
+
+
+def map_of(
+    estimator: PALMRegressor, rows: Floats, plane: Plane, resolution: int
+) -> tuple[Floats, Floats, Floats]:
+    """A grid over the rows, and the mean and the standard deviation at each of its pixels."""
+    grid = grid_over(rows[:, plane.columns], resolution)
+    points = points_at(rows, plane.columns, grid.reshape(-1, 2))
+    mean, std = ask(estimator.predict, points, return_std=True)
+    return grid, mean.reshape(grid.shape[:2]), std.reshape(grid.shape[:2])
 
 
 def slices(
@@ -141,17 +161,21 @@ def slices(
     """
     estimator = fitted_estimator(model)
     rows = rows_to_draw(estimator, X)
-    point = _point(estimator, at, np.median(rows, axis=0))
+    point = _point(estimator, at, middle_of(rows))
     panels = panels_for(ax, len(point))
     for j, (panel, label) in enumerate(zip(panels, input_labels(estimator), strict=True)):
-        line = np.tile(point, (CURVE_POINTS, 1))
-        line[:, j] = ticks_over(np.append(rows[:, j], point[j]), CURVE_POINTS)
-        _draw_curve(panel, line[:, j], *_curve(estimator, line))
-        panel.axvline(point[j], color="0.4", linestyle=":", linewidth=1)
+        draw_slice(panel, estimator, rows, point, j)
         panel.set_xlabel(label)
     panels[0].set_ylabel("y")
     panels[0].legend(fontsize="x-small")
     return panels
+
+
+def draw_slice(ax: Axes, estimator: PALMRegressor, rows: Floats, point: Floats, j: int) -> None:
+    line = np.tile(point, (CURVE_POINTS, 1))
+    line[:, j] = ticks_over(np.append(rows[:, j], point[j]), CURVE_POINTS)
+    _draw_curve(ax, line[:, j], *_curve(estimator, line))
+    ax.axvline(point[j], color="0.4", linestyle=":", linewidth=1)
 
 
 def _point(estimator: PALMRegressor, at: Any, middle: Floats) -> Floats:

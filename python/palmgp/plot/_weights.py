@@ -12,10 +12,12 @@ from .._estimators.regressor import PALMRegressor
 from ._asking import (
     Fitted,
     ask,
-    centers_near,
     fitted_estimator,
     input_labels,
+    near_inputs,
+    points_at,
     rows_to_draw,
+    written_like,
 )
 from ._canvas import (
     CURVE_POINTS,
@@ -25,6 +27,7 @@ from ._canvas import (
     one_axes,
     ticks_over,
 )
+from ._maps import Plane, draw_bar, plane_of, shape_map
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,8 +40,8 @@ def experts(model: Fitted, X: ArrayLike | None = None, *, ax: Axes | None = None
     """Draw the experts' centres and their weights.
 
     With one input, each expert's weight is a curve. With two, each expert has a colour, and the
-    map mixes the colours by weight. With more, the centres are drawn on the first two inputs,
-    coloured by their average weight over the rows.
+    map mixes the colours by weight. With more, the centres are drawn on the coordinates or the
+    first two inputs, coloured by their average weight over the rows.
 
     Parameters
     ----------
@@ -49,9 +52,13 @@ def experts(model: Fitted, X: ArrayLike | None = None, *, ax: Axes | None = None
     estimator = fitted_estimator(model)
     rows, labels = rows_to_draw(estimator, X), input_labels(estimator)
     ax = one_axes(ax)
-    draw = {1: _draw_weight_curves, 2: _draw_weight_map}.get(len(labels), _draw_average_weights)
-    draw(ax, estimator, rows)
-    ax.set(xlabel=labels[0], ylabel=labels[1] if len(labels) > 1 else "weight")
+    if len(near := near_inputs(estimator)) == 1:
+        _draw_weight_curves(ax, estimator, rows, near[0])
+        ax.set(xlabel=labels[near[0]], ylabel="weight")
+        return ax
+    plane = plane_of(estimator, rows) or Plane(near[0], near[1])
+    (_draw_weight_map if len(near) == 2 else _draw_average_weights)(ax, estimator, rows, plane)
+    shape_map(ax, plane, labels)
     return ax
 
 
@@ -62,12 +69,12 @@ def _palette(count: int, name: str) -> Floats:
     return np.asarray(colors(np.arange(count) % colors.N))[:, :3]
 
 
-def _draw_weight_curves(ax: Axes, estimator: PALMRegressor, rows: Floats) -> None:
+def _draw_weight_curves(ax: Axes, estimator: PALMRegressor, rows: Floats, column: int) -> None:
     from matplotlib.collections import LineCollection
 
-    centers = estimator.centers_[:, 0]
-    ticks = ticks_over(rows[:, 0], int(np.clip(20 * len(centers), CURVE_POINTS, 4000)))
-    weights = ask(estimator.weights, ticks[:, None]).tocsc()
+    centers = estimator.centers_[:, column]
+    ticks = ticks_over(rows[:, column], int(np.clip(20 * len(centers), CURVE_POINTS, 4000)))
+    weights = ask(estimator.weights, points_at(rows, [column], ticks[:, None])).tocsc()
     colors = _palette(len(centers), "tab10")[np.argsort(np.argsort(centers))]
     curves = []
     for k in range(len(centers)):
@@ -81,18 +88,20 @@ def _draw_weight_curves(ax: Axes, estimator: PALMRegressor, rows: Floats) -> Non
     ax.set(xlim=(ticks[0], ticks[-1]), ylim=(-0.06, 1.03))
 
 
-def _draw_weight_map(ax: Axes, estimator: PALMRegressor, rows: Floats) -> None:
-    grid, centers = grid_over(rows, 200), centers_near(estimator, rows)
+def _draw_weight_map(ax: Axes, estimator: PALMRegressor, rows: Floats, plane: Plane) -> None:
+    grid = grid_over(rows[:, plane.columns], 200)
+    centers = written_like(estimator, estimator.centers_, rows)[:, plane.columns]
+    lines = np.split(points_at(rows, plane.columns, grid.reshape(-1, 2)), 20)
     colors = _palette(len(centers), "tab20")
-    mixed = np.concatenate([ask(estimator.weights, line) @ colors for line in grid])
+    mixed = np.concatenate([ask(estimator.weights, line) @ colors for line in lines])
     draw_map(ax, grid, np.clip(mixed, 0, 1).reshape(*grid.shape[:2], 3))
     draw_dots(ax, centers[:, 0], centers[:, 1], color="black")
 
 
-def _draw_average_weights(ax: Axes, estimator: PALMRegressor, rows: Floats) -> None:
+def _draw_average_weights(ax: Axes, estimator: PALMRegressor, rows: Floats, plane: Plane) -> None:
     chosen = np.random.default_rng(0).permutation(len(rows))[:_WEIGHED_ROWS]
     average = np.ravel(ask(estimator.weights, rows[chosen]).mean(axis=0))
-    centers = centers_near(estimator, rows)
+    centers = written_like(estimator, estimator.centers_, rows)[:, plane.columns]
     area = float(np.clip(8000 / len(centers), 3, 60))
     dots = ax.scatter(centers[:, 0], centers[:, 1], c=average, s=area, vmin=0, linewidths=0)
-    ax.figure.colorbar(dots, ax=ax, label="average weight")
+    draw_bar(ax, dots, "average weight")

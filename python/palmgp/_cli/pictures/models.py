@@ -1,0 +1,147 @@
+"""Pictures of a model, and of the table that it filled."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure, FigureBase
+
+from ... import plot
+from ..._base.types import Floats
+from ..._io.messages import counted
+from ...plot._asking import input_labels, middle_of, near_inputs, rows_to_draw, untorn
+from ...plot._canvas import draw_map, literal
+from ...plot._maps import Plane, draw_samples, draw_values, plane_of
+from ...plot._predictions import draw_slice, map_of
+from ..notes import Fitted
+from ..training import Training
+from . import sheets
+
+_PANELS_ACROSS = 4
+_PANEL_HEIGHT = 3.0
+_RESOLUTION = 200
+
+
+def of_model(fitted: Fitted, rows: Training | None = None) -> Figure:
+    """Maps if there are coordinates or two inputs, and a slice along each other input."""
+    model, target = fitted.model, fitted.notes.target or "y"
+    X = rows_to_draw(model, None if rows is None else fitted.labelled(rows.X[rows.usable]))
+    plane = _plane(fitted, X)
+    if len(fitted.inputs) == 1:
+        figure = Figure((10, 4.5), layout="constrained")
+        known = (None, None) if rows is None else (fitted.labelled(X), rows.y[rows.usable])
+        axes = plot.band(model, *known, ax=figure.add_subplot())
+        axes.set_ylabel(literal(target))
+        _label(axes.xaxis, fitted, 0)
+        return figure
+    X = untorn(model, X)
+    others = [j for j in range(len(fitted.inputs)) if not (plane and j in plane.columns)]
+    down = math.ceil(len(others) / _PANELS_ACROSS)
+    if plane is None:
+        size = 0.6 + 3.4 * math.ceil(len(others) / down), _PANEL_HEIGHT * down
+        figure = Figure(size, layout="constrained")
+        _draw_slices(figure, fitted, X, others)
+        return figure
+
+    points = X[:, plane.columns]
+    figure, panels, strip = sheets.maps(2, plane, points, _PANEL_HEIGHT * down)
+    grid, mean, std = map_of(model, X, plane, _RESOLUTION)
+    drawn = [
+        draw_map(panels[0], grid, mean, **sheets.value_style(mean)),
+        draw_map(panels[1], grid, std, **sheets.spread_style(std)),
+    ]
+    for axes in panels:
+        draw_samples(axes, points)
+    held = [fitted.inputs[j] for j in others if j in near_inputs(model)]
+    where = f"at the median {' and '.join(held)}" if len(held) < 3 else "at the other medians"
+    titles = [f"Mean {where if held else 'and samples'}", "Uncertainty"]
+    _finish(panels, drawn, titles, fitted, plane)
+    if strip is not None:
+        _draw_slices(strip, fitted, X, others)
+    return figure
+
+
+def of_filling(fitted: Fitted, rows: Training, mean: Floats, std: Floats) -> Figure:
+    """If each row has a place of its own, maps of the data, the fill and its uncertainty."""
+    plane = _plane(fitted, rows.X[rows.usable])
+    if plane is None or len(near_inputs(fitted.model)) != 2:
+        return of_model(fitted, rows)
+    placed = ~np.isnan(rows.X[:, plane.columns]).any(axis=1)
+    points = untorn(fitted.model, rows.X[placed])[:, plane.columns]
+    y, mean, std = rows.y[placed], mean[placed], std[placed]
+    if not (gaps := np.isnan(y)).any():
+        return of_model(fitted, rows)
+
+    figure, panels, _ = sheets.maps(3, plane, points)
+    values, spread = sheets.value_style(mean), np.where(gaps, std, np.nan)
+    drawn = [
+        draw_values(panels[0], points, y, **values),
+        draw_values(panels[1], points, mean, **values),
+        draw_values(panels[2], points, spread, **sheets.spread_style(spread)),
+    ]
+    titles = [
+        f"{counted((~gaps).sum(), 'value')}, with the gaps in grey",
+        f"With {counted(gaps.sum(), 'gap')} filled",
+        "Uncertainty in the gaps",
+    ]
+    _finish(panels, drawn, titles, fitted, plane)
+    return figure
+
+
+def of_validation(fitted: Fitted) -> Figure:
+    figure = Figure((12, 4.8), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    plot.variogram(fitted.model, ax=left).set_title("Variogram")
+    plot.residuals(fitted.model, ax=right).set_title("Rows left out singly")
+    labels = input_labels(fitted.model)
+    for axis in (right.xaxis, right.yaxis):
+        if (label := axis.get_label_text()) in labels:
+            _label(axis, fitted, labels.index(label))
+    return figure
+
+
+def _plane(fitted: Fitted, X: Floats) -> Plane | None:
+    if names := fitted.notes.coordinates:
+        east, north = map(fitted.inputs.index, names)
+        return Plane(east, north, coordinates=True, degrees=fitted.notes.geographic)
+    return plane_of(fitted.model, X)
+
+
+def _finish(
+    panels: list[Axes], drawn: list[Any], titles: list[str], fitted: Fitted, plane: Plane
+) -> None:
+    name = fitted.notes.target or "y"
+    sheets.finish(panels, drawn, titles, name, plane, input_labels(fitted.model))
+    for axes in panels:
+        _label(axes.xaxis, fitted, plane.east)
+        _label(axes.yaxis, fitted, plane.north)
+
+
+def _draw_slices(figure: FigureBase, fitted: Fitted, X: Floats, columns: list[int]) -> None:
+    down = math.ceil(len(columns) / _PANELS_ACROSS)
+    across = math.ceil(len(columns) / down)
+    panels = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
+    for spare in panels[len(columns) :]:
+        spare.remove()
+    point = middle_of(X)
+    for column, axes in zip(columns, panels, strict=False):
+        draw_slice(axes, fitted.model, X, point, column)
+        _label(axes.xaxis, fitted, column)
+    panels[0].set_ylabel(literal(fitted.notes.target or "y"))
+    panels[0].legend(fontsize="x-small")
+
+
+def _label(axis: Axis, fitted: Fitted, column: int) -> None:
+    name = fitted.inputs[column]
+    axis.set_label_text(literal(name))
+    if name in fitted.notes.dates:
+        # matplotlib too counts days since 1970.
+        calendar: Any = dates
+        ticks = calendar.AutoDateLocator(minticks=3, maxticks=7)
+        axis.set_major_locator(ticks)
+        axis.set_major_formatter(calendar.ConciseDateFormatter(ticks))

@@ -1,0 +1,106 @@
+"""Pictures of a raster, from a thinned copy that is kept as it is written."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.transforms import Affine2D
+
+from ..._base.types import Floats
+from ..._io.rasters.grid import Wanted
+from ..._io.rasters.writing.plan import Cells, Plan
+from ...plot._maps import Plane, draw_samples
+from . import sheets
+
+_MOST_PIXELS = 700
+
+
+class Preview:
+    def __init__(self, plan: Plan, band: int = 0, mask: Wanted | None = None) -> None:
+        self._plan, self._band, self._mask = plan, band, mask
+        self._at = plan.grid.thinned(_MOST_PIXELS)
+        self._x, self._y = plan.grid.centres(*self._at)
+        #: The values, their standard deviation, the mask, and the values before they were filled.
+        self._images = np.full((4, *self._x.shape), np.nan)
+
+    def watch(self, blocks: Iterable[Cells]) -> Iterator[Cells]:
+        for cells in blocks:
+            if cells.band == self._band:
+                self._keep(cells)
+            yield cells
+
+    def _keep(self, cells: Cells) -> None:
+        plan, window = self._plan, (cells.rows, cells.columns)
+        steps = [(part, at.step) for part, at in zip(window, self._at, strict=True)]
+        taken = tuple(slice(-part.start % step, None, step) for part, step in steps)
+        put = tuple(slice(-(-part.start // step), -(-part.stop // step)) for part, step in steps)
+        images = (
+            cells.values,
+            cells.parts[0],
+            self._mask(*window) if self._mask else None,
+            plan.source.read(plan.origins[cells.band], *window) if plan.source else None,
+        )
+        for kept, image in zip(self._images, images, strict=True):
+            if image is not None:
+                kept[put] = image[taken]
+
+    def of_grid(self, samples: Floats) -> Figure:
+        mean, std = self._images[:2]
+        figure, panels = self._draw([mean, std], ["Mean and samples", "Uncertainty"])
+        if self._plan.grid.geographic:
+            middle = self._x.mean()
+            samples = samples - np.round((samples - middle) / 360) * [360, 0]
+        for axes in panels:
+            draw_samples(axes, samples[~np.isnan(samples).any(axis=1)])
+        return figure
+
+    def of_filling(self) -> Figure:
+        mean, std, _, before = self._images
+        images = [before, mean, np.where(np.isnan(before), std, np.nan)]
+        titles = ["As given, with the gaps in grey", "Filled", "Uncertainty in the gaps"]
+        return self._draw(images, titles)[0]
+
+    def _draw(self, images: list[Floats], titles: list[str]) -> tuple[Figure, list[Axes]]:
+        grid, band = self._plan.grid, self._plan.bands[self._band]
+        plane = Plane(0, 1, coordinates=True, degrees=grid.geographic)
+        corners = grid.corners()
+        figure, panels, _ = sheets.maps(len(images), plane, corners)
+        styles = [sheets.value_style(self._images[0])] * (len(images) - 1)
+        styles.append(sheets.spread_style(images[-1]))
+        drawn = []
+        for axes, image, style in zip(panels, images, styles, strict=True):
+            drawn.append(self._draw_image(axes, image, style))
+            if self._mask and min(image.shape) > 1 and np.ptp(self._images[2]):
+                axes.contour(self._x, self._y, self._images[2], [0.5], colors="black", linewidths=1)
+            low, high = corners.min(axis=0), corners.max(axis=0)
+            axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1])[:: 1 if grid.placed else -1])
+        name = f"{band.name} ({band.unit})" if band.unit else band.name
+        sheets.finish(panels, drawn, titles, name, plane, self._labels())
+        return figure, panels
+
+    def _draw_image(self, axes: Axes, image: Floats, style: dict[str, Any]) -> Any:
+        """Gaps are grey, and cells that were left empty are blank."""
+        grid, (down, across) = self._plan.grid, self._at
+        style = style | {"cmap": style["cmap"].with_extremes(bad=(0, 0, 0, 0))}
+        grey = np.where(np.isnan(self._images[0]), np.nan, float(sheets.GAP_COLOR))
+        drawn: Any = None
+        for cells, own in ((grey, {"cmap": "gray", "vmin": 0, "vmax": 1}), (image, style)):
+            if grid.uneven:
+                drawn = axes.pcolormesh(self._x, self._y, cells, rasterized=True, **own)
+                continue
+            extent = (0, cells.shape[1] * across.step, cells.shape[0] * down.step, 0)
+            place = Affine2D(np.reshape(grid.transform, (3, 3))) + axes.transData
+            drawn = axes.imshow(cells, extent=extent, transform=place, aspect="auto", **own)
+        return drawn
+
+    def _labels(self) -> list[str]:
+        grid = self._plan.grid
+        if grid.geographic:
+            return ["longitude", "latitude"]
+        if grid.crs is None:
+            return ["x", "y"] if grid.placed else ["column", "row"]
+        return [f"{name} ({grid.crs.axis_info[0].unit_name})" for name in ("easting", "northing")]

@@ -1,0 +1,80 @@
+"""A sheet of maps of one region, with their colour bars."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure, FigureBase
+
+from ..._base.atomic import replacing
+from ..._base.types import Floats
+from ..._io.messages import say
+from ...plot._canvas import literal
+from ...plot._maps import Plane, aspect_of, draw_bar, shape_map
+
+GAP_COLOR = "0.8"
+#: In inches: a map's longer side, and the room for its labels and its bar.
+_SIDE, _BESIDE, _AROUND = 4.6, 2.0, 1.1
+
+
+def save(figure: Figure, path: Path) -> None:
+    with replacing(path) as temporary:
+        figure.savefig(temporary, format=path.name.rpartition(".")[2].lower(), dpi=120)
+    say(f"Wrote {path}.")
+
+
+def maps(
+    count: int, plane: Plane, points: Floats, below: float = 0
+) -> tuple[Figure, list[Axes], FigureBase | None]:
+    """Side by side, or stacked if the region is wide. `below` is the height of a strip to add."""
+    low, high = points.min(axis=0), points.max(axis=0)
+    ratio = aspect_of(plane, (low[0], high[0]), (low[1], high[1]))[0]
+    if ratio > 2.2:
+        width, height = 2 * _SIDE, max(2 * _SIDE / ratio, 1.6)
+    else:
+        width = max(_SIDE * min(math.sqrt(ratio), ratio), 1.8)
+        height = min(width / ratio, _SIDE)
+    down, across = (count, 1) if ratio > 2.2 else (1, count)
+    size = across * (width + _BESIDE), down * (height + _AROUND)
+    figure = Figure((size[0], size[1] + below), layout="constrained")
+    parts: Any = figure.subfigures(2, height_ratios=(size[1], below)) if below else (figure, None)
+    top, strip = parts
+    return figure, list(top.subplots(down, across, squeeze=False).flat), strip
+
+
+def value_style(values: Floats) -> dict[str, Any]:
+    """A few extreme values would otherwise take most of the colour scale."""
+    known = values[~np.isnan(values)]
+    low, high = np.quantile(known, [0.002, 0.998]) if len(known) else (0, 1)
+    colors = colormaps["viridis"].with_extremes(bad=GAP_COLOR)
+    return {"cmap": colors, "norm": Normalize(low, high)}
+
+
+def spread_style(values: Floats) -> dict[str, Any]:
+    high = np.nanmax(values, initial=0) or 1
+    return {"cmap": colormaps["magma"].with_extremes(bad=GAP_COLOR), "norm": Normalize(0, high)}
+
+
+def finish(
+    panels: Sequence[Axes],
+    drawn: Sequence[Any],
+    titles: Sequence[str],
+    name: str,
+    plane: Plane,
+    labels: Sequence[str],
+) -> None:
+    """The last map is of the standard deviation, and the others are of the values."""
+    for axes, image, title in zip(panels, drawn, titles, strict=True):
+        axes.set_title(literal(title), fontsize="medium")
+        shape_map(axes, plane, labels)
+        if axes is panels[-1]:
+            draw_bar(axes, image, f"standard deviation of {literal(name)}")
+        else:
+            draw_bar(axes, image, literal(name), extend="both")
