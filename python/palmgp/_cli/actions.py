@@ -180,9 +180,9 @@ def experts(as_json: bool) -> None:
 
 
 def demo(plot: Path, jobs: int | None) -> None:
-    from . import pictures, terrain
+    from . import pictures, samples, terrain
 
-    terrain.leave_survey(Path("survey.csv"))
+    samples.leave()
     pictures.save(terrain.run(jobs), plot)
 
 

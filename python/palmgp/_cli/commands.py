@@ -2,23 +2,41 @@
 
 from __future__ import annotations
 
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import click
 
+from .._base.extras import require
+from .._io.rasters import choices as rasters
 from .._io.tables.choices import SUFFIXES
 from . import options
 from .interrupts import exit_at_once
+from .maps import options as maps
+
+_GEO = ("rasterio", "pyproj", "netCDF4", "pyogrio")
+#: The flags that mean something for a raster, beside those of its area.
+_FOR_RASTERS = ("data", "output", "plot", "jobs", "as_json", "target", "nodata", "encoding", "seed")
+
+_table_or_raster = click.option(
+    "-o",
+    "--output",
+    type=options.Destination(*SUFFIXES, *rasters.SUFFIXES),
+    help="A table (.csv, .tsv, .csv.gz, .parquet, .xlsx) or a raster (.tif, .nc, .asc). "
+    "Default: a table on standard output.",
+)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(package_name="palmgp", prog_name="palmgp")
 def palmgp() -> None:
-    """Gaussian-process regression on large tables: CSV, TSV, Parquet or xlsx.
+    """Gaussian-process regression on large tables and rasters.
 
     \b
-    palmgp fill survey.csv --target height -o filled.csv --plot map.png
+    palmgp grid survey.csv --target height -o map.tif --plot map.png
+    palmgp fill survey.csv --target height -o filled.csv
+    palmgp fill cloudy.tif -o filled.tif
     """
 
 
@@ -41,20 +59,65 @@ def fit(**given: Any) -> None:
 
 @palmgp.command()
 @options.data
-@options.output
+@_table_or_raster
 @options.plot
+@maps.area
 @options.fitting
 @options.reading
 @options.jobs
 @options.as_json
 def fill(**given: Any) -> None:
-    """Predict the rows of a table whose target is missing.
+    """Fill the gaps in a table or a raster.
 
-    Every row is written, with COL_mean and COL_std added. A row that has a value repeats it as
-    its mean, with a standard deviation of 0.
+    Every row of a table is written, with COL_mean and COL_std added. A row that has a value
+    repeats it as its mean, with a standard deviation of 0.
+
+    A GeoTIFF, ESRI ASCII grid or NetCDF file keeps its known cells, and gains their standard
+    deviation. It needs --target only to choose among bands or variables.
     """
+    if rasters.format_of(given["data"]):
+        if not rasters.written_as(given["output"]):
+            raise click.UsageError(
+                f"{given['data']} is a raster. Give -o a .tif, .nc or .asc file."
+            )
+        maps.refuse("is for tables, and not rasters.", beyond=(*_FOR_RASTERS, *maps.AREA))
+        _maps("filling").fill(**given)
+        return
+    if rasters.written_as(given["output"]):
+        raise click.UsageError(
+            f"{given['data']} is not a raster. To make one from points, use palmgp grid."
+        )
+    maps.refuse("is for rasters. A table's own columns go in --covariates.", among=["rasters"])
+    maps.refuse("is for rasters. To make one from points, use palmgp grid.", among=maps.AREA)
+    del given["area"]
     _check_stdout(given["output"], given["as_json"])
     _actions().fill(**given)
+
+
+@palmgp.command()
+@options.data
+@click.option(
+    "-o",
+    "--output",
+    type=options.Destination(*rasters.SUFFIXES),
+    required=True,
+    help="A .tif, .nc or .asc file.",
+)
+@options.plot
+@maps.frame
+@maps.area
+@options.fitting
+@options.reading
+@options.jobs
+@options.as_json
+def grid(**given: Any) -> None:
+    """Make a map from points: a raster of values, and of their standard deviation."""
+    given["flags"].required_target()
+    if rasters.format_of(given["data"]):
+        raise click.UsageError(
+            f"{given['data']} is a raster already. For its gaps, use palmgp fill."
+        )
+    _maps("gridding").grid(**given)
 
 
 @palmgp.command()
@@ -66,14 +129,27 @@ def fill(**given: Any) -> None:
     callback=options.counts,
     help="In place of DATA, a grid over the fitted ranges, with a count for each input.",
 )
-@options.output
+@_table_or_raster
 @options.plot
+@maps.frame
+@maps.area
 @options.renamed_inputs
 @options.reading
 @options.jobs
 @options.as_json
 def predict(**given: Any) -> None:
-    """Add a model's mean and standard deviation to a table."""
+    """Add a model's mean and standard deviation to a table, or write them as a raster."""
+    if rasters.written_as(given["output"]):
+        if given["data"]:
+            raise click.UsageError("A raster takes no DATA. Set its cells with --cell or --like.")
+        if given["grid"]:
+            maps.refuse("sets the cells, and so does --grid. Give one.", among=["cell", "like"])
+        own = ("model", "grid", "output", "plot", "jobs", "as_json")
+        maps.refuse("is for tables, and not rasters.", beyond=(*own, *maps.AREA, *maps.FRAME))
+        _maps("gridding").predict(**{name: given[name] for name in (*own, "frame", "area")})
+        return
+    maps.refuse("is for rasters. Give -o a .tif file.", among=(*maps.AREA, *maps.FRAME))
+    del given["frame"], given["area"]
     if bool(given["data"]) == bool(given["grid"]):
         raise click.UsageError("Give either DATA or --grid.")
     _check_stdout(given["output"], given["as_json"])
@@ -132,7 +208,7 @@ def experts(**given: Any) -> None:
 def demo(**given: Any) -> None:
     """Cut holes in real terrain, fill them, and draw the result.
 
-    It also leaves a sample table, survey.csv, unless there is a file of that name.
+    It also leaves the samples survey.csv, cloudy.tif and terrain.tif, but replaces no file.
     """
     _actions().demo(**given)
 
@@ -146,3 +222,10 @@ def _actions() -> Any:
     with exit_at_once():
         from . import actions
     return actions
+
+
+def _maps(module: str) -> Any:
+    with exit_at_once():
+        for needed in _GEO:
+            require(needed, "geo")
+        return import_module(f".maps.{module}", __package__)

@@ -6,10 +6,8 @@ The grid covers the Jacksboro fault in Tennessee, and comes with matplotlib.
 from __future__ import annotations
 
 import time
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from matplotlib import cbook
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LightSource, Normalize
@@ -17,9 +15,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from .. import metrics
-from .._base.atomic import replacing
 from .._estimators.regressor import PALMRegressor
-from .._io.messages import say
 
 Grid = NDArray[np.float64]
 
@@ -101,21 +97,6 @@ def draw(elevation: Grid, kept: NDArray[np.bool_], mean: Grid, std: Grid) -> Fig
         spread, ax=std_axes, location="bottom", aspect=30, pad=0.02, label="standard deviation (m)"
     )
     return figure
-
-
-def leave_survey(path: Path) -> None:
-    """Write every third cell as a table, with no height in the holes. No file is replaced."""
-    if path.exists() or path.is_symlink():
-        say(f"Kept the {path} that is here, in place of the sample table.")
-        return
-    elevation = load_elevation()
-    heights = np.where(cut_holes(elevation.shape) > 0, np.nan, elevation)[::-3, ::3]
-    rows, columns = np.indices(heights.shape).reshape(2, -1)
-    east, north = 3 * CELL_WIDTH * columns, 3 * CELL_HEIGHT * rows
-    table = pd.DataFrame({"east": east, "north": north, "height": heights.ravel()})
-    with replacing(path) as temporary:
-        table.to_csv(temporary, index=False, float_format="%.0f")
-    say(f"Wrote {path}, a sample table with gaps in its column 'height'.")
 
 
 def run(jobs: int | None) -> Figure:
