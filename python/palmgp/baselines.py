@@ -23,6 +23,7 @@ from ._base.jobs import Progress, working
 from ._base.settings import Blend, Design, GpLearner, Recipe, Rescale, Structure
 from ._base.types import Floats
 from ._data import arrays
+from ._data.observations import Observations
 from ._data.units import Units
 from ._estimators.stored import Stored
 from ._fitted.model import Model
@@ -122,7 +123,7 @@ class LAGP(_Baseline):
             lengthscales = units.coded_lengths(np.sqrt(theta / 2))
         if not self.center_y:
             units = replace(units, y_offset=0.0)
-        data = units.dataset(X, y)
+        data = units.dataset(Observations(X, y))
         nugget = None if self.nugget is None else max(self.nugget, NO_NOISE)
         learner = _own_amplitude(lagp.learner(data, Constraints(None, lengthscales, nugget), seed))
         design = lagp.design(self.size, learner.covariance, self.design)
@@ -160,7 +161,10 @@ class _Divided(_Baseline):
                 f"n_experts={self.n_experts} is more than n_samples={len(y)}. Ask for fewer."
             )
         units = Units.unit_cube(X, y)
-        data, count = units.dataset(X, y), self.n_experts or math.ceil(len(y) / _ROWS_PER_PART)
+        data, count = (
+            units.dataset(Observations(X, y)),
+            self.n_experts or math.ceil(len(y) / _ROWS_PER_PART),
+        )
         centers, labels = self._divide(data, count, seed, progress.part(0, 0).job)
         used, sizes = np.unique(labels, return_counts=True)
         if sizes.max() > MOST_ROWS_PER_EXPERT:

@@ -11,6 +11,7 @@ use super::arrays::{
 };
 use super::job::Job;
 use crate::data::{self, RowNoise};
+use crate::linalg;
 
 #[pyclass(frozen, module = "palmgp._core")]
 pub struct Coding(pub data::Coding);
@@ -105,6 +106,18 @@ impl Dataset {
         let row = |noise: &RowNoise| [noise.share, noise.known, noise.spare, noise.scatter];
         self.0.all_noise().map(|all| matrix(py, all.iter().flat_map(row).collect(), 4)).transpose()
     }
+}
+
+/// The product of two matrices, of which no row depends on the others.
+#[pyfunction]
+pub fn product<'py>(job: &Job, left: MatrixIn<'py>, right: MatrixIn<'py>) -> PyResult<Matrix<'py>> {
+    let (py, inner, width) = (left.py(), right.shape()[0], right.shape()[1]);
+    if inner * width == 0 {
+        return Err(PyValueError::new_err("Expected a matrix with some rows and columns."));
+    }
+    let (left, right) = (&*borrow_rows(&left, inner)?, &*borrow_rows(&right, width)?);
+    let found = job.run(py, |runtime| runtime.run(|_| Ok(linalg::product(left, right, width))))?;
+    matrix(py, found, width)
 }
 
 /// A list of sets of row numbers.

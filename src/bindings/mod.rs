@@ -19,7 +19,7 @@ use pyo3::prelude::*;
 mod _core {
     #[pymodule_export]
     use super::{
-        data::{Coding, Dataset, Rows},
+        data::{Coding, Dataset, Rows, product},
         ensemble::Ensemble,
         job::Job,
         layout::{Layout, maximin},

@@ -7,12 +7,14 @@ mod lapack_backend;
 mod packed;
 #[cfg(any(test, not(feature = "lapack")))]
 mod panels;
+mod product;
 
 #[cfg(feature = "lapack")]
 use lapack_backend as backend;
 pub use packed::PackedLower;
 #[cfg(not(feature = "lapack"))]
 use panels as backend;
+pub use product::product;
 
 use crate::simd::{dot, padded};
 

@@ -64,7 +64,7 @@ def test_every_expert_is_continuous_boosted_or_not(expert, recipe, boosted, data
 
 class NearestExpertOnly:
     def __init__(self, model):
-        state = to_state(model._model)
+        state = to_state(model._output)
         state["structure"] = state["structure"] | {"routing": "nearest"}
         self.model = clone(model)
         self.model.n_features_in_ = model.n_features_in_

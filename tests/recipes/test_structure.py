@@ -13,6 +13,7 @@ from surveys import flight_lines, gauges, judged, smooth
 import palmgp
 from palmgp import PALMRegressor, SequentialBooster, metrics
 from palmgp._base.jobs import Progress
+from palmgp._data.observations import Observations
 from palmgp._data.tracks import find_tracks
 from palmgp._data.units import Units
 from palmgp._recipes.auto import offsets
@@ -248,5 +249,7 @@ def test_a_real_magnetic_survey_gets_no_false_offsets(shared):
         X, y = file["X_train"], file["y_train"]
     units, progress = Units.robust(X, y), Progress(1)
     labels = find_tracks(X, units, progress.job)
-    proposer = Proposer(units.dataset(X, y).rounded(progress.job), Constraints(), 0, progress)
+    proposer = Proposer(
+        units.dataset(Observations(X, y)).rounded(progress.job), Constraints(), 0, progress
+    )
     assert offsets.estimate(proposer, labels, progress.job) is None

@@ -2,3 +2,4 @@
 
 KERNELS = ("auto", "gaussian", "matern12", "matern32", "matern52", "matern72", "wendland")
 RECIPES = ("auto", "paper")
+WARPS = ("log", "sqrt", "auto")

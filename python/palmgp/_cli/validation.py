@@ -34,7 +34,7 @@ class Validation:
 
 def run(estimator: PALMRegressor) -> Validation:
     with working("Validating", estimator.n_jobs, estimator.verbose) as progress:
-        left_out = LeftOut(estimator._model, progress)
+        left_out = LeftOut(estimator._output, progress)
         groups, kind = left_out.gap_groups()
         y, scored, columns = left_out.rows.y, left_out.fitted, list[Floats]()
         report: dict[str, Any] = {

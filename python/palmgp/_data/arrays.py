@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
+from numbers import Integral, Number
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
 from .._base.types import Floats
+from . import frames
 
 MOST_INPUTS = 256
 #: Differences of larger values could overflow.
@@ -19,52 +22,155 @@ _AS_FLOATS: dict[str, Any] = {"dtype": np.float64, "order": "C", "ensure_all_fin
 
 
 def training_data(
-    estimator: BaseEstimator, X: Any, y: Any, *, several: bool = False, reset: bool = True
+    estimator: BaseEstimator,
+    X: Any,
+    y: Any,
+    *,
+    several: bool = False,
+    reset: bool = True,
+    covariates: Any = (),
 ) -> tuple[Floats, Floats]:
     """With `several`, y comes back with a column for each output.
 
-    With `reset`, the number and names of the inputs are recorded on `estimator`, and otherwise
-    they are checked against it.
+    With `reset`, the number, names and kinds of the inputs are recorded on `estimator`. Otherwise
+    they are checked against it, and only new categories are. `covariates` is the user's option.
     """
     if y is None:
         raise ValueError(
             f"{type(estimator).__name__} requires y to be passed, but the target y is None."
         )
-    inputs: Floats = (
-        validate_data(estimator, _numeric("X", X), **_AS_FLOATS) if reset else queries(estimator, X)
-    )
-    if inputs.shape[1] > MOST_INPUTS:
+    columns = frames.columns_of(X)
+    if reset:
+        inputs = _first_inputs(estimator, X, columns, covariates)
+    else:
+        if frames.has_categories(kinds := _kinds(estimator)):
+            own = columns or frames.columns_of(np.asarray(X, dtype=object)) or ()
+            grown = (frames.extended(*pair) for pair in zip(kinds, own, strict=False))
+            estimator._kinds = (*grown, *kinds[len(own) :])
+        inputs = queries(estimator, X)
+    return inputs, per_row("y", y, len(inputs), several)
+
+
+def _first_inputs(
+    estimator: BaseEstimator, X: Any, columns: list[frames.Column] | None, covariates: Any
+) -> Floats:
+    if columns:
+        validate_data(estimator, X, skip_check_array=True)
+    else:
+        X = validate_data(estimator, _numeric("X", X), **_AS_FLOATS)
+    count, names = estimator.n_features_in_, getattr(estimator, "feature_names_in_", None)
+    if count > MOST_INPUTS:
         raise ValueError(
-            f"X has {inputs.shape[1]} columns, and the limit is {MOST_INPUTS}. If rows and columns "
+            f"X has {count} columns, and the limit is {MOST_INPUTS}. If rows and columns "
             "are swapped, transpose it; otherwise select or project the inputs first."
         )
-    _check_finite("X", inputs, getattr(estimator, "feature_names_in_", None))
-    return inputs, per_row("y", y, len(inputs), several)
+    named = covariate_columns(covariates, count, names)
+    kinds: tuple[frames.Kind, ...] = ("number",) * count
+    if columns:
+        kinds = frames.kinds_of(columns, named)
+        X = check_array(frames.as_numbers(columns, kinds), input_name="X", **_AS_FLOATS)
+    estimator._kinds = kinds
+    gappy = categories(estimator) if named is None else named
+    _check_finite("X", X, names, gappy)
+    for j in gappy:
+        if isinstance(kinds[j], str) and np.isnan(X[:, j]).all():
+            label = j if names is None else names[j]
+            raise ValueError(f"The covariate {label!r} has no values. Drop that column.")
+    inputs: Floats = X
+    return inputs
+
+
+def covariate_columns(
+    covariates: Any, inputs: int, names: Sequence[str] | None
+) -> tuple[int, ...] | None:
+    """The user's option, as positions in rising order."""
+    if covariates is None:
+        return None
+    given = [covariates] if isinstance(covariates, str | Integral) else covariates
+    found = [position(one, inputs, names) for one in given] if np.iterable(given) else [None]
+    columns = sorted({column for column in found if column is not None})
+    if len(columns) != len(found):
+        raise ValueError(
+            f"covariates must be distinct columns of X, as {ways_to_name(inputs, names)}; "
+            f"got {covariates!r}."
+        )
+    if len(columns) == inputs:
+        raise ValueError(
+            f"covariates names every column of X (n_features={inputs}). Leave at least one, such "
+            "as a coordinate or the time, to say which rows are near one another."
+        )
+    return tuple(columns)
+
+
+def position(column: Any, inputs: int, names: Sequence[str] | None) -> int | None:
+    if isinstance(column, Integral) and not isinstance(column, bool):
+        return int(column) % inputs if -inputs <= int(column) < inputs else None
+    known = [] if names is None else list(names)
+    return known.index(column) if isinstance(column, str) and column in known else None
+
+
+def ways_to_name(inputs: int, names: Sequence[str] | None) -> str:
+    return f"positions below {inputs}" + ("" if names is None else f" or names among {[*names]}")
+
+
+def categories(estimator: BaseEstimator) -> tuple[int, ...]:
+    return tuple(j for j, kind in enumerate(_kinds(estimator)) if not isinstance(kind, str))
+
+
+def as_given(estimator: BaseEstimator, X: Floats) -> Any:
+    """Rows that `queries` gave, in a form that it takes again."""
+    return frames.as_given(X, _kinds(estimator))
+
+
+def _kinds(estimator: BaseEstimator) -> tuple[frames.Kind, ...]:
+    """None were recorded before format 4."""
+    return getattr(estimator, "_kinds", ())
 
 
 def copy_columns(source: BaseEstimator, target: BaseEstimator) -> None:
     """Tells `target` the inputs that `training_data` recorded on `source`."""
-    for name in ("n_features_in_", "feature_names_in_"):
+    for name in ("n_features_in_", "feature_names_in_", "_kinds"):
         if hasattr(source, name):
             setattr(target, name, getattr(source, name))
 
 
 def queries(estimator: BaseEstimator, X: Any) -> Floats:
-    names = getattr(estimator, "feature_names_in_", None)
+    """Only the columns that are `estimator._covariates` may have gaps."""
+    names, kinds = getattr(estimator, "feature_names_in_", None), _kinds(estimator)
     # scikit-learn's checks take longer than a prediction, so an array that is ready skips them.
     ready = (
         type(X) is np.ndarray and X.dtype == np.float64 and X.flags.c_contiguous and X.flags.aligned
     )
-    if not (ready and names is None and X.shape[1:] == (estimator.n_features_in_,) and len(X)):
+    ready = ready and names is None and X.shape[1:] == (estimator.n_features_in_,) and len(X)
+    if not ready or frames.has_categories(kinds):
         try:
-            X = validate_data(estimator, _numeric("X", X), reset=False, **_AS_FLOATS)
+            X = _converted(estimator, X, kinds)
         except ValueError as error:
             if names is None or "same order" not in str(error):
                 raise
-            raise ValueError(f"{error}Got {list(X.columns)}. Pass X[{list(names)}].") from None
-    _check_finite("X", X, names)
+            got = list(getattr(X, "column_names", X.columns))
+            raise ValueError(f"{error}Got {got}. Pass X[{list(names)}].") from None
+    _check_finite("X", X, names, getattr(estimator, "_covariates", ()))
     checked: Floats = X
     return checked
+
+
+def _converted(estimator: BaseEstimator, X: Any, kinds: tuple[frames.Kind, ...]) -> Any:
+    columns = frames.columns_of(X)
+    if columns and kinds:
+        validate_data(estimator, X, reset=False, skip_check_array=True)
+    else:
+        X = validate_data(estimator, _numeric("X", X), reset=False, **_AS_FLOATS)
+        if any(column.values.dtype.kind in "mM" for column in columns or ()):
+            warnings.warn(
+                "This model was fitted by a palmgp that read dates as counts of their unit, and so "
+                "reads these. Give them in the unit of the fit, or fit again.",
+                stacklevel=4,
+            )
+        if not frames.has_categories(kinds):
+            return X
+        columns = [frames.Column(j, column) for j, column in enumerate(X.T)]
+    return check_array(frames.as_numbers(columns, kinds), input_name="X", **_AS_FLOATS)
 
 
 def points(name: str, X: Any) -> Floats:
@@ -98,7 +204,7 @@ def noise_variances(noise_var: Any, shape: tuple[int, ...]) -> Floats | None:
     """The variances, in the `shape` of y."""
     if noise_var is None:
         return None
-    given = np.full(shape[0], noise_var) if np.isscalar(noise_var) else noise_var
+    given = np.full(shape[0], noise_var) if is_single(noise_var) else noise_var
     variances = per_row("noise_var", given, shape[0], several=len(shape) == 2)
     if variances.shape[1:] not in ((1,), shape[1:]):
         raise ValueError(
@@ -107,9 +213,31 @@ def noise_variances(noise_var: Any, shape: tuple[int, ...]) -> Floats | None:
         )
     if (negative := np.nonzero(variances < 0)[0]).size:
         raise ValueError(
-            f"noise_var is negative ({_rows(negative)}). Give variances: squared standard errors."
+            f"noise_var is negative ({which_rows(negative)}). Give variances: squared standard "
+            "errors."
         )
     return np.broadcast_to(variances, shape)
+
+
+def one_or_per_row(name: str, values: Any, rows: int) -> Floats:
+    return per_row(name, np.full(rows, values) if is_single(values) else values, rows)
+
+
+def probabilities(name: str, values: Any) -> Floats:
+    try:
+        given = np.atleast_1d(np.asarray(values, dtype=np.float64))
+    except (TypeError, ValueError):
+        given = np.empty(0)
+    if given.ndim != 1 or not given.size or not np.all((given > 0) & (given < 1)):
+        raise ValueError(
+            f"{name} must be probabilities between 0 and 1, such as [0.05, 0.95]; got {values!r}."
+        )
+    return given
+
+
+def is_single(value: Any) -> bool:
+    """Whether it is one number, perhaps in an array of no dimensions."""
+    return np.isscalar(value) or isinstance(value, Number) or getattr(value, "ndim", 1) == 0
 
 
 def group_labels(groups: Any, rows: int) -> NDArray[Any] | None:
@@ -130,8 +258,8 @@ def group_labels(groups: Any, rows: int) -> NDArray[Any] | None:
             missing |= np.array([label is None for label in given])
     if missing.any():
         raise ValueError(
-            f"groups has no label ({_rows(np.flatnonzero(missing))}). Give such a row a label of "
-            "its own, or drop it."
+            f"groups has no label ({which_rows(np.flatnonzero(missing))}). Give such a row a "
+            "label of its own, or drop it."
         )
     if given.dtype.kind == "f" and np.all((np.abs(given) < 2**62) & (given == np.round(given))):
         given = given.astype(np.int64)
@@ -167,12 +295,16 @@ def _numeric(name: str, data: Any) -> Any:
     return data
 
 
-def _check_finite(name: str, values: Floats, labels: Sequence[Any] | None = None) -> None:
+def _check_finite(
+    name: str, values: Floats, labels: Sequence[Any] | None = None, gappy: Sequence[int] = ()
+) -> None:
     if values.min() >= -_LARGEST and values.max() <= _LARGEST:
         return
     table = values.reshape(len(values), -1)
+    gaps = np.isnan(table)
+    gaps[:, list(gappy)] = False
     for what, bad, cure in (
-        ("NaN", np.isnan(table), "Drop or impute them."),
+        ("NaN", gaps, "Drop or impute them." + " A covariate may have gaps." * (name == "X")),
         ("infinity", np.isinf(table), "Drop or replace them."),
         (f"values beyond {_LARGEST:g}", np.abs(table) > _LARGEST, "Drop them if they mark gaps."),
     ):
@@ -181,9 +313,9 @@ def _check_finite(name: str, values: Floats, labels: Sequence[Any] | None = None
             label = column if labels is None else labels[column]
             where = f" in column {label!r}" if values.ndim == 2 else ""
             raise ValueError(
-                f"{name} has {what}{where} ({_rows(np.flatnonzero(bad[:, column]))}). {cure}"
+                f"{name} has {what}{where} ({which_rows(np.flatnonzero(bad[:, column]))}). {cure}"
             )
 
 
-def _rows(rows: np.ndarray[Any, Any]) -> str:
+def which_rows(rows: np.ndarray[Any, Any]) -> str:
     return f"at row {rows[0]}" if len(rows) == 1 else f"{len(rows)} rows, first at row {rows[0]}"

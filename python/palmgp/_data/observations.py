@@ -20,6 +20,10 @@ class Observations:
     noise_var: Floats | None = None
     #: Rows with equal labels belong to one station, track or batch.
     groups: NDArray[Any] | None = None
+    #: Terms of y whose coefficients are standard normal, and which each expert estimates anew.
+    features: Floats | None = None
+    #: How many times the usual noise variance each row has.
+    shares: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.y)
@@ -31,5 +35,10 @@ class Observations:
 
     def __add__(self, other: Observations) -> Observations:
         pairs = [(getattr(self, f.name), getattr(other, f.name)) for f in fields(self)]
+        if self.shares is not None or other.shares is not None:
+            pairs[-1] = self.every_share(), other.every_share()
         joined: list[Any] = [None if pair[0] is None else np.concatenate(pair) for pair in pairs]
         return Observations(*joined)
+
+    def every_share(self) -> Floats:
+        return np.ones(len(self)) if self.shares is None else self.shares

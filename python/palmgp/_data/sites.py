@@ -12,4 +12,4 @@ def merge_sites(data: _core.Dataset, absolute_noise: bool, progress: Progress) -
         return data
     # Scatter among replicates tells of the nugget alone, and would swamp the deviance if it is 0.
     noise[:, 2:] = 0
-    return _core.Dataset(data.x(), data.y(), noise)
+    return _core.Dataset(data.x(), data.y(), noise, data.features())

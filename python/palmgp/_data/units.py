@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._base.types import Floats, Globe
+from .observations import Observations
 from .sphere import AXES, Sphere
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
@@ -194,6 +195,10 @@ class Units:
         return len(self.offsets) - (self.sphere is not None)
 
     @property
+    def lonlat(self) -> tuple[int, int] | None:
+        return None if self.sphere is None else self.sphere.columns
+
+    @property
     def globe(self) -> Globe | None:
         if self.sphere is None:
             return None
@@ -268,15 +273,22 @@ class Units:
             expanded[:, columns] = expanded[:, columns[:1]] * direction[0] * direction
         return expanded if self.sphere is None else self.sphere.pull_back(X, expanded)
 
-    def dataset(self, X: Floats, y: Floats, noise_var: Floats | None = None) -> _core.Dataset:
+    def dataset(self, rows: Observations) -> _core.Dataset:
         noise = None
-        if noise_var is not None:
-            noise = np.zeros((len(y), 4))
-            noise[:, 0], noise[:, 1] = 1, noise_var / self.y_scale / self.y_scale
-        points, coded = self.encode(X), y - self.y_offset
+        if rows.noise_var is not None or rows.shares is not None:
+            noise = np.zeros((len(rows), 4))
+            noise[:, 0] = rows.every_share()
+        if noise is not None and rows.noise_var is not None:
+            noise[:, 1] = rows.noise_var / self.y_scale / self.y_scale
+        points, coded = self.encode(rows.X), rows.y - self.y_offset
         coded /= self.y_scale
         coded -= self.slope_at(points)
-        return _core.Dataset(points, coded, noise)
+        features = None if rows.features is None else rows.features / self.y_scale
+        return _core.Dataset(points, coded, noise, features)
+
+    def featured(self, points: Floats, features: Floats | None) -> Floats:
+        """Queries as the core takes them, followed by their coded features."""
+        return points if features is None else np.hstack([points, features / self.y_scale])
 
 
 def _directions(sample: Floats, middle: Floats, scales: Floats) -> Floats:

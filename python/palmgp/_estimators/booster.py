@@ -6,6 +6,7 @@ import copy
 import math
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, Self
 
 import joblib
@@ -21,9 +22,10 @@ from .._base.jobs import Progress, working
 from .._base.public import public
 from .._base.types import Floats
 from .._data import arrays
-from .._fitted.model import Model
+from .._fitted.output import Output
 from .._recipes.boosting.grower import Grower
 from .._recipes.options import check_paper_count
+from .._recipes.outputs import ready_for
 from .._recipes.tuning import hold_out
 from .regressor import PALMRegressor
 
@@ -107,7 +109,8 @@ class SequentialBooster(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         """Fit and grow the model. The arguments are those of `PALMRegressor.fit`."""
         began, fitted = time.monotonic(), copy.copy(self)
         self._check()
-        inputs, target = arrays.training_data(fitted, X, y)
+        covariates = None if self.estimator is None else self.estimator.covariates
+        inputs, target = arrays.training_data(fitted, X, y, covariates=covariates)
         variances = arrays.noise_variances(noise_var, target.shape)
         held_count = (
             0 if self.patience is None else math.ceil(self.validation_fraction * len(target))
@@ -123,7 +126,7 @@ class SequentialBooster(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
                 "and these differ. "
                 "Set warm_start=False to start again."
             )
-        start = self.estimator_ if resuming else self._fitted_start(X, inputs)
+        start = self.estimator_ if resuming else self._fitted_start(X)
         estimator = copy.copy(start) if start else self._start(len(np.unique(inputs[:99], axis=0)))
         if estimator.recipe == "paper":
             check_paper_count(self.max_experts)
@@ -145,16 +148,17 @@ class SequentialBooster(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
 
         history = list(self.history_) if resuming else []
         with working("Boosting", estimator.n_jobs, estimator.verbose) as progress:
-            run = _Run(estimator._model, (inputs[out], target[out]), history, began, progress)
+            run = _Run(estimator._output, (inputs[out], target[out]), history, began, progress)
             fitted.stopped_by_ = self._grow(run, progress.part(0, 1))
-        estimator._models, fitted.estimator_, fitted.history_ = (run.model,), estimator, history
+        estimator._models, fitted.estimator_, fitted.history_ = (run.output,), estimator, history
         self.__dict__ = fitted.__dict__
         return self
 
     def predict(self, X: ArrayLike, return_std: bool = False, *, include_noise: bool = True) -> Any:
         """The same as `PALMRegressor.predict`."""
         check_is_fitted(self, "estimator_")
-        mean, std = self.estimator_._pairs(Model.predict, arrays.queries(self, X), include_noise)
+        queries = self.estimator_._queries(X)
+        mean, std = self.estimator_._pairs(Output.predict, queries, include_noise)
         return (mean, std) if return_std else mean
 
     def _check(self) -> None:
@@ -168,7 +172,7 @@ class SequentialBooster(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         check_number("variance_weight", self.variance_weight, low=0, high=1)
         check_number("cycles", self.cycles, low=0, whole=True)
 
-    def _fitted_start(self, X: ArrayLike, inputs: Floats) -> PALMRegressor | None:
+    def _fitted_start(self, X: ArrayLike) -> PALMRegressor | None:
         if not (self.warm_start and self.estimator and self.estimator.__sklearn_is_fitted__()):
             return None
         if self.patience is not None:
@@ -177,7 +181,7 @@ class SequentialBooster(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
                 "Set patience=None, or warm_start=False."
             )
         model = self.estimator._model
-        arrays.queries(self.estimator, X)
+        inputs = self.estimator._output.places(arrays.queries(self.estimator, X))
         gaps = KDTree(model.ensemble.data().x()).query(
             model.units.encode(inputs[:: len(inputs) // 1000 + 1])
         )[0]
@@ -237,13 +241,14 @@ class _Run:
 
     def __init__(
         self,
-        model: Model,
+        output: Output,
         held_out: tuple[Floats, Floats],
         history: list[dict[str, Any]],
         began: float,
         progress: Progress,
     ) -> None:
-        self._progress = progress.part(0, 0)
+        self._progress, self._start, model = progress.part(0, 0), output, output.model
+        ready_for(output, held_out[0], self._progress)
         self._grower, self._held_out = Grower(model, self._progress), held_out
         self._history, self._began = history, began
         self._earlier = history[-1]["seconds"] if history else 0.0
@@ -251,6 +256,10 @@ class _Run:
         self._best_score, self.rounds_since_best = self._score(), 0
         if not history:
             self._record("start", model.ensemble.centers(), self._best_score)
+
+    @property
+    def output(self) -> Output:
+        return replace(self._start, model=self.model)
 
     @property
     def count(self) -> int:
@@ -287,7 +296,7 @@ class _Run:
     def _score(self) -> float | None:
         X, y = self._held_out
         return (
-            metrics.score(y, *self.model.predict(X, True, self._progress.job)) if len(y) else None
+            metrics.score(y, *self.output.predict(X, True, self._progress.job)) if len(y) else None
         )
 
     def _record(self, action: str, centers: Floats, score: float | None) -> None:
@@ -296,7 +305,7 @@ class _Run:
             {
                 "action": action,
                 "n_experts": self.count,
-                "centers": units.decode(centers),
+                "centers": self._start.with_covariates(units.decode(centers)),
                 "rmse": self._grower.rmse(self.model) * units.y_scale,
                 "score": score,
                 "seconds": self._earlier + self.seconds,

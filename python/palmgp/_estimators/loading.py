@@ -26,11 +26,12 @@ def load(path: str | os.PathLike[str]) -> PALMRegressor:
 def load_with_notes(path: str | os.PathLike[str]) -> tuple[PALMRegressor, dict[str, Any]]:
     with files.reading(path) as contents:
         options: dict[str, Any] = contents.options | {"n_jobs": None}
-        if isinstance(options["lonlat"], list):
-            options["lonlat"] = tuple(options["lonlat"])
+        for pair in ("lonlat", "bounds"):
+            if isinstance(options.get(pair), list):
+                options[pair] = tuple(options[pair])
         estimator = PALMRegressor(**options)
-        estimator._models = contents.models
-        (estimator.n_features_in_,) = {model.units.inputs for model in contents.models}
+        estimator._models, estimator._kinds = contents.models, contents.kinds
+        (estimator.n_features_in_,) = {output.inputs for output in contents.models}
         if (names := contents.columns) is not None:
             if [type(name) for name in names] != [str] * estimator.n_features_in_:
                 raise ValueError("The column names do not match the inputs.")

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from numbers import Integral
+import math
+from numbers import Real
 from typing import Any
 
 from .._base.checks import as_seed, check_choice, check_number, check_running
-from .._base.names import RECIPES
+from .._base.names import RECIPES, WARPS
 from .._base.types import Floats
 from .._data import arrays
-from .._experts.native import Native
+from .._experts.native import Gp, Native
 from .._experts.registry import resolve
 from .._recipes.options import MOST_ROWS_PER_EXPERT, Options, check_paper_count
 
@@ -40,7 +41,31 @@ def read_options(estimator: Any) -> Options:
     count = given.n_experts if centers is None else len(centers)
     if given.recipe == "paper":
         check_paper_count(count or 0)
-    name = type(expert).__name__
+    name, inputs = type(expert).__name__, given.n_features_in_
+    lonlat = _lonlat(given.lonlat, inputs, names)
+    covariates = arrays.covariate_columns(given.covariates, inputs, names)
+    categories = arrays.categories(given)
+    if len(categories) == inputs:
+        raise ValueError(
+            "Every column of X holds categories. Add one of numbers or dates, such as a "
+            "coordinate, to say which rows are near one another."
+        )
+    if not set(lonlat or ()).isdisjoint({*categories, *(covariates or ())}):
+        raise ValueError(
+            f"lonlat={given.lonlat!r} names a covariate. Longitude and latitude must be numbers "
+            "that are not among the covariates."
+        )
+    check_choice("warp", given.warp, (None, *WARPS))
+    if (
+        given.warp == "auto"
+        and isinstance(expert, Gp)
+        and isinstance(expert.noise, Real)
+        and expert.noise
+    ):
+        raise ValueError(
+            f"noise={expert.noise!r} is a variance of the warped values, so the warp must be "
+            "named. Use warp='log' or 'sqrt', or give noise_var to fit."
+        )
     return Options(
         expert=expert,
         expert_name=f"{given.expert!r} ({name})" if isinstance(given.expert, str) else name,
@@ -51,10 +76,29 @@ def read_options(estimator: Any) -> Options:
         power=None if given.power in (None, "tune") else float(given.power),
         seed=as_seed(given.random_state),
         n_jobs=given.n_jobs,
-        lonlat=_lonlat(given.lonlat, given.n_features_in_, names),
+        lonlat=lonlat,
         trend=given.trend,
         tuned=tuple(name for name in ("expert_size", "power") if getattr(given, name) == "tune"),
         names=names,
+        covariates=covariates,
+        categories=categories,
+        warp=given.warp,
+        bounds=_bounds(given.bounds),
+    )
+
+
+def _bounds(pair: Any) -> tuple[float, float]:
+    if pair is None:
+        return -math.inf, math.inf
+    is_pair = hasattr(pair, "__len__") and not isinstance(pair, str | set | dict) and len(pair) == 2
+    if is_pair and all(end is None or isinstance(end, Real) for end in pair):
+        low, high = pair
+        ends = -math.inf if low is None else float(low), math.inf if high is None else float(high)
+        if ends[0] < ends[1]:
+            return ends
+    raise ValueError(
+        "bounds must be (low, high) with low below high, and None for an end that is open, such as "
+        f"(0, None); got {pair!r}."
     )
 
 
@@ -82,18 +126,10 @@ def _centers(given: Any, names: tuple[str, ...] | None) -> Floats | None:
 def _lonlat(pair: Any, inputs: int, names: tuple[str, ...] | None) -> tuple[int, int] | None:
     if pair is None:
         return None
-
-    def position(column: Any) -> int | None:
-        if isinstance(column, Integral) and not isinstance(column, bool):
-            return int(column) % inputs if -inputs <= int(column) < inputs else None
-        return (
-            names.index(column) if names and isinstance(column, str) and column in names else None
-        )
-
     is_pair = hasattr(pair, "__len__") and not isinstance(pair, str | set) and len(pair) == 2
-    lon, lat = map(position, pair) if is_pair else (None, None)
+    lon, lat = (arrays.position(one, inputs, names) for one in pair) if is_pair else (None, None)
     if lon is None or lat is None or lon == lat:
-        known = f"positions below {inputs}" + (f" or names among {list(names)}" if names else "")
+        known = arrays.ways_to_name(inputs, names)
         raise ValueError(
             f"lonlat must be two columns of X, longitude then latitude, as {known}; got {pair!r}."
         )

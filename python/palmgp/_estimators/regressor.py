@@ -6,6 +6,7 @@ import copy
 import os
 import warnings
 from collections.abc import Callable, Sequence
+from numbers import Integral
 from typing import Any, Literal, Self, TypeVar, overload
 
 import numpy as np
@@ -19,13 +20,15 @@ from .._base.public import public
 from .._base.types import Floats
 from .._core import Job
 from .._data import arrays
+from .._data.frames import Kind
 from .._data.observations import Observations
 from .._experts.contract import Expert
 from .._experts.registry import resolve
 from .._fitted import joint
 from .._fitted.model import Model
+from .._fitted.output import Output
 from .._fitted.summary import summarize
-from .._recipes import fitting, notices, updating
+from .._recipes import notices, outputs
 from .._recipes.leaving_out import LeftOut
 from .._storage import files
 from .options import read_options
@@ -35,7 +38,7 @@ _T = TypeVar("_T")
 
 
 @public
-class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Model]):
+class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
     """Regression by precision aggregated local models.
 
     Many small experts are fitted once, and blended by their predictive precision. The mean and the
@@ -66,6 +69,15 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Model]):
     lonlat : pair of int or str, optional
         The columns of X, by position or name, that hold longitude and then latitude in degrees.
         Distance between them is then measured on the sphere.
+    covariates : list of int or str, optional
+        The columns of X, by position or name, that shift y but do not say which rows are near one
+        another. They may hold text or categories, and have gaps. By default those are the text and
+        categorical columns, and any others that predict held-out rows better so. [] is none.
+    warp : {"log", "sqrt", "auto"}, optional
+        The scale on which y is modelled. Results are still in the units of y. "auto" chooses on
+        held-out rows, may choose none, and takes zeros.
+    bounds : (low, high), optional
+        Means, quantiles and samples stay within these. Either may be None.
     n_jobs : int, optional
         The number of threads; -1 is all cores. By default, every core that ``OMP_NUM_THREADS`` and
         ``RAYON_NUM_THREADS`` allow. It has no effect on the results.
@@ -76,6 +88,7 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Model]):
     Attributes
     ----------
     centers_ : ndarray of shape (n_experts_, n_features_in_)
+        A covariate is at its mean, or NaN if it holds categories.
     n_experts_ : int
     power_ : float
     correlation_ : ndarray or sparse array of shape (n_experts_, n_experts_)
@@ -91,6 +104,9 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Model]):
     list with an entry for each.
     """
 
+    #: What each column held. A model stored before format 4 has no record of that.
+    _kinds: tuple[Kind, ...] = ()
+
     def __init__(
         self,
         expert: str | Expert = "gp",
@@ -102,6 +118,9 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Model]):
         power: float | Literal["tune"] | None = None,
         trend: Any = None,
         lonlat: Sequence[int | str] | None = None,
+        covariates: Sequence[int | str] | None = None,
+        warp: Literal["log", "sqrt", "auto"] | None = None,
+        bounds: tuple[float | None, float | None] | None = None,
         n_jobs: int | None = None,
         random_state: int | None = 0,
         verbose: bool | Literal["auto"] = "auto",
@@ -114,6 +133,9 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Model]):
         self.power = power
         self.trend = trend
         self.lonlat = lonlat
+        self.covariates = covariates
+        self.warp = warp
+        self.bounds = bounds
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
@@ -147,7 +169,9 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Model]):
             stations and tracks are found where the rows show them.
         """
         fitted = copy.copy(self)
-        inputs, targets = arrays.training_data(fitted, X, y, several=True)
+        inputs, targets = arrays.training_data(
+            fitted, X, y, several=True, covariates=self.covariates
+        )
         variances = arrays.noise_variances(noise_var, targets.shape)
         fitted._fit_arrays(inputs, targets, variances, arrays.group_labels(groups, len(inputs)))
         self.__dict__ = fitted.__dict__
@@ -165,11 +189,12 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Model]):
         Only the experts near the rows are fitted again, and experts are added where the data is
         new. Everything is learned afresh, as by `fit`, each time the rows have doubled, or if the
         model fails badly on new rows that make up 5% of all. So it is each time if stations have
-        levels of their own, or groups have offsets.
+        levels of their own, or groups have offsets, and when a category is new.
         """
         if not self.__sklearn_is_fitted__():
             return self.fit(X, y, noise_var, groups)
-        inputs, targets = arrays.training_data(self, X, y, several=True, reset=False)
+        fitted = copy.copy(self)
+        inputs, targets = arrays.training_data(fitted, X, y, several=True, reset=False)
         if targets.shape[1] != len(self._models):
             raise ValueError(
                 f"y has {targets.shape[1]} columns, and the model was fitted to "
@@ -177,7 +202,8 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Model]):
             )
         variances = arrays.noise_variances(noise_var, targets.shape)
         labels = arrays.group_labels(groups, len(inputs))
-        self._fit_arrays(inputs, targets, variances, labels, self._models)
+        fitted._fit_arrays(inputs, targets, variances, labels, self._models)
+        self.__dict__ = fitted.__dict__
         return self
 
     def _fit_arrays(
@@ -186,22 +212,22 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Model]):
         Y: Floats,
         noise_var: Floats | None,
         groups: np.ndarray | None,
-        earlier: Sequence[Model] = (),
+        earlier: Sequence[Output] = (),
     ) -> None:
-        options, outputs, models = read_options(self), Y.shape[1], []
+        options, count, models = read_options(self), Y.shape[1], []
         said: list[str | Warning] = []
         with working("Fitting", self.n_jobs, self.verbose) as progress:
-            for j in range(outputs):
+            for j in range(count):
                 variances = None if noise_var is None else noise_var[:, j]
                 rows = Observations(X, np.ascontiguousarray(Y[:, j]), variances, groups)
-                part = progress.part(j / outputs, (j + 1) / outputs)
+                part = progress.part(j / count, (j + 1) / count)
                 if earlier:
-                    model, own = updating.update(earlier[j], rows, options, part)
+                    output, own = outputs.update(earlier[j], rows, options, part)
                 else:
-                    model = fitting.fit(rows, options, part)
-                    own = list(notices.about_fit(model, X, rows.y, options, part.part(1, 1).job))
-                said += [*own, *notices.about_outliers(model, earlier[j] if earlier else None)]
-                models.append(model)
+                    output, own = outputs.fit(rows, options, part)
+                before = earlier[j].model if earlier else None
+                said += [*own, *notices.about_outliers(output.model, before)]
+                models.append(output)
         for notice in said:
             warnings.warn(notice, stacklevel=3)
         self._models = tuple(models)
@@ -253,12 +279,48 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Model]):
         """
         if return_std and return_cov:
             raise ValueError("Ask for return_std or return_cov, not both: std² is cov's diagonal.")
-        outputs, queries = len(self._fitted()), arrays.queries(self, X)
+        count, queries = len(self._fitted()), self._queries(X)
         if return_cov:
-            joint.check_memory("return_cov", (2 + 2 * outputs) * len(queries) ** 2)
-        method = joint.covariance if return_cov else Model.predict
+            joint.check_memory("return_cov", (2 + 2 * count) * len(queries) ** 2)
+        method = joint.covariance if return_cov else Output.predict
         mean, spread = self._pairs(method, queries, include_noise)
         return (mean, spread) if return_std or return_cov else mean
+
+    def predict_quantiles(self, X: ArrayLike, levels: ArrayLike) -> Floats:
+        """The values that a new observation stays below with each of these probabilities.
+
+        Parameters
+        ----------
+        X : array of shape (n_queries, n_features)
+        levels : array of shape (n_levels,)
+            Each between 0 and 1, such as ``[0.05, 0.5, 0.95]``.
+
+        Returns
+        -------
+        ndarray of shape (n_queries, n_levels), or (n_queries, n_outputs, n_levels)
+        """
+        queries, chances = self._queries(X), arrays.probabilities("levels", levels)
+        self._warn_about(queries, stacklevel=3)
+        found = self._each(lambda output, job: output.quantiles(queries, chances, job))
+        return found[0] if len(found) == 1 else np.stack(found, axis=1)
+
+    def predict_exceedance(self, X: ArrayLike, threshold: ArrayLike) -> Floats:
+        """The probability that a new observation is above `threshold`.
+
+        Parameters
+        ----------
+        X : array of shape (n_queries, n_features)
+        threshold : float or array of shape (n_queries,)
+
+        Returns
+        -------
+        ndarray of shape (n_queries,), or (n_queries, n_outputs)
+        """
+        queries = self._queries(X)
+        limits = arrays.one_or_per_row("threshold", threshold, len(queries))
+        self._warn_about(queries, stacklevel=3)
+        found = self._each(lambda output, job: output.exceedance(queries, limits, job))
+        return found[0] if len(found) == 1 else np.stack(found, axis=1)
 
     def predict_gradient(
         self, X: ArrayLike, return_std: bool = False, *, include_noise: bool = True
@@ -267,9 +329,9 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Model]):
 
         Each has shape (n_queries, n_features), in units of y for one unit of each input. The
         Matérn 1/2 kernel has no derivative at a training row; there that row's part is left out.
+        A date's unit is a day. The gradient is zero for a category, and for a gap in a covariate.
         """
-        self._fitted()
-        of_mean, of_std = self._pairs(Model.gradient, arrays.queries(self, X), include_noise)
+        of_mean, of_std = self._pairs(Output.gradient, self._queries(X), include_noise)
         return (of_mean, of_std) if return_std else of_mean
 
     def sample_y(
@@ -294,9 +356,9 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Model]):
         -------
         ndarray of shape (n_queries, n_samples), or (n_queries, n_outputs, n_samples)
         """
-        outputs, queries = len(self._fitted()), arrays.queries(self, X)
+        count, queries = len(self._fitted()), self._queries(X)
         check_number("n_samples", n_samples, low=1, whole=True)
-        joint.check_memory("sample_y", (1 + 2 * outputs) * len(queries) * int(n_samples))
+        joint.check_memory("sample_y", (1 + 2 * count) * len(queries) * int(n_samples))
         self._warn_about(queries, stacklevel=3)
         rng = np.random.default_rng(as_seed(random_state))
         draws = self._each(
@@ -304,12 +366,13 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Model]):
                 model, queries, int(n_samples), bool(include_noise), rng, job
             )
         )
-        return draws[0] if outputs == 1 else np.stack(draws, axis=1)
+        return draws[0] if count == 1 else np.stack(draws, axis=1)
 
     def leave_out(self, groups: ArrayLike | None = None) -> tuple[Floats, Floats]:
         """Predict each training row without it, or without its whole group.
 
-        The kernel, the calibration and any trend stay as they were learned from all the rows.
+        The kernel, the calibration, and any trend or covariates' effects stay as they were learned
+        from all the rows.
 
         Parameters
         ----------
@@ -331,8 +394,7 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Model]):
 
     def weights(self, X: ArrayLike) -> Any:
         """Each expert's weight at each query: sparse, (n_queries, n_experts_). Rows sum to 1."""
-        self._fitted()
-        queries = arrays.queries(self, X)
+        queries = self._queries(X)
         return _one_or_all(self._each(lambda model, job: model.weights(queries, job)))
 
     def summary(self) -> Any:
@@ -343,8 +405,14 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Model]):
         (stations, tracks and the like), "gap_rmse" and "gap_coverage" (of the 95% interval, in
         withheld gaps like the data's own), and "held_out_rmse" and "held_out_coverage" (of single
         rows beside their neighbours). A value is None where the expert or the recipe has none.
+
+        "covariates" holds each one's "effect", its "std_error", and whether it is "curved" or
+        "varies" over the map. The effect of a number is the mean change in y for one unit of it,
+        and that of a category, under "column=category", is its departure from the average. With a
+        "warp", both are changes in the warped y. "bounds" are those in force.
         """
-        return _one_or_all([summarize(model) for model in self._fitted()])
+        names = getattr(self, "feature_names_in_", None)
+        return _one_or_all([summarize(one, names, self._kinds) for one in self._fitted()])
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to a file for `palmgp.load`. A failure leaves any old file whole.
@@ -360,43 +428,66 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Model]):
         del options["n_jobs"]
         options["centers"] = read_options(self).centers
         options["lonlat"] = None if self.lonlat is None else list(self.lonlat)
+        if self.covariates is not None and not isinstance(self.covariates, str | Integral):
+            options["covariates"] = list(self.covariates)
         if isinstance(self.random_state, np.random.Generator | np.random.RandomState):
-            options["random_state"] = models[0].recipe.seed
+            options["random_state"] = models[0].model.recipe.seed
         columns = list(self.feature_names_in_) if hasattr(self, "feature_names_in_") else None
-        files.write(path, files.Contents(options, columns, models, notes))
+        files.write(path, files.Contents(options, columns, self._kinds, models, notes))
 
     @property
     def centers_(self) -> Any:
-        return _one_or_all([model.centers() for model in self._fitted()])
+        return _one_or_all([one.with_covariates(one.model.centers()) for one in self._fitted()])
 
     @property
     def n_experts_(self) -> Any:
-        return _one_or_all([len(model.ensemble) for model in self._fitted()])
+        return _one_or_all([len(one.model.ensemble) for one in self._fitted()])
 
     @property
     def power_(self) -> Any:
-        return _one_or_all([float(model.blend.power) for model in self._fitted()])
+        return _one_or_all([float(one.model.blend.power) for one in self._fitted()])
 
     @property
     def correlation_(self) -> Any:
-        return _one_or_all([model.correlation() for model in self._fitted()])
+        return _one_or_all([one.model.correlation() for one in self._fitted()])
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_models")
 
-    def _fitted(self) -> tuple[Model, ...]:
+    def _fitted(self) -> tuple[Output, ...]:
         if not self.__sklearn_is_fitted__():
             raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
         return self._models
 
     @property
     def _model(self) -> Model:
+        return self._output.model
+
+    @property
+    def _covariates(self) -> tuple[int, ...]:
+        """The columns that are covariates for every output, and so may have gaps."""
+        if not self.__sklearn_is_fitted__():
+            options = read_options(self)
+            return options.covariates or options.categories
+        first, *others = (output.covariates for output in self._models)
+        return tuple(j for j in first if all(j in other for other in others))
+
+    def _queries(self, X: ArrayLike) -> Floats:
+        models, queries = self._fitted(), arrays.queries(self, X)
+        if self._covariates and np.isnan(queries).any():
+            with working("Interpolating", self.n_jobs, self.verbose) as progress:
+                for output in models:
+                    outputs.ready_for(output, queries, progress)
+        return queries
+
+    @property
+    def _output(self) -> Output:
         first, *others = self._fitted()
         if others:
             raise ValueError("This needs a model of one output. Fit the columns of y one by one.")
         return first
 
-    def _each(self, work: Callable[[Model, Job], _T]) -> list[_T]:
+    def _each(self, work: Callable[[Output, Job], _T]) -> list[_T]:
         count = len(self._models)
         with working("Predicting", self.n_jobs, self.verbose) as progress:
             return [
@@ -406,7 +497,7 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Model]):
 
     def _pairs(
         self,
-        method: Callable[[Model, Floats, bool, Job], tuple[Floats, Floats]],
+        method: Callable[[Output, Floats, bool, Job], tuple[Floats, Floats]],
         X: Floats,
         include_noise: bool,
     ) -> tuple[Floats, Floats]:

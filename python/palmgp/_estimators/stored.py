@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from inspect import signature
 from typing import Any, Generic, Self, TypeVar
 
 from sklearn.base import BaseEstimator
@@ -29,7 +30,9 @@ class Stored(BaseEstimator, Generic[_M]):
         return attributes
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
-        attributes = gather_version_1(attributes)
+        # Options that are newer than the pickle take their defaults.
+        options = signature(type(self)).parameters.items()
+        attributes = {name: own.default for name, own in options} | gather_version_1(attributes)
         if stored := attributes.get("_models"):
             # More threads than there are cores here were meant for another machine.
             if (attributes["n_jobs"] or 0) > thread_count(-1):

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import os
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from .. import _core
 from .._base.types import Floats
-from .model import Model
+from .effects import Parts
+from .output import Output
 
 #: Assumed where the system does not say how much memory it has.
 _USUAL_MEMORY = 8 << 30
@@ -32,43 +34,83 @@ def check_memory(what: str, numbers: int) -> None:
 
 
 def covariance(
-    model: Model, X: Floats, include_noise: bool, job: _core.Job
+    output: Output, X: Floats, include_noise: bool, job: _core.Job
 ) -> tuple[Floats, Floats]:
     """The mean and the covariance matrix."""
-    mean, latent, total = _moments(model, X, include_noise, job)
-    matrix = model.ensemble.joint(job, model.units.encode(X), model.blend)
+    model, warp = output.model, output.warp
+    own = _Spread.of(output, X, include_noise or warp is not None, job)
+    matrix = model.ensemble.joint(job, own.points, model.blend)
     # Row by row with one factor for each pair, so that the result is exactly symmetric.
-    for row, std in zip(matrix, latent, strict=True):
-        row *= std * latent
-    np.fill_diagonal(matrix, total**2)
+    for row, std in zip(matrix, own.of_model, strict=True):
+        row *= std * own.of_model
+    if own.parts is not None and own.parts.loadings is not None and own.parts.loadings.size:
+        matrix += _core.product(job, own.parts.loadings, own.parts.loadings.T)
+    if warp is None:
+        np.fill_diagonal(matrix, own.total**2)
+        return own.mean, matrix
+    mean, std = warp.moments(own.mean, own.total)
+    terms, total = (warp.shares(own.mean, own.total) * std[:, None]).T, own.total + 1e-150
+    for i, row in enumerate(matrix):
+        rho, row[:] = row / (total[i] * total), 0
+        for term in terms[::-1]:
+            row[:] = (row + term[i] * term) * rho
+    np.fill_diagonal(matrix, output.predict(X, include_noise, job)[1] ** 2)
     return mean, matrix
 
 
 def sample(
-    model: Model,
+    output: Output,
     X: Floats,
     count: int,
     include_noise: bool,
     rng: np.random.Generator,
     job: _core.Job,
 ) -> Floats:
-    mean, latent, total = _moments(model, X, include_noise, job)
-    points, seed = model.units.encode(X), int(rng.integers(2**63))
-    draws = model.ensemble.sample(job, points, model.blend, model.structure.metric, (count, seed))
-    draws *= latent[:, None]
-    draws += mean[:, None]
+    model, warp, seed = output.model, output.warp, int(rng.integers(2**63))
+    own = _Spread.of(output, X, include_noise or warp is not None, job)
+    draws = model.ensemble.sample(
+        job, own.points, model.blend, model.structure.metric, (count, seed)
+    )
+    draws *= own.of_model[:, None]
+    draws += own.mean[:, None]
+    if own.parts is not None and (loadings := own.parts.loadings) is not None:
+        draws += loadings @ rng.standard_normal((loadings.shape[1], count))
+        if (gaps := own.parts.carried > 0).any():
+            draws[gaps] += rng.normal(0, own.parts.carried[gaps, None] ** 0.5, (gaps.sum(), count))
+    noise = own.total * np.sqrt(np.maximum(1 - (own.latent / own.total) ** 2, 0))
     if include_noise:
-        noise = total * np.sqrt(np.maximum(1 - (latent / total) ** 2, 0))
         draws += noise[:, None] * rng.standard_normal(draws.shape)
-    return draws
+    if warp is None:
+        return draws
+    if include_noise:
+        return warp.backward(draws)
+    return warp.moments(draws.ravel(), noise.repeat(count))[0].reshape(draws.shape)
 
 
-def _moments(
-    model: Model, X: Floats, include_noise: bool, job: _core.Job
-) -> tuple[Floats, Floats, Floats]:
-    """The mean, the surface's standard deviation, and the one that was asked for."""
-    mean, latent = model.predict(X, False, job)
-    if not include_noise:
-        return mean, latent, latent
-    total = model.predict(X, True, job)[1]
-    return mean, np.minimum(latent, total), total
+@dataclass(frozen=True)
+class _Spread:
+    """Some queries on the warped scale."""
+
+    #: Coded, and followed by their features.
+    points: Floats
+    parts: Parts | None
+    mean: Floats
+    #: The standard deviation of the model's surface, of that with the effects, and with any noise.
+    of_model: Floats
+    latent: Floats
+    total: Floats
+
+    @classmethod
+    def of(cls, output: Output, X: Floats, include_noise: bool, job: _core.Job) -> _Spread:
+        model, near, parts = output.model, output.places(X), output.parts(X, job, loadings=True)
+        features = parts.features if parts else None
+        mean, latent = model.predict(near, False, job, features)
+        total = model.predict(near, True, job, features)[1] if include_noise else latent
+        latent = np.minimum(latent, total)
+        points = model.units.featured(model.units.encode(near), features)
+        if parts is None:
+            return cls(points, None, mean, latent, latent, total)
+        more = np.sqrt(parts.variance + parts.carried)
+        return cls(
+            points, parts, mean + parts.mean, latent, np.hypot(latent, more), np.hypot(total, more)
+        )

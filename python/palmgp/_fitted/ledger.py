@@ -20,3 +20,6 @@ class Ledger:
     kind: Literal["groups", "stations", "tracks"] | None = None
     #: If the user gave the groups, their names.
     labels: tuple[str, ...] | None = None
+    #: As in `Observations`.
+    features: Floats | None = None
+    shares: Floats | None = None

@@ -67,9 +67,11 @@ class Model:
     def _coding(self) -> _core.Coding:
         return self.units.coding()
 
-    def predict(self, X: Floats, include_noise: bool, job: _core.Job) -> tuple[Floats, Floats]:
-        """The mean and standard deviation."""
-        mean, std = self._from_experts(X, include_noise, job)
+    def predict(
+        self, X: Floats, include_noise: bool, job: _core.Job, features: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """The mean and standard deviation. Any `features` are as in `Observations`."""
+        mean, std = self._from_experts(X, include_noise, job, features)
         mean, std = layers.apply(self.layers, X, self.units, mean, std, include_noise)
         for part, scale in self._beneath():
             level, doubt = part.predict(X, False, job)
@@ -79,10 +81,11 @@ class Model:
         return mean, std
 
     def _from_experts(
-        self, X: Floats, include_noise: bool, job: _core.Job
+        self, X: Floats, include_noise: bool, job: _core.Job, features: Floats | None
     ) -> tuple[Floats, Floats]:
         expanded = self.units.expand(X)
-        mean, std = self.ensemble.predict(job, self._coding, expanded, self.blend, include_noise)
+        queries = self.units.featured(expanded, features)
+        mean, std = self.ensemble.predict(job, self._coding, queries, self.blend, include_noise)
         if self.units.slopes:
             for block in range(0, len(X), _BLOCK):
                 rows = slice(block, block + _BLOCK)
@@ -100,17 +103,20 @@ class Model:
         if isinstance(self.trend, Model):
             yield self.trend, self.recipe.trend_doubt or np.inf
 
-    def gradient(self, X: Floats, include_noise: bool, job: _core.Job) -> tuple[Floats, Floats]:
-        """The gradients of the mean and of the standard deviation."""
+    def gradient(
+        self, X: Floats, include_noise: bool, job: _core.Job, features: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """The gradients of the mean and of the standard deviation, at fixed `features`."""
         units, expanded = self.units, self.units.expand(X)
-        found = self.ensemble.gradient(job, self._coding, expanded, self.blend, include_noise)
+        queries = units.featured(expanded, features)
+        found = self.ensemble.gradient(job, self._coding, queries, self.blend, include_noise)
         of_mean, of_std = found[:, 2::2], found[:, 3::2] / (2 * np.sqrt(found[:, 1:2]))
         if units.slopes:
             of_mean = of_mean + units.slope_gradient(self._coding.encode(expanded))
         of_mean, of_std = units.pull_back(X, of_mean), units.pull_back(X, of_std)
         std = np.sqrt(found[:, 1:2]) * units.y_scale
         if self.layers:
-            mean, own = moments = np.array(self._from_experts(X, include_noise, job))
+            mean, own = moments = np.array(self._from_experts(X, include_noise, job, features))
             of_mean, of_std = layers.differentiate(
                 self.layers, X, units, moments, np.array([of_mean, of_std]), include_noise
             )
@@ -126,8 +132,10 @@ class Model:
             of_mean += self.trend.gradient(X, widths)
         return of_mean, of_std
 
-    def weights(self, X: Floats, job: _core.Job) -> sparse.csr_array:
-        expanded = self.units.expand(X)
+    def weights(
+        self, X: Floats, job: _core.Job, features: Floats | None = None
+    ) -> sparse.csr_array:
+        expanded = self.units.featured(self.units.expand(X), features)
         queries, experts, weights = self.ensemble.weights(job, self._coding, expanded, self.blend)
         return sparse.csr_array((weights, (queries, experts)), shape=(len(X), len(self.ensemble)))
 

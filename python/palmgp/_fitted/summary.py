@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._base.settings import PolynomialLearner
+from .._data import outliers
+from .._data.frames import Kind
+from .._data.units import sample_of
 from .._experts.plugin import PluginLearner
 from .layers.offsets import Offsets
 from .layers.outages import Outages
 from .layers.unseen import BetweenLevels
 from .model import Model
+from .output import Output
+from .warp import Warp
 
 
 class Summary(dict[str, Any]):
@@ -25,23 +30,32 @@ class Summary(dict[str, Any]):
 
     def __repr__(self) -> str:
         width = max(map(len, self), default=0)
-        return "\n".join(f"{name:{width}}  {_format(value)}" for name, value in self.items())
+        lines = (f"{name:{width}}  {_format(value)}" for name, value in self.items())
+        return "\n".join(line.replace("\n", "\n" + " " * (width + 2)) for line in lines)
+
+
+def describe_effect(name: str, entry: dict[str, Any]) -> str:
+    notes = ", curved" * entry["curved"] + ", varies over the map" * entry["varies"]
+    return f"{name}: {entry['effect']:.4g} ± {entry['std_error']:.2g}{notes}"
 
 
 def _format(value: Any) -> str:
+    if isinstance(value, dict):
+        return "\n".join(describe_effect(*pair) for pair in value.items())
     if isinstance(value, np.ndarray) and value.ndim == 2:
         return " | ".join(", ".join(map(_format, row)) for row in value)
     return f"{value:.4g}" if isinstance(value, float) else "-" if value is None else str(value)
 
 
-def summarize(model: Model) -> Summary:
+def summarize(output: Output, names: Sequence[str] | None, kinds: Sequence[Kind]) -> Summary:
+    model, warp = output.model, output.warp
     learner, units, held_out = model.learner, model.units, model.held_out
     kernel = lengthscales = noise = None
     if covariance := model.typical_covariance():
         expert, kernel, noise = "gp", " + ".join(covariance.kernels), covariance.nugget
-        lengthscales = np.array(
-            [units.user_lengths(covariance.lengthscales(term)) for term in covariance.terms]
-        )
+        lengthscales = np.full((len(covariance.kernels), output.inputs), np.inf)
+        for term in covariance.terms:
+            lengthscales[term, output.near] = units.user_lengths(covariance.lengthscales(term))
     elif isinstance(learner, PolynomialLearner):
         expert = f"polynomial of degree {learner.degree}"
     else:
@@ -57,17 +71,49 @@ def summarize(model: Model) -> Summary:
         expert=expert,
         kernel=kernel,
         lengthscales=lengthscales,
-        noise_std=None if noise is None else math.sqrt(noise) * units.y_scale,
+        noise_std=None if noise is None else _unwarped(math.sqrt(noise) * units.y_scale, output),
         outliers=model.outliers,
         n_experts=len(model.ensemble),
         expert_size=model.design.size,
         power=float(model.blend.power),
         structure=", ".join(_structure(model)) or None,
-        gap_rmse=gap_rmse,
+        gap_rmse=gap_rmse and _unwarped(gap_rmse, output),
         gap_coverage=gap_coverage,
-        held_out_rmse=held_out and held_out.rmse * units.y_scale,
+        held_out_rmse=held_out and _unwarped(held_out.rmse * units.y_scale, output),
         held_out_coverage=held_out and held_out.coverage,
+        covariates=dict(_effects(output, names, kinds)) or None,
+        warp=warp and _name(warp),
+        bounds=warp and tuple(None if math.isinf(end) else end for end in (warp.low, warp.high)),
     )
+
+
+def _unwarped(error: float, output: Output) -> float:
+    """The root mean square in the units of y, if the errors are normal on the warped scale."""
+    warp, rows = output.warp, output.rows
+    if warp is None or warp.name == "none" or rows is None:
+        return error
+    y = np.sort(sample_of(rows.y))
+    y = y[~outliers.codes(y)]
+    t = warp.forward(y[np.linspace(0, len(y) - 1, min(len(y), 2000)).astype(np.intp)])
+    # Predictions vary less than the rows do, by the variance of their errors.
+    kept = math.sqrt(max(1 - error**2 / max(t.var(), 1e-300), 0))
+    stds = warp.moments(t.mean() + kept * (t - t.mean()), np.full(len(t), error))[1]
+    return float(np.hypot.reduce(stds)) / math.sqrt(len(t))
+
+
+def _name(warp: Warp) -> str | None:
+    return None if warp.name == "none" else f"log(y + {warp.shift:g})" if warp.shift else warp.name
+
+
+def _effects(
+    output: Output, names: Sequence[str] | None, kinds: Sequence[Kind]
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    for effect in output.effects.report if output.effects else ():
+        name = f"x{effect.column}" if names is None else str(names[effect.column])
+        if effect.code is not None:
+            name += f"={kinds[effect.column][effect.code]}" if effect.code >= 0 else " missing"
+        entry = {"effect": effect.value, "std_error": effect.error}
+        yield name, entry | {"curved": effect.is_curved, "varies": effect.varies}
 
 
 def _in_gaps(model: Model) -> tuple[float | None, float | None]:

@@ -23,7 +23,8 @@ def with_ledger(
 ) -> Model:
     """The `grouping` may be that of all the rows, or of those that were not set aside."""
     data = model.ensemble.data()
-    if len(rows) == len(data) and not model.outliers and grouping is None:
+    is_plain = grouping is None and rows.shares is None
+    if len(rows) == len(data) and not model.outliers and is_plain:
         return replace(model, ledger=None)
     sites = np.arange(len(rows), dtype=np.uint32)
     if len(rows) != len(data) or model.outliers:
@@ -32,7 +33,7 @@ def with_ledger(
         sites[aside >= 0] = len(data) + aside[aside >= 0]
         sites[aside < 0] = _sites_of(points[aside < 0], data, job)
     noise_var = None if rows.noise_var is None else np.array(rows.noise_var)
-    ledger = Ledger(sites, rows.y.copy(), noise_var)
+    ledger = Ledger(sites, rows.y.copy(), noise_var, features=rows.features, shares=rows.shares)
     if grouping is None:
         return replace(model, ledger=ledger)
     numbers, labels = _of_every_row(grouping, rows, sites < len(data), model)
@@ -90,7 +91,9 @@ def observations(model: Model, job: _core.Job) -> Observations:
         return _from_sites(model, X, job)
     named = ledger.labels is not None and ledger.groups is not None
     groups = np.array(ledger.labels)[ledger.groups] if named else None
-    return Observations(X[ledger.sites], ledger.y, ledger.noise_var, groups)
+    return Observations(
+        X[ledger.sites], ledger.y, ledger.noise_var, groups, ledger.features, ledger.shares
+    )
 
 
 def _from_sites(model: Model, X: Floats, job: _core.Job) -> Observations:
@@ -106,7 +109,7 @@ def _from_sites(model: Model, X: Floats, job: _core.Job) -> Observations:
         noise = np.vstack([noise, np.tile([1, 0, 0, 0], (model.outliers, 1))])
     y += trend_at(model.trend, X, job)
     # A site of m observations becomes m rows with its mean and scatter.
-    counts = np.rint(1 / noise[:, 0]).astype(np.intp)
+    counts = np.rint(1 / noise[:, 0]).astype(np.intp).clip(1)
     site = np.repeat(np.arange(len(y)), counts)
     offsets = np.arange(len(site)) - (np.cumsum(counts) - (counts + 1) / 2)[site]
     scatter = np.maximum(noise[:, 3], 1e-16 * (counts > 1))
@@ -114,4 +117,6 @@ def _from_sites(model: Model, X: Floats, job: _core.Job) -> Observations:
         np.sqrt(scatter / np.maximum(np.bincount(site, offsets**2, len(y)), 0.5)) * units.y_scale
     )
     known = (noise[:, 1] * counts)[site] * units.y_scale**2 if model.recipe.has_noise_var else None
-    return Observations(X[site], y[site] + steps[site] * offsets, known)
+    if (features := data.features()) is not None:
+        features = np.pad(features, [(0, model.outliers), (0, 0)])[site] * units.y_scale
+    return Observations(X[site], y[site] + steps[site] * offsets, known, features=features)

@@ -76,9 +76,7 @@ class Coded:
 def code(rows: Observations, units: Units, options: Options, progress: Progress) -> Coded:
     has_noise_var = rows.noise_var is not None
     fixed = Constraints.of(native_gp(options), units, has_noise_var)
-    data = merge_sites(
-        units.dataset(rows.X, rows.y, rows.noise_var), fixed.absolute_noise, progress
-    )
+    data = merge_sites(units.dataset(rows), fixed.absolute_noise, progress)
     options.check_count(len(data))
     check_rows_for_terms(options, data.dim, len(rows))
     recipe = Recipe(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from .._base.settings import PolynomialLearner
+from .._data.observations import Observations
 from .._experts.learner import Learner
 from .._experts.native import Gp, Polynomial, is_native
 from .._experts.plugin import PluginLearner
@@ -14,6 +15,13 @@ from .options import MOST_ROWS_PER_EXPERT, Options
 def native_gp(options: Options) -> Gp | None:
     expert = options.expert
     return expert if isinstance(expert, Gp) and is_native(expert) else None
+
+
+def screens_outliers(options: Options, rows: Observations) -> bool:
+    """Not if the user has stated the noise."""
+    gp = native_gp(options)
+    is_open = gp is not None and gp.noise == "auto" and rows.noise_var is None
+    return is_open and options.recipe == "auto"
 
 
 def other_learner(options: Options, metric: tuple[float, ...], nugget: float) -> Learner:

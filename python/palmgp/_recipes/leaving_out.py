@@ -13,7 +13,8 @@ from .._base.covariance import metric_matrix
 from .._base.jobs import Progress
 from .._base.settings import Blend, Design, GpLearner
 from .._base.types import Floats, Indices
-from .._fitted.model import Model, trend_at
+from .._fitted.model import trend_at
+from .._fitted.output import Output
 from .bookkeeping import observations
 from .rows import all_rows
 
@@ -34,16 +35,19 @@ class _Guess:
 
 
 class LeftOut:
-    """The kernel, the calibration and any trend stay as they were fitted, on all the rows."""
+    """The kernel, the calibration and any trend and effects stay as they were fitted."""
 
-    def __init__(self, model: Model, progress: Progress) -> None:
+    def __init__(self, output: Output, progress: Progress) -> None:
+        self._output, model = output, output.model
         if not model.recipe.in_order:
             raise ValueError(
                 "This model does not record the order of its rows, since it was collected from "
                 "tiles, or stored by an earlier palmgp after merging some. Fit it again."
             )
         self._model, self._progress, self._job = model, progress, progress.part(0, 0).job
-        self.rows, sites = observations(model, self._job), len(model.ensemble.data())
+        self._rows, sites = observations(model, self._job), len(model.ensemble.data())
+        #: As the user gave them.
+        self.rows = output.rows or self._rows
         self._sites = (
             all_rows(model.ensemble.data()) if model.ledger is None else model.ledger.sites
         )
@@ -75,20 +79,20 @@ class LeftOut:
             probes = self.data.x()[:: count // 50 + 1]
             distances = self.layout.nearest(self._job, probes, min(count, 4000))[1]
             size = max(size, int(np.median(np.sum(distances < 3 * model.in_gaps.depth, axis=1))))
-        blocks = np.zeros(len(self.rows), dtype=np.uint32)
+        blocks = np.zeros(len(self._rows), dtype=np.uint32)
         blocks[self.fitted] = self._cells(max(min(size, int(_MOST_BLOCK * count)), 1))
         return blocks, "blocks"
 
     @cached_property
     def data(self) -> _core.Dataset:
         """The fitted rows, unmerged, as the experts see them."""
-        model, rows = self._model, self.rows[self.fitted]
+        model, rows = self._model, self._rows[self.fitted]
         y = (
             rows.y
             - trend_at(model.trend, rows.X, self._job)
             - trend_at(model.levels, rows.X, self._job)
         )
-        return model.units.dataset(rows.X, y - self._offsets, rows.noise_var)
+        return model.units.dataset(replace(rows, y=y - self._offsets))
 
     @cached_property
     def layout(self) -> _core.Layout:
@@ -106,14 +110,17 @@ class LeftOut:
 
     def _answers(self, guess: _Guess) -> tuple[Floats, Floats]:
         """A row that was set aside was never seen, and is predicted as any query is."""
-        mean, std = np.empty((2, len(self.rows)))
-        if len(self.fitted) < len(self.rows):
-            aside = np.setdiff1d(np.arange(len(self.rows)), self.fitted)
-            mean[aside], std[aside] = self._model.predict(self.rows.X[aside], True, self._job)
+        mean, std = np.empty((2, len(self._rows)))
+        if len(self.fitted) < len(self._rows):
+            aside = np.setdiff1d(np.arange(len(self._rows)), self.fitted)
+            own = self._rows[aside]
+            mean[aside], std[aside] = self._model.predict(own.X, True, self._job, own.features)
         scale = self._model.units.y_scale
-        mean[self.fitted] = self.rows.y[self.fitted] - scale * guess.errors
+        mean[self.fitted] = self._rows.y[self.fitted] - scale * guess.errors
         std[self.fitted] = scale * np.sqrt(guess.variances)
-        return mean, std
+        if (parts := self._output.parts(self.rows.X, self._job)) is not None:
+            mean, std = mean + parts.mean, np.hypot(std, np.sqrt(parts.variance))
+        return (mean, std) if self._output.warp is None else self._output.warp.moments(mean, std)
 
     def _by_formula(self) -> _Guess:
         """A GP leaves out a site in closed form. The site's other rows are then put back."""
@@ -126,7 +133,7 @@ class LeftOut:
         if table is None or len(data) == len(self.data):
             return _Guess(y - mean, latent + pooled)
         # Each row's share of its site's precision. Exact copies count once, and leave together.
-        share = table[sites, 0]
+        share = table[sites, 0] / (1 if own is None else own[:, 0])
         if own is not None and own[:, 1].any():
             share = table[sites, 1] / np.maximum(own[:, 1], 1e-100)
         share = np.clip(share, 1e-12, 1)
@@ -181,9 +188,9 @@ class LeftOut:
         elif (levels := model.levels) is not None:
             data, factor = levels.ensemble.data(), levels.units.y_scale / scale
             layout = _core.Layout(self._job, data, levels.structure.metric, 0)
-            places = layout.nearest(self._job, levels.units.encode(self.rows.X[self.fitted]), 1)[0][
-                :, 0
-            ]
+            places = layout.nearest(self._job, levels.units.encode(self._rows.X[self.fitted]), 1)[
+                0
+            ][:, 0]
             (found,) = levels.ensemble.predict_left_out(
                 self._job, all_rows(data), [(levels.blend, True)]
             )

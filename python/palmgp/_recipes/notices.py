@@ -8,10 +8,12 @@ import numpy as np
 
 from .._base.types import Floats
 from .._core import Job
+from .._data.observations import Observations
 from .._data.units import sample_of
 from .._experts.native import Gp
 from .._fitted.layers.unseen import BetweenLevels
 from .._fitted.model import Model
+from .._fitted.output import Output
 from .options import Options
 
 #: A warning that the fit has found nothing needs at least this many sites behind it.
@@ -19,7 +21,7 @@ _LEAST_SITES = 30
 _MOST_NAMED = 10
 
 
-def about_fit(model: Model, X: Floats, y: Floats, options: Options, job: Job) -> Iterator[str]:
+def about_fit(model: Model, rows: Observations, options: Options, job: Job) -> Iterator[str]:
     held_out, sites = model.held_out, len(model.ensemble.data())
     if (
         held_out
@@ -35,7 +37,8 @@ def about_fit(model: Model, X: Floats, y: Floats, options: Options, job: Job) ->
         )
     exact = isinstance(options.expert, Gp) and options.expert.noise == 0
     if exact and not model.recipe.has_noise_var and model.recipe.load is not None:
-        missed = np.abs(model.predict(sample_of(X), False, job)[0] - sample_of(y)).max()
+        some = rows[sample_of(np.arange(len(rows)))]
+        missed = np.abs(model.predict(some.X, False, job, some.features)[0] - some.y).max()
         if missed > 0.01 * model.units.y_scale:
             yield (
                 f"noise=0, but the fit misses a row by {missed:.3g}. Look for a spike or a "
@@ -64,12 +67,14 @@ def about_outliers(model: Model, earlier: Model | None) -> Iterator[Warning]:
     yield warning
 
 
-def about_queries(model: Model, X: Floats, names: Sequence[str] | None) -> Iterator[str]:
-    for layer in model.layers:
+def about_queries(output: Output, X: Floats, names: Sequence[str] | None) -> Iterator[str]:
+    for layer in output.model.layers:
         if isinstance(layer, BetweenLevels):
             asked = [
-                column if names is None else names[column]
-                for (column, values, _), strays in zip(layer.inputs, layer.strays(X), strict=True)
+                output.near[column] if names is None else names[output.near[column]]
+                for (column, values, _), strays in zip(
+                    layer.inputs, layer.strays(output.places(X)), strict=True
+                )
                 if len(values) == 2 and strays.max() > 1e-9
             ]
             if asked:

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import copy
+import math
+from dataclasses import dataclass, replace
 from typing import Any, Literal
+
+import numpy as np
 
 from .._base.types import Floats
 from .._experts.contract import Expert
+from .._experts.native import Gp
 
 #: A factor of this many rows takes about a second to compute, and 67 MB to keep.
 MOST_ROWS_PER_EXPERT = 4096
@@ -32,10 +37,44 @@ class Options:
     #: The options that are to be chosen on held-out rows.
     tuned: tuple[str, ...] = ()
     names: tuple[str, ...] | None = None
+    #: The columns that do not define "near". None leaves that to the data.
+    covariates: tuple[int, ...] | None = ()
+    #: Those that hold the codes of categories.
+    categories: tuple[int, ...] = ()
+    warp: Literal["log", "sqrt", "auto"] | None = None
+    bounds: tuple[float, float] = (-math.inf, math.inf)
     #: If the data is a sample, some of its rows around which no row was left out.
     focus: Floats | None = None
     #: Whether to look for stations, tracks and degenerate inputs.
     finds_structure: bool = True
+
+    def for_columns(self, near: list[int]) -> Options:
+        """For a plain model of only those columns."""
+        lonlat, expert = self.lonlat, self.expert
+        if isinstance(expert, Gp) and np.asarray(expert.lengthscale).shape > (len(near),):
+            expert = copy.copy(expert)
+            expert.lengthscale = np.asarray(expert.lengthscale)[near]
+
+        def cut(points: Floats | None) -> Floats | None:
+            return None if points is None else np.ascontiguousarray(points[:, near])
+
+        return replace(
+            self,
+            expert=expert,
+            centers=cut(self.centers),
+            focus=cut(self.focus),
+            lonlat=lonlat and (near.index(lonlat[0]), near.index(lonlat[1])),
+            names=self.names and tuple(self.names[column] for column in near),
+            covariates=(),
+            categories=(),
+            warp=None,
+            bounds=(-math.inf, math.inf),
+        )
+
+    @classmethod
+    def plain(cls, seed: int, lonlat: tuple[int, int] | None) -> Options:
+        """For a model beside the user's."""
+        return cls(Gp(noise="constant"), "gp", "auto", seed, lonlat=lonlat)
 
     def check_count(self, sites: int) -> None:
         if self.centers is None and self.n_experts is not None and self.n_experts > sites:

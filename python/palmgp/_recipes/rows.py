@@ -23,6 +23,13 @@ def all_rows(data: _core.Dataset | _core.Rows) -> Indices:
     return np.arange(len(data), dtype=np.uint32)
 
 
+def as_queries(data: _core.Dataset) -> tuple[_core.Coding, Floats]:
+    """What asks an ensemble about these coded rows."""
+    dim, features = data.dim, data.features()
+    as_is = _core.Coding(dim, range(dim), [0.0] * dim, [1.0] * dim)
+    return as_is, data.x() if features is None else np.hstack([data.x(), features])
+
+
 def choose_rows(
     layout: _core.Layout,
     data: _core.Dataset,

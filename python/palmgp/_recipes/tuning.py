@@ -32,9 +32,9 @@ def hold_out(rows: int, count: int, seed: int) -> Mask:
 
 def tune(rows: Observations, options: Options, progress: Progress) -> Options:
     """The options with the tuned ones set to whatever has the lowest CRPS on held-out rows."""
-    names, X, y = options.tuned, rows.X, rows.y
+    names, y = options.tuned, rows.y
     out = hold_out(len(y), min(int(_HELD_OUT_SHARE * len(y)), _MOST_HELD_OUT), options.seed)
-    rest = rows[~out]
+    rest, held = rows[~out], rows[out]
     sizes = (
         _feasible_sizes(options, *rest.X.shape) if "expert_size" in names else [options.expert_size]
     )
@@ -47,7 +47,8 @@ def tune(rows: Observations, options: Options, progress: Progress) -> Options:
                 model = reblend(
                     replace(model, recipe=replace(model.recipe, power=power)), part.part(1, 1)
                 )
-            loss = metrics.crps(y[out], *model.predict(X[out], True, part.part(1, 1).job))
+            found = model.predict(held.X, True, part.part(1, 1).job, held.features)
+            loss = metrics.crps(held.y, *found)
             scored.append((loss, replace(options, expert_size=size, power=power)))
     return min(scored, key=lambda pair: pair[0])[1]
 

@@ -14,13 +14,16 @@ from typing import Any
 import numpy as np
 
 from .._base.atomic import replacing
+from .._data.frames import Kind
 from .._experts.contract import Expert, supplies
 from .._experts.plugin import PluginLearner
 from .._experts.registry import registered_class, registered_name
-from .._fitted.model import Model
+from .._fitted.output import Output
 from .._fitted.trend import Trend
 from . import container
 from .migrations import migrate
+from .schema import from_plain
+from .soundness import check_kinds
 from .states import from_state, to_state
 
 _USE_PICKLE = "Use pickle.dump for this model."
@@ -30,13 +33,14 @@ _USE_PICKLE = "Use pickle.dump for this model."
 class Contents:
     options: dict[str, Any]
     columns: list[str] | None
-    models: tuple[Model, ...]
+    kinds: tuple[Kind, ...]
+    models: tuple[Output, ...]
     #: Plain values that whoever saved the file wants back.
     notes: dict[str, Any]
 
 
 def write(path: str | os.PathLike[str], contents: Contents) -> None:
-    learner, trend = contents.models[0].learner, contents.models[0].trend
+    learner, trend = contents.models[0].model.learner, contents.models[0].model.trend
     if isinstance(learner, PluginLearner) and not supplies(learner.expert, "get_state"):
         raise TypeError(
             f"Expert {learner.name} has no get_state, so it cannot be saved. {_USE_PICKLE}"
@@ -48,6 +52,7 @@ def write(path: str | os.PathLike[str], contents: Contents) -> None:
     tree = {
         "options": _plain_option(contents.options),
         "columns": contents.columns,
+        "kinds": contents.kinds,
         "models": [to_state(model) for model in contents.models],
         "notes": contents.notes,
     }
@@ -86,13 +91,16 @@ def _as_damage() -> Iterator[None]:
 def _contents(tree: Any, version: int) -> Contents:
     options, states = dict(tree["options"]), [migrate(state, version) for state in tree["models"]]
     options["expert"] = _revive(options["expert"])
-    for learner in (state["learner"] for state in states):
+    for learner in (state["model"]["learner"] for state in states):
         if "expert" in learner:
             learner["expert"] = _revive(learner["expert"])
     models = tuple(map(from_state, states))
-    if not all(isinstance(model, Model) for model in models):
+    if not all(isinstance(model, Output) for model in models):
         raise ValueError("A file holds ensembles alone.")
-    return Contents(options, tree["columns"], models, dict(tree["notes"]))
+    kinds = from_plain(tree["kinds"] if version > 3 else [], tuple[Kind, ...], "kinds")
+    for output in models:
+        check_kinds(output, kinds)
+    return Contents(options, tree["columns"], kinds, models, dict(tree["notes"]))
 
 
 def _plain_option(value: Any) -> Any:

@@ -58,8 +58,27 @@ def _from_2(state: State) -> State:
     }
 
 
+def _from_3(state: State) -> State:
+    """Version 3 had no covariates and no warp, and so nothing around its ensemble."""
+    if state["type"] != "ensemble":
+        return state
+    plain: State = {"covariates": [], "effects": None, "warp": None, "rows": None, "sources": []}
+    return {"type": "output", "model": _without_features(state)} | plain
+
+
+def _without_features(state: State | None) -> State | None:
+    if state is None or state["type"] != "ensemble":
+        return state
+    return state | {
+        "data": [*state["data"], None],
+        "ledger": state["ledger"] and state["ledger"] | {"features": None, "shares": None},
+        "trend": _without_features(state["trend"]),
+        "levels": _without_features(state["levels"]),
+    }
+
+
 #: For each version, what turns one model's state into that of the next version.
-MIGRATIONS: dict[int, Callable[[State], State]] = {1: _from_1, 2: _from_2}
+MIGRATIONS: dict[int, Callable[[State], State]] = {1: _from_1, 2: _from_2, 3: _from_3}
 
 
 def migrate(state: State, version: int) -> State:

@@ -16,17 +16,20 @@ import numpy as np
 
 from .._base import settings
 from .._base.covariance import Covariance
+from .._data.observations import Observations
 from .._data.sphere import Sphere
 from .._data.units import Units
 from .._experts.plugin import PluginLearner
+from .._fitted.effects import Effect, Effects, terms
 from .._fitted.layers.offsets import Offsets
 from .._fitted.layers.outages import Outages
 from .._fitted.layers.unseen import Beside, BetweenLevels
 from .._fitted.ledger import Ledger
 from .._fitted.per_query import PerQuery
 from .._fitted.trend import Trend
+from .._fitted.warp import Warp
 
-VERSION = 3
+VERSION = 4
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,16 @@ FORMS: dict[type, Form] = {
     BetweenLevels: Form("inputs", "between_levels"),
     Offsets: Form("values std ridges", "offsets"),
     Outages: Form("axis places times cells", "outages"),
-    Ledger: Form("sites y noise_var groups kind labels"),
+    Ledger: Form("sites y noise_var groups kind labels features shares"),
+    Observations: Form("X y noise_var"),
+    Warp: Form("name shift low high"),
+    Effects: Form("places terms matrix shared report unresolved usual noise"),
+    Effect: Form("column code value error evidence is_curved varies"),
+    terms.Line: Form("column middle scale", "line"),
+    terms.Curve: Form("line pivot stretch low high count", "curve"),
+    terms.Pair: Form("first second", "pair"),
+    terms.Drift: Form("line centers reach", "drift"),
+    terms.Levels: Form("column codes", "levels"),
     Trend: Form("estimator columns", "regressor"),
     PerQuery: Form("units learner design seed x y", "per_query"),
 }

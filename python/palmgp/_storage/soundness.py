@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from .._base.names import KERNELS
+from .._data.frames import Kind
+from .._data.observations import Observations
+from .._fitted.effects import Effects
+from .._fitted.effects.terms import Curve, Drift, Levels, Line, Pair, Term
 from .._fitted.layers import Layer
 from .._fitted.layers.offsets import Offsets
 from .._fitted.layers.outages import Outages
 from .._fitted.layers.unseen import Beside
 from .._fitted.ledger import Ledger
 from .._fitted.model import Model
+from .._fitted.output import Output
+from .._fitted.warp import Warp
 
 
 def check_structure(model: Model) -> None:
@@ -26,6 +34,97 @@ def check_structure(model: Model) -> None:
         )
     ):
         raise ValueError("Its stations, tracks or rows do not fit the data.")
+
+
+def check_output(output: Output) -> None:
+    effects, warp, rows, columns = output.effects, output.warp, output.rows, output.covariates
+    features = output.model.ensemble.data().features()
+    if not (
+        list(columns) == sorted(set(columns) & set(range(output.inputs)))
+        and (effects is None) == (not columns)
+        and (effects.shared if effects else 0) == (0 if features is None else features.shape[1])
+        and (effects is None or (rows is not None and _can_be_summed(effects, output)))
+        and (warp is None or _can_be_undone(warp))
+        and (rows is None or _are_rows(rows, output))
+        and all(
+            effects and column in effects.lines and source.units.inputs == len(output.near)
+            for column, source in output.sources.items()
+        )
+    ):
+        raise ValueError("Its covariates, warp or rows do not fit the data.")
+
+
+def check_kinds(output: Output, kinds: tuple[Kind, ...]) -> None:
+    terms = output.effects.terms if output.effects else ()
+    largest = {term.column: term.codes[-1] for term in terms if isinstance(term, Levels)}
+    if (kinds or terms) and not (
+        len(kinds) == output.inputs
+        and all(
+            largest.get(j, math.inf) < len(kind)
+            if isinstance(kind, tuple)
+            else kind in ("number", "date", "duration") and j not in largest
+            for j, kind in enumerate(kinds)
+        )
+    ):
+        raise ValueError("The kinds of its columns do not match the inputs.")
+
+
+def _can_be_summed(effects: Effects, output: Output) -> bool:
+    effects.places.check(effects.places.dim)
+    effects.places.coding()
+    codes = {t.column: t.codes for t in effects.terms if isinstance(t, Levels)}
+    return (
+        effects.places.inputs == len(output.near)
+        and sorted([*effects.lines, *codes]) == list(output.covariates)
+        and all(_is_term(term, effects) for term in effects.terms)
+        and _finite(effects.matrix, 2)
+        and len(effects.matrix) == 1 + sum(term.width for term in effects.terms)
+        and effects.matrix.shape[1] > effects.shared
+        and 0 <= effects.unresolved <= 1
+        and 0 <= min(effects.usual, effects.noise) <= max(effects.usual, effects.noise) < math.inf
+        and all(
+            one.column in effects.lines if one.code is None else one.code in codes[one.column]
+            for one in effects.report
+        )
+    )
+
+
+def _is_term(term: Term, effects: Effects) -> bool:
+    if isinstance(term, Levels):
+        return len(term.codes) > 0 and list(term.codes) == sorted(set(term.codes))
+    if isinstance(term, Line):
+        return abs(term.middle) < 1e301 and 0 < term.scale < 1e301
+    lines = [term.first, term.second] if isinstance(term, Pair) else [term.line]
+    if isinstance(term, Curve):
+        numbers = np.array([term.pivot, term.stretch, term.low, term.high], dtype=np.float64)
+        is_whole = _finite(numbers, 1, 1e30) and term.stretch > 0 and term.low < term.high
+        is_whole &= term.count > 0
+    elif isinstance(term, Drift):
+        is_whole = _finite(term.centers, 2, 1e30) and 1e-100 < term.reach < 1e30
+        is_whole &= term.centers.shape[1:] == (effects.places.dim,)
+    else:
+        is_whole = True
+    return is_whole and all(effects.lines.get(line.column) == line for line in lines)
+
+
+def _can_be_undone(warp: Warp) -> bool:
+    is_inside = warp.name == "none" or warp.low >= 0
+    return is_inside and warp.low < warp.high and 0 <= warp.shift < 1e301
+
+
+def _are_rows(rows: Observations, output: Output) -> bool:
+    model, count = output.model, len(rows)
+    own = len(model.ensemble.data()) if model.ledger is None else len(model.ledger.y)
+    return (
+        (count == own or not model.recipe.in_order)
+        and rows.X.shape == (count, output.inputs)
+        and _finite(np.nan_to_num(rows.X, posinf=np.inf, neginf=np.inf), 2)
+        and _finite(rows.X[:, output.near], 2)
+        and _finite(rows.y, 1)
+        and (
+            rows.noise_var is None or (_finite(rows.noise_var, 1) and len(rows.noise_var) == count)
+        )
+    )
 
 
 def _is_sound(layer: Layer, model: Model) -> bool:
@@ -80,7 +179,11 @@ def _adds_up(ledger: Ledger, model: Model) -> bool:
         )
         and all(
             own is None or (_finite(own, 1) and len(own) == rows)
-            for own in (ledger.y, ledger.noise_var)
+            for own in (ledger.y, ledger.noise_var, ledger.shares)
+        )
+        and (
+            ledger.features is None
+            or (_finite(ledger.features, 2) and len(ledger.features) == rows)
         )
         and (groups is not None or (ledger.labels is None))
     )

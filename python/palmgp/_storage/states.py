@@ -11,11 +11,12 @@ from .. import _core
 from .._base.jobs import thread_count
 from .._experts.plugin import PluginLearner
 from .._fitted.model import Model
+from .._fitted.output import Output
 from .._fitted.per_query import PerQuery
 from .._fitted.trend import Trend
 from . import limits
 from .schema import from_plain, hints, to_plain
-from .soundness import check_structure
+from .soundness import check_output, check_structure
 
 _RECORDS = (
     "units",
@@ -32,8 +33,15 @@ _RECORDS = (
 )
 
 
-def to_state(model: Model | PerQuery | Trend | None) -> Any:
+_AROUND = ("covariates", "effects", "warp", "rows")
+
+
+def to_state(model: Output | Model | PerQuery | Trend | None) -> Any:
     """It holds no factors. They are far larger than the rows, and are rebuilt when first needed."""
+    if isinstance(model, Output):
+        sources = [[column, to_state(own)] for column, own in sorted(model.sources.items())]
+        around = {name: to_plain(getattr(model, name)) for name in _AROUND}
+        return {"type": "output", "model": to_state(model.model), "sources": sources} | around
     if not isinstance(model, Model):
         return to_plain(model)
     ensemble, data = model.ensemble, model.ensemble.data()
@@ -44,7 +52,7 @@ def to_state(model: Model | PerQuery | Trend | None) -> Any:
         "type": "ensemble",
         "trend": to_state(model.trend),
         "levels": to_state(model.levels),
-        "data": (data.x(), data.y(), data.noise()),
+        "data": (data.x(), data.y(), data.noise(), data.features()),
         "centers": ensemble.centers(),
         "rows": ensemble.rows().arrays(),
         "experts": experts,
@@ -55,6 +63,12 @@ def to_state(model: Model | PerQuery | Trend | None) -> Any:
 
 def from_state(state: dict[str, Any], n_jobs: int | None = None) -> Any:
     """Every record's type is checked here, and every shape and index by the core."""
+    if state["type"] == "output":
+        around = {name: from_plain(state[name], hints(Output)[name], name) for name in _AROUND}
+        sources = {column: _ensemble(own, n_jobs) for column, own in state["sources"]}
+        output = Output(_ensemble(state["model"], n_jobs), **around, sources=sources)
+        check_output(output)
+        return output
     if state["type"] != "ensemble":
         return from_plain(state, PerQuery | Trend, "The model")
     records = {name: from_plain(state[name], hints(Model)[name], name) for name in _RECORDS}
@@ -82,8 +96,16 @@ def from_state(state: dict[str, Any], n_jobs: int | None = None) -> Any:
     return model
 
 
+def _ensemble(state: dict[str, Any], n_jobs: int | None) -> Any:
+    if state["type"] != "ensemble":
+        raise ValueError("An output is made of ensembles alone.")
+    return from_state(state, n_jobs)
+
+
 def _beneath(state: dict[str, Any] | None, n_jobs: int | None) -> Any:
-    if state and (state["type"] == "per_query" or state.get("trend") or state.get("levels")):
+    if state and (
+        state["type"] in ("per_query", "output") or state.get("trend") or state.get("levels")
+    ):
         raise ValueError("A trend, or a model of levels, cannot have one of its own.")
     return state and from_state(state, n_jobs)
 

@@ -13,14 +13,17 @@ from dask.delayed import Delayed, delayed
 from .. import _core
 from .._base.jobs import thread_count
 from .._base.types import Floats
-from .._data import arrays
+from .._data import arrays, frames
 from .._data.observations import Observations
 from .._data.stations import find_network
 from .._data.tracks import find_tracks
 from .._data.units import Units
+from .._estimators.options import read_options
 from .._estimators.regressor import PALMRegressor
 from .._recipes.grouping import may_find_structure
 from .._recipes.options import Options
+from .._recipes.preparing import near_columns
+from .._recipes.warping import check_values
 
 
 class Table(NamedTuple):
@@ -71,13 +74,37 @@ def input_blocks(X: Any) -> tuple[list[Delayed], list[int]]:
     ]
 
 
+def column_kinds(blocks: list[Delayed], shell: PALMRegressor) -> Delayed:
+    """What each column holds, with the categories of all the blocks."""
+    names = getattr(shell, "feature_names_in_", None)
+    named = arrays.covariate_columns(shell.covariates, shell.n_features_in_, names)
+    each = [delayed(_kinds)(block, named, shell.n_features_in_) for block in blocks]
+    kinds: Delayed = delayed(_merged)(each)
+    return kinds
+
+
+def _kinds(X: Any, named: tuple[int, ...] | None, inputs: int) -> tuple[frames.Kind, ...]:
+    columns = frames.columns_of(X)
+    return frames.kinds_of(columns, named) if columns else ("number",) * inputs
+
+
+def _merged(blocks: list[tuple[frames.Kind, ...]]) -> tuple[frames.Kind, ...]:
+    """A block in which a column is empty takes it for numbers."""
+    merged: list[frames.Kind] = []
+    for kinds in zip(*blocks, strict=True):
+        levels = [kind for kind in kinds if not isinstance(kind, str)]
+        plain = next((kind for kind in kinds if kind != "number"), "number")
+        merged.append(tuple(sorted(set().union(*levels))) if levels else plain)
+    return tuple(merged)
+
+
 def training_blocks(
-    blocks: list[Delayed], lengths: list[int], given: tuple[Any, Any, Any], options: Options
+    blocks: list[Delayed], lengths: list[int], given: tuple[Any, Any, Any], shell: PALMRegressor
 ) -> list[Delayed]:
     """Delayed tables, from the blocks of X and the `given` y, noise_var and groups."""
 
     def beside(name: str, values: Any) -> Any:
-        if values is None or np.isscalar(values):
+        if values is None or arrays.is_single(values):
             return [values] * len(blocks)
         array = _as_array(values)
         if array.shape != (sum(lengths),):
@@ -89,7 +116,7 @@ def training_blocks(
 
     starts = np.cumsum([0, *lengths[:-1]]).tolist()
     columns = map(beside, ("y", "noise_var", "groups"), given)
-    shared = delayed(options, traverse=False)
+    shared = delayed(shell, traverse=False)
     return [delayed(_checked)(*part, shared) for part in zip(starts, blocks, *columns, strict=True)]
 
 
@@ -98,16 +125,24 @@ def _as_array(values: Any) -> Any:
     return array.copy().compute_chunk_sizes() if np.isnan(array.size) else array
 
 
-def _checked(start: int, X: Any, y: Any, noise_var: Any, groups: Any, options: Options) -> Table:
+def _checked(
+    start: int, X: Any, y: Any, noise_var: Any, groups: Any, shell: PALMRegressor
+) -> Table:
+    options = read_options(shell)
     try:
-        inputs, target = arrays.training_data(PALMRegressor(), X, y)
+        inputs = arrays.queries(shell, X)
+        target = arrays.per_row("y", y, len(inputs))
+        check_values(target, options)
         variances = arrays.noise_variances(noise_var, target.shape)
         labels = arrays.group_labels(groups, len(target))
     except ValueError as error:
         raise ValueError(f"In the block that starts at row {start}: {error}") from None
     ids = start + np.arange(len(target))
-    numbers = _on_tracks(ids, inputs, options) if labels is None else _numbered(labels)
-    return Table(ids, inputs, target, variances, numbers)
+    if labels is not None:
+        return Table(ids, inputs, target, variances, _numbered(labels))
+    near = near_columns(inputs, shell._covariates)
+    tracks = _on_tracks(ids, inputs[:, near], options.for_columns(near))
+    return Table(ids, inputs, target, variances, tracks)
 
 
 def _on_tracks(ids: np.ndarray, X: Floats, options: Options) -> np.ndarray:

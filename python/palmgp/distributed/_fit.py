@@ -7,6 +7,7 @@ worker that dies.
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -30,8 +31,10 @@ from .._recipes.auto.levelling import Levelling, refined
 from .._recipes.cover import Cover, Plan
 from .._recipes.grouping import Grouping
 from .._recipes.learners import native_gp
+from .._recipes.options import Options
+from .._recipes.outputs import prepared
 from . import _learning, _tiling
-from ._blocks import Table, input_blocks, join, training_blocks
+from ._blocks import Table, column_kinds, input_blocks, join, training_blocks
 from ._learning import Template
 from ._tiled import Tile, TiledModel
 
@@ -57,7 +60,7 @@ def fit(
         It gives the options, and is not changed. The recipe must be "auto", with no ``n_experts``,
         ``centers`` or "tune". ``n_jobs`` is the number of threads for each task.
     X : Dask array or frame of shape (n_samples, n_features)
-        In any row order. It is read three times.
+        In any row order. It is read up to five times.
     y, noise_var, groups : Dask arrays or series of shape (n_samples,)
     tile_rows : int, default=1_000_000
         About how many rows a tile holds, besides its halo. There are at least four tiles.
@@ -76,6 +79,9 @@ def fit(
     shell.n_features_in_ = len(X.columns) if hasattr(X, "columns") else X.shape[1]
     if hasattr(X, "columns") and all(isinstance(name, str) for name in X.columns):
         shell.feature_names_in_ = np.array(X.columns, dtype=object)
+    is_plain = not hasattr(X, "columns") and X.dtype.kind in "biuf"
+    shell._kinds = () if is_plain else client.compute(column_kinds(inputs, shell)).result()
+    shell._kinds = shell._kinds or ("number",) * shell.n_features_in_
     options = read_options(shell)
     if groups is not None and native_gp(options) is None:
         raise ValueError(
@@ -87,16 +93,17 @@ def fit(
             "out, or use PALMRegressor.fit."
         )
 
-    blocks = training_blocks(inputs, lengths, (y, noise_var, groups), options)
+    blocks = training_blocks(inputs, lengths, (y, noise_var, groups), shell)
     learned, sample = client.compute(_learning.learn(blocks, rows, options))
     count = max(math.ceil(rows / tile_rows), _LEAST_TILES)
     template, cut = learned.result(), client.submit(_plan, learned, sample, rows, count).result()
     boxes = _tiling.boxes(cut, template.units.dim, halos=True)
     context, tiling = client.submit(_context, sample), delayed(cut, traverse=False)
     pieces = [delayed(_deal, nout=len(boxes))(block, learned, tiling) for block in blocks]
+    shared = delayed(options, traverse=False)
     tiles = client.compute(
         [
-            delayed(_fit_tile)([dealt[t] for dealt in pieces], context, learned, box)
+            delayed(_fit_tile)([dealt[t] for dealt in pieces], context, learned, shared, box)
             for t, box in enumerate(boxes)
         ]
     )
@@ -106,7 +113,7 @@ def fit(
 
 def _plan(template: Template, sample: Table, rows: int, count: int) -> _tiling.Cut | None:
     neighbors = template.records["design"].size * len(sample.y) / rows
-    return _tiling.plan(template.units.encode(sample.X), template.metric, neighbors, count)
+    return _tiling.plan(template.encode(sample.X), template.metric, neighbors, count)
 
 
 def _context(sample: Table) -> Table:
@@ -114,25 +121,25 @@ def _context(sample: Table) -> Table:
 
 
 def _deal(table: Table, template: Template, cut: _tiling.Cut | None) -> list[Table]:
-    return [
-        table.take(rows) for rows, _ in _tiling.shares(cut, template.units.encode(table.X), True)
-    ]
+    return [table.take(rows) for rows, _ in _tiling.shares(cut, template.encode(table.X), True)]
 
 
-def _fit_tile(pieces: list[Table], context: Table, template: Template, box: Floats) -> Tile:
+def _fit_tile(
+    pieces: list[Table], context: Table, template: Template, options: Options, box: Floats
+) -> Tile:
     table, units, records = join([*pieces, context]), template.units, template.records
     recipe, structure, learner = records["recipe"], records["structure"], records["learner"]
     progress = Progress(thread_count(template.n_jobs))
-    y = table.y - trend_at(records["trend"], table.X, progress.job)
+    own = Observations(table.X, table.y, table.noise_var, table.groups)
+    own = prepared(template.preparation, own, options, progress.job)
+    own = replace(own, y=own.y - trend_at(records["trend"], own.X, progress.job))
     if records["set_aside"] is not None:
-        kept = ~outliers.find(
-            table.X, y, units.sphere.columns if units.sphere else None, progress
-        ).mask(len(y))
-        table, y = table.take(kept), y[kept]
-    y, offsets = y - trend_at(records["levels"], table.X, progress.job), None
+        found = outliers.find(own.X, own.y, units.lonlat, progress)
+        own = own[~found.mask(len(own))]
+    own, offsets = replace(own, y=own.y - trend_at(records["levels"], own.X, progress.job)), None
     if template.offsets is not None:
-        y, offsets = _levelled(table._replace(y=y), template, template.offsets, progress.job)
-    data = merge_sites(units.dataset(table.X, y, table.noise_var), recipe.absolute_noise, progress)
+        own, offsets = _levelled(own, template, template.offsets, progress.job)
+    data = merge_sites(units.dataset(own), recipe.absolute_noise, progress)
     points = data.x()
     members = np.flatnonzero(_tiling.inside(points, box)).astype(np.uint32)
     layout = _core.Layout(progress.job, data, structure.metric, recipe.seed)
@@ -142,18 +149,18 @@ def _fit_tile(pieces: list[Table], context: Table, template: Template, box: Floa
     count, region = math.ceil(len(members) / recipe.load), np.clip(box, *corners(points))
     centers, rows = cover.place(members, count, region, progress)
     ensemble = _core.Ensemble(data, structure).add(progress.job, learner, centers, rows)
-    return Tile(template.model(ensemble, offsets), template.n_jobs)
+    return Tile(template.output(ensemble, offsets), template.n_jobs)
 
 
 def _levelled(
-    table: Table, template: Template, sampled: Offsets, job: _core.Job
-) -> tuple[Floats, Offsets]:
-    """y without the offsets of the tile's own groups, and their layer."""
+    rows: Observations, template: Template, sampled: Offsets, job: _core.Job
+) -> tuple[Observations, Offsets]:
+    """The rows without the offsets of the tile's own groups, and their layer."""
+    assert rows.groups is not None
     units, records = template.units, template.records
-    numbers = np.unique(table.groups, return_inverse=True)[1].astype(np.uint32)
+    numbers = np.unique(rows.groups, return_inverse=True)[1].astype(np.uint32)
     grouping = Grouping(numbers, "tracks" if len(sampled.ridges) else "groups")
-    rows = Observations(table.X, table.y, table.noise_var)
     levels = Levelling(grouping, np.zeros(int(numbers.max()) + 1), sampled.std)
     kernel = records["learner"].covariance, records["structure"].metric
     levels = refined(levels, rows, units, kernel, records["recipe"].seed, job)
-    return levels.of(rows).y, levels.as_layer(rows, units)
+    return levels.of(rows), levels.as_layer(rows, units)

@@ -17,11 +17,15 @@ from .. import _core
 from .._base.covariance import metric_matrix
 from .._base.jobs import Progress, thread_count
 from .._base.types import Floats
+from .._data import outliers
+from .._data.observations import Observations
 from .._data.units import Units
 from .._fitted.layers.offsets import Offsets
 from .._fitted.model import Model
-from .._recipes import fitting
+from .._fitted.output import Output
+from .._recipes import outputs
 from .._recipes.options import Options
+from .._recipes.preparing import Preparation, near_columns
 from ._blocks import Table, join
 
 #: The most rows in the uniform sample, and in all the neighbourhoods together.
@@ -30,6 +34,8 @@ _SAMPLE = 100_000
 _SMALL_PATCH, _LARGE_PATCH = 192, 768
 #: How many blocks one task merges.
 _FAN_IN = 8
+#: A template keeps no more than this many rows.
+_KEPT = 20_000
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,9 @@ class Template:
     """A model without its experts."""
 
     records: dict[str, Any]
+    preparation: Preparation
+    #: Some of the rows, from which a covariate's gaps can be filled.
+    rows: Observations | None
     #: For each task.
     n_jobs: int | None
 
@@ -54,10 +63,14 @@ class Template:
         """Those of the sample. Each tile estimates its own."""
         return next((one for one in self.records["layers"] if isinstance(one, Offsets)), None)
 
-    def model(self, ensemble: _core.Ensemble, offsets: Offsets | None) -> Model:
+    def encode(self, X: Floats) -> Floats:
+        return self.units.encode(X[:, near_columns(X, self.preparation.covariates)])
+
+    def output(self, ensemble: _core.Ensemble, offsets: Offsets | None) -> Output:
         model = Model(ensemble=ensemble, **self.records)
         others = (layer for layer in model.layers if not isinstance(layer, Offsets))
-        return replace(model, layers=(*others, *filter(None, [offsets])))
+        model = replace(model, layers=(*others, *filter(None, [offsets])))
+        return Output(model, **vars(self.preparation), rows=self.rows)
 
 
 @dataclass(frozen=True)
@@ -71,13 +84,18 @@ class _Patches:
         return table.take(np.unique(tree.query(self._placed(self.anchors), min(count, tree.n))[1]))
 
     def _placed(self, X: Floats) -> Floats:
-        return self.template.units.encode(X) @ self.template.metric.T
+        return self.template.encode(X) @ self.template.metric.T
 
 
 def learn(blocks: list[Delayed], rows: int, options: Options) -> tuple[Delayed, Delayed]:
     """The delayed `Template`, and the uniform sample."""
     size = min(_SAMPLE, rows // 4)
-    sample = delayed(join)([delayed(_thin)(block, size / rows, options.seed) for block in blocks])
+    sample = delayed(join)(
+        [
+            delayed(_thin)(block, size / rows, options.seed, options.warp == "auto")
+            for block in blocks
+        ]
+    )
     patches = delayed(_choose_patches)(sample, delayed(options, traverse=False))
     parts = [delayed(_gather)(patches, [block]) for block in blocks]
     while len(parts) > 1:
@@ -87,22 +105,30 @@ def learn(blocks: list[Delayed], rows: int, options: Options) -> tuple[Delayed, 
     return delayed(_learn)(patches, parts[0], sample, delayed(options, traverse=False)), sample
 
 
-def _thin(table: Table, share: float, seed: int) -> Table:
+def _thin(table: Table, share: float, seed: int, may_warp: bool) -> Table:
     rng = np.random.default_rng([seed, 11, table.ids[0]])
     kept = rng.random(len(table.y)) < share
     # The extremes too, or an input that is rarely anything but zero would pass for a constant.
     kept[table.X.argmin(axis=0)] = kept[table.X.argmax(axis=0)] = True
+    # And the least y, which any warp must be able to take.
+    kept[np.where(outliers.codes(table.y), np.inf, table.y).argmin()] |= may_warp
     return table.take(kept)
 
 
 def _fit(table: Table, options: Options) -> Template:
     progress = Progress(thread_count(options.n_jobs))
-    model = fitting.fit(table.observations(), options, progress)
+    output = outputs.fit(table.observations(), options, progress)[0]
+    model, rows = output.model, output.rows
     model = model if model.set_aside is None else replace(model, set_aside=model.set_aside[:0])
     # The rows of a sample are no record of the whole.
     model = replace(model, ledger=None, recipe=replace(model.recipe, in_order=False))
     records = {f.name: getattr(model, f.name) for f in fields(model) if f.name != "ensemble"}
-    return Template(records, options.n_jobs)
+    return Template(
+        records,
+        Preparation.within(output),
+        rows and rows[:: len(rows) // _KEPT + 1],
+        options.n_jobs,
+    )
 
 
 def _choose_patches(sample: Table, options: Options) -> _Patches:
@@ -119,7 +145,8 @@ def _gather(patches: _Patches, tables: list[Table]) -> Table:
 
 def _learn(patches: _Patches, dense: Table, sample: Table, options: Options) -> Template:
     focus = patches.nearest(dense, patches.size // 4).X
-    template = _fit(join([dense, sample]), replace(options, focus=focus))
+    covariates = patches.template.preparation.covariates
+    template = _fit(join([dense, sample]), replace(options, focus=focus, covariates=covariates))
     if template.records["recipe"].load is None:
         raise ValueError("X has too few distinct rows to be cut into tiles. Use PALMRegressor.fit.")
     return template

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 import dask.array as da
@@ -9,12 +10,13 @@ import numpy as np
 from dask.delayed import Delayed, delayed
 from sklearn.utils.validation import check_is_fitted
 
-from .. import _core
-from .._base.jobs import thread_count
+from .._base.jobs import Progress, thread_count
 from .._base.types import Floats
 from .._data import arrays
 from .._data.units import Units
 from .._estimators.regressor import PALMRegressor
+from .._recipes.outputs import ready_for
+from .._recipes.preparing import near_columns
 from . import _tiling
 from ._blocks import input_blocks
 from ._tiled import Tile, TiledModel
@@ -58,7 +60,8 @@ def _from_whole(model: Any, X: Any, include_noise: bool) -> Floats:
 def _from_tiles(
     model: TiledModel, blocks: list[Delayed], lengths: list[int], include_noise: bool
 ) -> list[Delayed]:
-    router = delayed((model._shell, model._template.units, model._cut), traverse=False)
+    shell = copy.copy(model._shell).set_params(covariates=model._template.preparation.covariates)
+    router = delayed((shell, model._template.units, model._cut), traverse=False)
     pairs = []
     for block, rows in zip(blocks, lengths, strict=True):
         shares = delayed(_route, nout=model.n_tiles_)(router, block)
@@ -73,19 +76,18 @@ def _from_tiles(
 def _route(router: tuple[PALMRegressor, Units, _tiling.Cut | None], X: Any) -> list[_Share]:
     shell, units, cut = router
     queries = arrays.queries(shell, X)
-    return [
-        (rows, weights, queries[rows])
-        for rows, weights in _tiling.shares(cut, units.encode(queries), False)
-    ]
+    points = units.encode(queries[:, near_columns(queries, shell._covariates)])
+    return [(rows, weights, queries[rows]) for rows, weights in _tiling.shares(cut, points, False)]
 
 
 def _answer(tile: Tile, share: _Share, include_noise: bool) -> _Share:
     rows, weights, X = share
-    job = _core.Job(thread_count(tile.n_jobs))
+    progress = Progress(thread_count(tile.n_jobs))
+    ready_for(tile.output, X, progress)
     return (
         rows,
         weights,
-        np.array(tile.model.predict(X, include_noise, job) if len(X) else [[], []]),
+        np.array(tile.output.predict(X, include_noise, progress.job) if len(X) else [[], []]),
     )
 
 

@@ -13,14 +13,19 @@ from .._base.jobs import thread_count
 from .._base.types import Floats
 from .._estimators.regressor import PALMRegressor
 from .._fitted.model import Model
+from .._fitted.output import Output
 from . import _tiling
 from ._learning import Template
 
 
 @dataclass(frozen=True, eq=False)
 class Tile:
-    model: Model
+    output: Output
     n_jobs: int | None
+
+    @property
+    def model(self) -> Model:
+        return self.output.model
 
     def __sizeof__(self) -> int:
         """Tells Dask that queries are cheaper to move than a tile is."""
@@ -43,7 +48,8 @@ class Tile:
         x, noise, centers = data.x(), data.noise(), ensemble.centers()
         noise = np.tile([1.0, 0, 0, 0], (len(x), 1)) if noise is None else noise
         own = np.flatnonzero(_tiling.inside(centers, core)).astype(np.uint32)
-        table = np.column_stack([x, data.y(), noise])
+        features = data.features()
+        table = np.column_stack([x, data.y(), noise, x[:, :0] if features is None else features])
         return table, _tiling.inside(x, core), centers[own], ensemble.rows().take(own).arrays()
 
 
@@ -90,18 +96,21 @@ class TiledModel:
                 [numbers[start + own] for start, (_, own) in zip(starts, rows, strict=False)]
             ),
         )
-        x, y, noise = (
-            part.copy() for part in np.split(table[order[first]], [dim, dim + 1], axis=1)
+        x, y, noise, features = (
+            part.copy() for part in np.split(table[order[first]], [dim, dim + 1, dim + 5], axis=1)
         )
-        data = _core.Dataset(x, y.ravel(), None if np.all(noise == [1, 0, 0, 0]) else noise)
+        data = _core.Dataset(
+            x, y.ravel(), None if np.all(noise == [1, 0, 0, 0]) else noise, features
+        )
         job = _core.Job(thread_count(self._shell.n_jobs))
         ensemble = _core.Ensemble(data, records["structure"]).add(
             job, records["learner"], np.vstack(centers), sets
         )
         if offsets := self._template.offsets:
             offsets = replace(offsets, values=np.empty(0), ridges=np.vstack(self._ask(Tile.ridges)))
-        model, estimator = self._template.model(ensemble, offsets), copy.deepcopy(self._shell)
-        estimator._models = (replace(model, recipe=replace(model.recipe, sites=len(data))),)
+        output, estimator = self._template.output(ensemble, offsets), copy.deepcopy(self._shell)
+        model = replace(output.model, recipe=replace(output.model.recipe, sites=len(data)))
+        estimator._models = (replace(output, model=model),)
         return estimator
 
     def _ask(self, method: Any) -> list[Any]:

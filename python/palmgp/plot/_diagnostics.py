@@ -88,7 +88,7 @@ def residuals(model: Fitted, *, ax: Axes | None = None) -> Axes:
     """
     estimator = fitted_estimator(model)
     with working("Validating", estimator.n_jobs, estimator.verbose) as progress:
-        left_out = LeftOut(estimator._model, progress)
+        left_out = LeftOut(estimator._output, progress)
         mean, std = left_out.each_row()
     shown = left_out.fitted[:: len(left_out.fitted) // _MOST_DOTS + 1]
     X, scores = untorn(estimator, left_out.rows.X[shown]), ((left_out.rows.y - mean) / std)[shown]

@@ -10,7 +10,6 @@ from ..._base.jobs import Progress
 from ..._base.settings import GpLearner
 from ..._data.observations import Observations
 from ..._data.units import Units
-from ..._experts.native import Gp
 from ..._fitted.model import Model
 from ..coding import code, without_copies
 from ..grouping import Grouping, find_grouping, may_find_structure
@@ -133,14 +132,7 @@ def _with_groups(
             model = replace(model, layers=(*model.layers, outages))
     if levels is None:
         return model
-    plain = Options(
-        Gp(noise="constant"),
-        "gp",
-        "auto",
-        options.seed,
-        lonlat=options.lonlat,
-        finds_structure=False,
-    )
+    plain = replace(Options.plain(options.seed, options.lonlat), finds_structure=False)
     of_levels = fit(Observations(network.places, levels.values), plain, progress)[0]
     return replace(model, levels=stations.with_spikes(of_levels, progress.job))
 

@@ -66,7 +66,7 @@ def first_estimate(
         return Levelling(grouping, levels)
     if not 1 < int(grouping.numbers.max()) + 1 < len(rows):
         return None
-    data = units.dataset(rows.X, rows.y, rows.noise_var).rounded(progress.job)
+    data = units.dataset(rows).rounded(progress.job)
     fixed = Constraints.of(gp, units, rows.noise_var is not None)
     proposer = Proposer(data, fixed, options.seed, progress)
     if (found := offsets.estimate(proposer, grouping.numbers, progress.job)) is None:
@@ -80,7 +80,7 @@ def first_estimate(
 def _are_smooth(places: Floats, levels: Floats, options: Options, progress: Progress) -> bool:
     """Whether neighbours all but fix each level, as with a simulator's runs."""
     units = Units.robust(places, levels, options.lonlat)
-    data = units.dataset(places, levels).rounded(progress.job)
+    data = units.dataset(Observations(places, levels)).rounded(progress.job)
     proposer = Proposer(data, Constraints(globe=units.globe), options.seed, progress)
     errors = proposer.left_out(proposer.candidates(elaborate=False)[-1])[0]
     return bool(np.sqrt(np.mean(errors**2)) < _SMOOTH)
@@ -97,8 +97,7 @@ def refined(
     """Estimated again, with the covariance and the metric that the levelled rows have shown."""
     start = np.zeros_like(first.values) if first.std else first.values
     variance = (first.std / units.y_scale if first.std else _LEEWAY) ** 2
-    own = replace(first, values=start).of(rows)
-    data = units.dataset(own.X, own.y, own.noise_var).rounded(job)
+    data = units.dataset(replace(first, values=start).of(rows)).rounded(job)
     layout = _core.Layout(job, data, kernel[1], seed)
     halves = offsets.weigh(layout, data, first.grouping.numbers, kernel[0], job)
     change = (halves[0] + halves[1]).solve(variance)

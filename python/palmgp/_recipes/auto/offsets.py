@@ -42,7 +42,7 @@ def estimate(proposer: Proposer, labels: Indices, job: _core.Job) -> tuple[Float
     The label is one more input, which the surface ignores and a second kernel alone sees.
     """
     data, fixed, rough, dim = proposer.data, proposer.fixed, proposer.rough, proposer.data.dim
-    labelled = _core.Dataset(np.column_stack([proposer.x, labels]), data.y(), data.noise())
+    labelled = _labelled(data, labels)
     scales = np.exp([*[-_IGNORED] * dim, -_APART])
     second = Covariance.of("gaussian", scales, rough.nugget, 0.01)
     lengthscales = np.append(rough.lengthscales(0), math.exp(-_IGNORED))
@@ -93,7 +93,7 @@ def beside_drift(proposer: Proposer, guide: Covariance, labels: Indices) -> Cova
     free += [Free(start.nugget_at, -70, 5, -5, 10)]
     free += [Free(i, -9, 18, 0, 4) for i in start.scales_at(0)[:dim]]
     free = [*fixed.tie(free, start), Free(start.scales_at(1)[0], -9, 18, 0, 4, span=dim)]
-    labelled = _core.Dataset(np.column_stack([proposer.x, labels]), data.y(), data.noise())
+    labelled = _labelled(data, labels)
     # Both have one smoothness, or the smoother would take all that varies along the tracks.
     kernels = sorted({guide.kernels[0], "matern52"})
     fits = (proposer.learn(free, replace(start, kernels=(k, k)), labelled, 5e-3) for k in kernels)
@@ -104,6 +104,11 @@ def beside_drift(proposer: Proposer, guide: Covariance, labels: Indices) -> Cova
         math.log(found.nugget + _DRIFTS * found.weight(1)),
     ]
     return Covariance(found.kernels[:1], dim, (found.parameters[0], *own))
+
+
+def _labelled(data: _core.Dataset, labels: Indices) -> _core.Dataset:
+    inputs = np.column_stack([data.x(), labels])
+    return _core.Dataset(inputs, data.y(), data.noise(), data.features())
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from ..._fitted.model import Model
 from ..coding import Coded
 from ..kernels import Proposer
 from ..options import Options
+from ..rows import as_queries
 from .assembly import assemble
 from .calibration import reblend, score_gaps
 from .planning import Team
@@ -77,8 +78,7 @@ def _without(
 
 def _ask(model: Model, rows: _core.Dataset, gain: float, job: _core.Job) -> Floats:
     """The errors, latent variances and noise."""
-    dim, blend = rows.dim, replace(model.blend, gap_gain=gain)
-    as_is = _core.Coding(dim, range(dim), [0.0] * dim, [1.0] * dim)
-    mean, latent = model.ensemble.predict(job, as_is, rows.x(), blend, False)
-    total = model.ensemble.predict(job, as_is, rows.x(), blend, True)[1]
+    queries, blend = as_queries(rows), replace(model.blend, gap_gain=gain)
+    mean, latent = model.ensemble.predict(job, *queries, blend, False)
+    total = model.ensemble.predict(job, *queries, blend, True)[1]
     return np.array([rows.y() - mean, latent, total - latent])

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ... import _core
 from ..._base.jobs import Progress
 from ..._base.settings import GpLearner
 from ..._base.types import Floats
@@ -15,7 +14,7 @@ from ..._data.observations import Observations
 from ..._data.sites import merge_sites
 from ..._experts.learner import Learner
 from ..coding import Coded
-from ..learners import native_gp
+from ..learners import screens_outliers
 from ..options import Options
 
 #: A doubtful row is weighed as under Student's t with this many degrees of freedom.
@@ -27,6 +26,7 @@ class Screened:
     #: The outliers' inputs and y. None if none were sought, since the user has stated the noise.
     table: Floats | None
     departures: Floats
+    features: Floats | None = None
 
     @property
     def has_doubtful(self) -> bool:
@@ -36,12 +36,12 @@ class Screened:
 def screen(
     rows: Observations, options: Options, progress: Progress
 ) -> tuple[Observations, Screened]:
-    gp = native_gp(options)
-    if gp is None or gp.noise != "auto" or rows.noise_var is not None:
+    if not screens_outliers(options, rows):
         return rows, Screened(None, np.empty(0))
     found = outliers.find(rows.X, rows.y, options.lonlat, progress)
     table = np.column_stack([rows.X[found.rows], rows.y[found.rows]])
-    return rows[~found.mask(len(rows))] if len(table) else rows, Screened(table, found.departures)
+    screened = Screened(table, found.departures, rows[found.rows].features)
+    return rows[~found.mask(len(rows))] if len(table) else rows, screened
 
 
 def with_doubtful(coded: Coded, screened: Screened, learner: Learner, progress: Progress) -> Coded:
@@ -50,8 +50,9 @@ def with_doubtful(coded: Coded, screened: Screened, learner: Learner, progress: 
     if screened.table is None or not isinstance(learner, GpLearner):
         return coded
     table, units = screened.table[doubtful], coded.units
-    rows, noise = units.dataset(table[:, :-1], table[:, -1]), np.zeros((len(table), 4))
     variances = (screened.departures[doubtful] / units.y_scale) ** 2 / (_DOF + 1)
-    noise[:, 0] = np.clip(variances / learner.covariance.nugget, 2, 1e50)
-    joined = coded.data + _core.Dataset(rows.x(), rows.y(), noise)
+    shares = np.clip(variances / learner.covariance.nugget, 2, 1e50)
+    features = None if screened.features is None else screened.features[doubtful]
+    rows = Observations(table[:, :-1], table[:, -1], features=features, shares=shares)
+    joined = coded.data + units.dataset(rows)
     return replace(coded, data=merge_sites(joined, False, progress))

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ... import _core
 from ..._base.covariance import metric_matrix
 from ..._base.jobs import Progress
 from ..._base.types import Floats, Indices
 from ..._fitted.model import Model
+from ..rows import as_queries
 
 #: Residuals are taken at no more than this many rows, or this many per expert if that is more.
 _ROWS, _ROWS_PER_EXPERT = 8000, 40
@@ -48,7 +48,6 @@ class Residuals:
         self._order = rng.permutation(len(data)).astype(np.uint32)
         self._metric = metric_matrix(model.structure.metric, dim)
         self._placed = self.x[self._order] @ self._metric.T
-        self._as_is = _core.Coding(dim, range(dim), [0.0] * dim, [1.0] * dim)
         self._known: dict[Model, Sample] = {}
 
     def of(self, model: Model) -> Sample:
@@ -72,7 +71,8 @@ class Residuals:
 
     def _measure(self, model: Model, rows: Indices) -> tuple[Floats, Floats, Floats]:
         job, ensemble = self._progress.job, model.ensemble
-        mean, variance = ensemble.predict(job, self._as_is, self.x[rows], model.blend, True)
+        queries = as_queries(ensemble.data().take(rows))
+        mean, variance = ensemble.predict(job, *queries, model.blend, True)
         return self._y[rows] - mean, np.sqrt(variance), ensemble.horizons(job, rows)
 
     def _remember(self, model: Model, sample: Sample) -> None:

@@ -1,0 +1,96 @@
+"""What the covariates add to the surface, and how well that is known."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ... import _core
+from ..._base.types import Floats
+from ..._data.units import Units
+from .gaps import Filled
+from .terms import Drift, Line, Term
+
+#: The terms are worked out for about this many numbers at a time.
+_BLOCK = 1 << 20
+
+
+@dataclass(frozen=True)
+class Effect:
+    """The mean slope of a number or, with a `code`, a category's departure from the average."""
+
+    column: int
+    code: int | None
+    value: float
+    error: float
+    #: Twice the logarithm of how much likelier the column makes the rows.
+    evidence: float
+    is_curved: bool = False
+    varies: bool = False
+
+
+@dataclass(frozen=True)
+class Parts:
+    """The effect at some rows. It errs by each column of its loadings times a standard normal."""
+
+    mean: Floats
+    #: The loadings that the experts narrow down further, from their own rows.
+    features: Floats | None
+    #: The variance from the other loadings, and those themselves if they were asked for.
+    variance: Floats
+    loadings: Floats | None
+    #: The variance that interpolated covariates bring.
+    carried: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Effects:
+    #: How the columns that define "near" are coded for the terms.
+    places: Units
+    terms: tuple[Term, ...]
+    #: A row for each column of the terms. It gives the mean, `shared` features, and the rest.
+    matrix: Floats
+    shared: int
+    report: tuple[Effect, ...]
+    #: The share of an interpolated covariate's error that the surface does not pick up, as long as
+    #: it is no more than the `usual` variance among the rows.
+    unresolved: float = 1.0
+    usual: float = 0.0
+    #: If some rows had gaps, the noise variance of those that had none.
+    noise: float = 0.0
+
+    @property
+    def lines(self) -> dict[int, Line]:
+        """For each covariate that is a number."""
+        return {term.column: term for term in self.terms if isinstance(term, Line)}
+
+    @property
+    def drifts(self) -> bool:
+        return any(isinstance(term, Drift) for term in self.terms)
+
+    def at(self, rows: Filled, near: Floats, job: _core.Job, loadings: bool = False) -> Parts:
+        size, split = max(_BLOCK // max(self.matrix.shape), 1), 1 + self.shared
+        found = np.empty((len(near), self.matrix.shape[1] if loadings else split))
+        variance, carried = np.zeros((2, len(near)))
+        for first in range(0, len(near), size):
+            some = slice(first, first + size)
+            own, places = rows[some], self.places.encode(near[some])
+            block = _core.product(job, own.expected(self.terms, places), self.matrix)
+            found[some], variance[some] = block[:, : found.shape[1]], _squares(block[:, split:])
+            for gaps, *errors in own.changes(self.terms, places):
+                for error in errors:
+                    carried[first + gaps] += _squares(_core.product(job, error, self.matrix))
+        beyond = np.maximum(carried - self.usual, 0)
+        return Parts(
+            found[:, 0].copy(),
+            found[:, 1:split].copy() if self.shared else None,
+            variance,
+            found[:, split:] if loadings else None,
+            self.unresolved * carried + (1 - self.unresolved) * beyond,
+        )
+
+
+def _squares(rows: Floats) -> Floats:
+    sums: Floats = np.sum(rows * rows, axis=1)
+    return sums

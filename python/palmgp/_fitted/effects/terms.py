@@ -1,0 +1,148 @@
+"""The functions of the covariates of which their effect is a weighted sum.
+
+Each gives `width` columns, from the user's inputs and the coded places. They are continuous in any
+input that is a number.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from ..._base.types import Floats
+
+#: Standardised values stop here, so that their squares stay finite.
+_FURTHEST = 1e12
+#: Stands for a missing category. One that was never seen is -1.
+_MISSING = -2
+
+
+@dataclass(frozen=True)
+class Line:
+    """A number, standardised."""
+
+    column: int
+    middle: float
+    scale: float
+
+    width = 1
+
+    def values(self, X: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return np.clip((X[:, self.column] - self.middle) / self.scale, -_FURTHEST, _FURTHEST)
+
+    def softened(self, X: Floats) -> Floats:
+        """Nearly the same among the data, and bounded beyond it."""
+        return 4 * np.tanh(self.values(X) / 4)
+
+    def at(self, X: Floats, places: Floats) -> Floats:
+        return self.values(X)[:, None]
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Cosines of a number that is spread out evenly, then its distance below and above the data."""
+
+    line: Line
+    #: The number is spread by ``asinh((u - pivot) / stretch)``, where u is standardised.
+    pivot: float
+    stretch: float
+    #: The range of u.
+    low: float
+    high: float
+    count: int
+
+    @property
+    def width(self) -> int:
+        return self.count + 2
+
+    def spread(self, u: Floats) -> Floats:
+        """From -1 to 1 over the range."""
+        first, last = np.arcsinh((np.array([self.low, self.high]) - self.pivot) / self.stretch)
+        spread: Floats = 2 * (np.arcsinh((u - self.pivot) / self.stretch) - first) / (last - first)
+        return spread - 1
+
+    def at(self, X: Floats, places: Floats) -> Floats:
+        u = self.line.values(X)
+        spread = self.spread(u)
+        inside = np.clip(spread, -1, 1)
+        # The data stops short of the ends of the half period, where every cosine is flat.
+        angle = np.pi * (0.5 + 0.4 * inside + 0.1 * np.tanh(4 * (spread - inside)))
+        waves = [np.ones(len(u)), np.cos(angle)]
+        while len(waves) <= self.count:
+            waves.append(2 * waves[1] * waves[-1] - waves[-2])
+        return np.array([*waves[1:], np.maximum(self.low - u, 0), np.maximum(u - self.high, 0)]).T
+
+
+@dataclass(frozen=True)
+class Pair:
+    """The product of two numbers."""
+
+    first: Line
+    second: Line
+
+    width = 1
+
+    def at(self, X: Floats, places: Floats) -> Floats:
+        return (self.first.softened(X) * self.second.softened(X))[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Drift:
+    """A number times each of some bumps on the map, so that its slope can vary."""
+
+    line: Line
+    centers: Floats
+    reach: float
+
+    @property
+    def width(self) -> int:
+        return len(self.centers)
+
+    def bumps(self, places: Floats) -> Floats:
+        squares = sum(
+            (own[:, None] - at) ** 2 for own, at in zip(places.T, self.centers.T, strict=True)
+        )
+        bumps: Floats = np.exp(-0.5 / self.reach**2 * np.minimum(squares, 100 * self.reach**2))
+        return bumps
+
+    def at(self, X: Floats, places: Floats) -> Floats:
+        return self.line.at(X, places) * self.bumps(places)
+
+
+@dataclass(frozen=True)
+class Levels:
+    """A flag for each of some categories, and one for any other."""
+
+    column: int
+    #: In rising order.
+    codes: tuple[int, ...]
+
+    @property
+    def width(self) -> int:
+        return len(self.codes) + 1
+
+    @staticmethod
+    def keys(values: Floats) -> np.ndarray:
+        return np.where(np.isnan(values), _MISSING, values).astype(np.int64)
+
+    def at(self, X: Floats, places: Floats) -> Floats:
+        keys, codes = self.keys(X[:, self.column]), np.array(self.codes)
+        place = np.searchsorted(codes[:-1], keys)
+        flags = np.zeros((len(X), self.width))
+        flags[np.arange(len(X)), np.where(codes[place] == keys, place, len(codes))] = 1
+        return flags
+
+
+Term: TypeAlias = Line | Curve | Pair | Drift | Levels
+
+
+def design(terms: tuple[Term, ...], X: Floats, places: Floats) -> Floats:
+    """A column of ones, and then those of each term."""
+    columns, first = np.ones((len(X), 1 + sum(term.width for term in terms))), 1
+    for term in terms:
+        columns[:, first : first + term.width] = term.at(X, places)
+        first += term.width
+    return columns

@@ -1,0 +1,166 @@
+"""One column of y: a model of the surface, the covariates' effects, and a warp over both."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.special import ndtri
+
+from .. import _core
+from .._base.types import Floats
+from .._data.observations import Observations
+from .effects import Effects, Parts
+from .effects.gaps import Filled
+from .model import Model
+from .warp import Warp
+
+#: The step of a central difference, as a share of an input's scale or of a standard deviation.
+_STEP = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Output:
+    """Its methods take every column of X. The `model` sees only those that are not `covariates`."""
+
+    model: Model
+    covariates: tuple[int, ...] = ()
+    effects: Effects | None = None
+    warp: Warp | None = None
+    #: The user's rows without groups, unless the model's own are the same. Of tiles, a sample.
+    rows: Observations | None = None
+    #: For each covariate that has had gaps, a model of it. More are added when a query needs them.
+    sources: dict[int, Model] = field(default_factory=dict)
+
+    @property
+    def inputs(self) -> int:
+        return self.model.units.inputs + len(self.covariates)
+
+    @cached_property
+    def near(self) -> list[int]:
+        return [column for column in range(self.inputs) if column not in self.covariates]
+
+    def places(self, X: Floats) -> Floats:
+        return np.ascontiguousarray(X[:, self.near]) if self.covariates else X
+
+    def parts(self, X: Floats, job: _core.Job, loadings: bool = False) -> Parts | None:
+        if self.effects is None:
+            return None
+        near = self.places(X)
+        return self.effects.at(Filled.of(X, near, dict(self.sources), job), near, job, loadings)
+
+    def normal(
+        self, near: Floats, parts: Parts | None, include_noise: bool, job: _core.Job
+    ) -> tuple[Floats, Floats]:
+        """The mean and the standard deviation on the warped scale."""
+        if parts is None:
+            return self.model.predict(near, include_noise, job)
+        mean, std = self.model.predict(near, include_noise, job, parts.features)
+        return mean + parts.mean, np.hypot(std, np.sqrt(parts.variance + parts.carried))
+
+    def predict(self, X: Floats, include_noise: bool, job: _core.Job) -> tuple[Floats, Floats]:
+        near, parts = self.places(X), self.parts(X, job)
+        if self.warp is None:
+            return self.normal(near, parts, include_noise, job)
+        mean, total = self.normal(near, parts, True, job)
+        latent = None if include_noise else self.normal(near, parts, False, job)[1]
+        return self._unwarped(mean, total, latent)
+
+    def _unwarped(
+        self, mean: Floats, total: Floats, latent: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """The surface is what observations at a point average to, so both have the one mean."""
+        assert self.warp is not None
+        middle, std = self.warp.moments(mean, total)
+        if latent is not None:
+            shares = self.warp.shares(mean, total)
+            # Two observations at one point have this correlation on the warped scale.
+            rho = np.minimum(latent / np.maximum(total, 1e-300), 1)[:, None] ** 2
+            std *= np.sqrt(np.sum(shares**2 * rho ** np.arange(1, shares.shape[1] + 1), axis=1))
+        return middle, std
+
+    def quantiles(self, X: Floats, levels: Floats, job: _core.Job) -> Floats:
+        mean, std = self.normal(self.places(X), self.parts(X, job), True, job)
+        return (self.warp or Warp()).backward(mean[:, None] + std[:, None] * ndtri(levels))
+
+    def exceedance(self, X: Floats, threshold: Floats, job: _core.Job) -> Floats:
+        mean, std = self.normal(self.places(X), self.parts(X, job), True, job)
+        return (self.warp or Warp()).exceedance(mean, std, threshold)
+
+    def gradient(self, X: Floats, include_noise: bool, job: _core.Job) -> tuple[Floats, Floats]:
+        """The gradients of the mean and of the standard deviation."""
+        if self.warp is None:
+            return self._normal_gradient(X, include_noise, job)
+        near, parts = self.places(X), self.parts(X, job)
+        moments, rates = (
+            [*self.normal(near, parts, True, job)],
+            [*self._normal_gradient(X, True, job)],
+        )
+        if not include_noise:
+            moments.append(self.normal(near, parts, False, job)[1])
+            rates.append(self._normal_gradient(X, False, job)[1])
+        steps = [np.maximum(_STEP * moments[1], 1e-9 * np.abs(moments[0]))]
+        steps += [_STEP * std for std in moments[1:]]
+        found = np.zeros((2, *X.shape))
+        for j, (step, rate) in enumerate(zip(steps, rates, strict=True)):
+            above, below = (
+                np.array(self._unwarped(*(own + move * (k == j) for k, own in enumerate(moments))))
+                for move in (step, -step)
+            )
+            found += ((above - below) / np.maximum(2 * step, 1e-300))[:, :, None] * rate
+        return found[0], found[1]
+
+    def _normal_gradient(
+        self, X: Floats, include_noise: bool, job: _core.Job
+    ) -> tuple[Floats, Floats]:
+        """The model's own at fixed features, and central differences through the effects."""
+        near, parts, found = self.places(X), self.parts(X, job), np.zeros((2, *X.shape))
+        features = parts.features if parts else None
+        found[:, :, self.near] = self.model.gradient(near, include_noise, job, features)
+        if self.effects is None:
+            return found[0], found[1]
+        own = self.model.predict(near, include_noise, job, features)[1]
+        found[1] *= (own / np.maximum(self.normal(near, parts, include_noise, job)[1], 1e-300))[
+            :, None
+        ]
+        sphere = self.model.units.sphere
+        for column, scale in self._scales(X).items():
+            ends, step = [], np.maximum(_STEP * scale, 1e-13 * np.abs(X[:, column]))
+            for move in (step, -step):
+                moved = X.copy()
+                moved[:, column] += move
+                if sphere is not None and column == self.near[sphere.columns[1]]:
+                    moved[:, column] = np.clip(moved[:, column], -90, 90)
+                moments = self.normal(near, self.parts(moved, job), include_noise, job)
+                ends.append([moved[:, column], *moments])
+            run, *rises = np.array(ends[0]) - ends[1]
+            found[:, :, column] += np.where(np.isnan(run), 0, rises / run)
+        return found[0], found[1]
+
+    def _scales(self, X: Floats) -> dict[int, float]:
+        """Of each column that can move the effects. A category cannot."""
+        assert self.effects is not None
+        scales = {column: line.scale for column, line in self.effects.lines.items()}
+        if self.effects.drifts or np.isnan(X).any():
+            return scales | dict(zip(self.near, 0.1 * self.model.units.widths, strict=True))
+        return scales
+
+    def weights(self, X: Floats, job: _core.Job) -> sparse.csr_array:
+        parts = self.parts(X, job)
+        return self.model.weights(self.places(X), job, parts.features if parts else None)
+
+    def with_covariates(self, near: Floats) -> Floats:
+        """Whole rows at these places, with each number at its mean and each category missing."""
+        if self.effects is None:
+            return near
+        X = np.full((len(near), self.inputs), np.nan)
+        X[:, self.near] = near
+        for column, line in self.effects.lines.items():
+            X[:, column] = line.middle
+        return X
+
+    def __deepcopy__(self, _: object) -> Output:
+        """What it predicts never changes, so copies of an estimator can share it."""
+        return self

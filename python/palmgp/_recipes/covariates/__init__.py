@@ -1,0 +1,141 @@
+"""Estimates the covariates' effects, by generalised least squares under the surface's kernel."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ... import _core
+from ..._base.covariance import Covariance
+from ..._base.jobs import Progress
+from ..._base.types import Floats
+from ..._data import outliers
+from ..._data.observations import Observations
+from ..._data.units import Units
+from ..._fitted.effects import Effects
+from ..._fitted.effects.gaps import Filled
+from ..._fitted.effects.terms import Levels
+from ..grouping import find_grouping
+from ..kernels import FEW_SITES
+from ..learners import native_gp
+from ..options import Options
+from ..pilot import Pilot, some_rows
+from . import cokriging, local, whitening
+from .evidence import Regression
+from .library import MOST_LEVELS, Group, Library
+from .loadings import Loadings
+
+#: The effects are estimated from this many rows, and so many more of each category.
+_ROWS, _ROWS_OF_LEVEL = 40_000, 20
+#: The kernel is learned again until the effects move by less than this share of what is left.
+_PASSES, _SETTLED = 6, 0.03
+#: Up to this many stations, tracks or batches may each have a level while the effects are found.
+_MOST_BATCHES = 300
+
+
+def estimate(
+    filled: Filled, rows: Observations, wanted: Options, options: Options, progress: Progress
+) -> Effects:
+    """The `rows` and the `options` are those of the columns that `wanted` leaves near."""
+    job, covariates = progress.job, wanted.covariates or ()
+    some = _sample(filled.X, rows.y, wanted.categories, options.seed)
+    filled, rows = filled[some], rows[some]
+    units = Units.robust(rows.X, rows.y, options.lonlat)
+    places = units.encode(rows.X)
+    numbers = [column for column in covariates if column not in wanted.categories]
+    library = Library(filled.X, places, (numbers, [*wanted.categories]), options.seed, job)
+    raw = filled.expected(library.terms, places)[:, 1:]
+    H, groups = _with_batches(raw @ library.transform, library, rows, units, options, job)
+    own = library.transform.shape[1]
+
+    # To begin with, a rough surface: neighbours are then compared much as by their differences.
+    kernel = Covariance.of("matern12", np.full(units.dim, 0.3), 0.05)
+    kept, mean, pilot = np.arange(len(rows)), np.zeros(H.shape[1]), None
+    share, noise, carried = 1.0, 0.0, np.zeros(len(rows))
+    for _ in range(_PASSES):
+        coded = units.dataset(rows[kept])
+        # Known variances mean nothing beside a kernel that is a mere guess.
+        noises = pilot and coded.noise()
+        data = _core.Dataset(coded.x(), coded.y(), noises, H[kept]).rounded(job)
+        white = whitening.across_scales(data, kernel, options.seed, job)
+        found = Regression(white[:, :-1], white[:, -1], groups)
+        change, mean = white[:, :-1] @ (found.mean - mean), found.mean
+        if pilot is not None and change @ change < _SETTLED * found.noise * len(change):
+            break
+        left = replace(rows, y=rows.y - units.y_scale * (H @ mean))
+        if pilot is None:
+            kept = kept[~outliers.find(left.X, left.y, options.lonlat, progress).mask(len(left))]
+        pilot = Pilot.of(left[kept], options, progress)
+        weights = np.append(0, library.transform @ mean[:own]) * units.y_scale
+        if (carried := _carried(filled, library, places, weights))[kept].any():
+            share, noise = cokriging.felt(pilot, carried[kept], progress)
+            rows = replace(rows, shares=noise_shares(share * carried, noise))
+            pilot = Pilot.of(replace(left, shares=rows.shares)[kept], options, progress)
+        kernel = _recoded(pilot, units)
+
+    assert pilot is not None
+    loadings = Loadings(library, found, raw, units.y_scale)
+    if native_gp(options) is not None:
+        errors = pilot.proposer.left_out(pilot.kernel)[0] * pilot.units.y_scale
+        is_whole = len(pilot.proposer.x) <= FEW_SITES and not (
+            options.n_experts or options.expert_size
+        )
+        loadings.share(float(np.mean(errors**2)), is_whole)
+        if not is_whole and len(kept) >= 8 * local.PATCH and (columns := loadings.local_columns()):
+            left_over = data.y() - H[kept] @ mean
+            data = _core.Dataset(data.x(), left_over, noises, raw[:, columns][kept])
+            patches = whitening.in_patches(data.rounded(job), kernel, local.PATCH, job)
+            loadings.vary(columns, local.departures(patches))
+    effects = loadings.effects(units, filled.X, places)
+    usual = float(np.quantile(carried[carried > 0], 0.9)) if carried.any() else 0.0
+    return replace(effects, unresolved=min(share, 1.0), usual=usual, noise=noise)
+
+
+def noise_shares(carried: Floats, noise: float) -> Floats | None:
+    """How many times the `noise` of a whole row each row has."""
+    if not (noise > 0 and carried.any()):
+        return None
+    return 1 + np.minimum(carried, 1e30 * noise) / noise
+
+
+def _sample(X: Floats, y: Floats, categories: tuple[int, ...], seed: int) -> np.ndarray:
+    chosen = np.zeros(len(y), dtype=bool)
+    chosen[some_rows(len(y), _ROWS, seed)] = True
+    for column in categories if len(y) > _ROWS else ():
+        order = np.random.default_rng([seed, 18]).permutation(len(y))
+        keys = Levels.keys(X[order, column])
+        ranked = np.argsort(keys, kind="stable")
+        _, starts, counts = np.unique(keys[ranked], return_index=True, return_counts=True)
+        for level in np.argsort(-counts, kind="stable")[:MOST_LEVELS]:
+            chosen[order[ranked[starts[level] :][: min(counts[level], _ROWS_OF_LEVEL)]]] = True
+    return np.flatnonzero(chosen & ~outliers.codes(y))
+
+
+def _with_batches(
+    H: Floats, library: Library, rows: Observations, units: Units, options: Options, job: _core.Job
+) -> tuple[Floats, list[Group]]:
+    """A covariate that is constant within groups is known only as well as their levels allow."""
+    grouping = find_grouping(rows, units, options, job)
+    count = 0 if grouping is None else int(grouping.numbers.max()) + 1
+    if grouping is None or not 1 < count <= min(_MOST_BATCHES, len(rows) // 2):
+        return H, library.groups
+    batches = Group("batch", (), -1, slice(H.shape[1], H.shape[1] + count))
+    return np.hstack([H, np.eye(count)[grouping.numbers]]), [*library.groups, batches]
+
+
+def _recoded(pilot: Pilot, units: Units) -> Covariance:
+    """The pilot's kernel, which has no shear, in other units of the same columns."""
+    kernel, own = pilot.kernel, pilot.units
+    lengths = np.full(len(own.scales), 1e20) * np.abs(units.scales)
+    lengths[list(own.columns)] = kernel.lengthscales(0) * np.abs(own.used_scales)
+    ratio = max((own.y_scale / units.y_scale) ** 2, 1e-24)
+    coded = np.take(lengths, units.columns) / np.abs(units.used_scales)
+    return Covariance.of(kernel.kernels[0], coded, kernel.nugget * ratio, kernel.weight(0) * ratio)
+
+
+def _carried(filled: Filled, library: Library, places: Floats, weights: Floats) -> Floats:
+    carried = np.zeros(len(places))
+    for gaps, *errors in filled.changes(library.terms, places):
+        carried[gaps] += sum((error @ weights) ** 2 for error in errors)
+    return carried

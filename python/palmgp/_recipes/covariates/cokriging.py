@@ -1,0 +1,75 @@
+"""Interpolates a covariate's gaps, and finds how much of that error the rows feel."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ... import _core
+from ..._base.jobs import Progress
+from ..._base.settings import Free
+from ..._base.types import Floats
+from ..._data.observations import Observations
+from ..._data.sites import merge_sites
+from ..._fitted.model import Model
+from ..by_name import run_recipe
+from ..options import Options
+from ..pilot import Pilot, some_rows
+
+#: A covariate is interpolated from no more than this many rows.
+_MOST_ROWS = 500_000
+#: The noise that a typical gap may add, as a multiple of that of a whole row.
+_EXCESS = (0.0, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 1e3, 1e4, 1e6)
+#: Deviances within this much are a draw.
+_DRAW = 4.0
+
+
+def sources_for(X: Floats, options: Options, progress: Progress) -> dict[int, Model]:
+    """A model of each covariate that is a number and has gaps."""
+    covariates = options.covariates or ()
+    gappy = [j for j in covariates if j not in options.categories and np.isnan(X[:, j]).any()]
+    if not gappy:
+        return {}
+    near = [j for j in range(X.shape[1]) if j not in covariates]
+    plain = Options.plain(options.seed, options.for_columns(near).lonlat)
+    return sources(X, X[:, near], gappy, plain, progress)
+
+
+def sources(
+    X: Floats, near: Floats, columns: Iterable[int], options: Options, progress: Progress
+) -> dict[int, Model]:
+    """A model of each of the `columns` of X, from the rows that have it."""
+    found = {}
+    for column in columns:
+        known = np.flatnonzero(~np.isnan(X[:, column]))
+        known = known[some_rows(len(known), _MOST_ROWS, options.seed)]
+        rows = Observations(near[known], X[known, column])
+        found[column] = run_recipe(rows, options, progress)[0]
+    return found
+
+
+def felt(pilot: Pilot, carried: Floats, progress: Progress) -> tuple[float, float]:
+    """The share of the `carried` variances that acts as noise, and the noise of a whole row.
+
+    An error that is smooth on the map passes into the surface, and is learned with it.
+    """
+    rows, units, proposer, kernel = pilot.rows, pilot.units, pilot.proposer, pilot.kernel
+    typical, fits = carried[carried > 0].mean(), []
+    free = [Free(0, -60, 15, 0, 5), Free(kernel.nugget_at, -70, 5, -5, 10)]
+    free += proposer.fixed.tie([Free(i, -9, 18, 0, 4) for i in kernel.scales_at(0)], kernel)
+    for excess in _EXCESS:
+        own = Observations(rows.X, rows.y, rows.noise_var, shares=1 + excess * carried / typical)
+        data = _merged(units.dataset(own), proposer.fixed.absolute_noise, progress)
+        kernel, deviance = proposer.learn(free, kernel, data, 1e-3)
+        noise = kernel.nugget * units.y_scale**2
+        fits.append((deviance, excess * noise / typical, noise))
+    least = min(fits)[0]
+    _, share, noise = min(
+        (fit for fit in fits if fit[0] < least + _DRAW), key=lambda f: abs(f[1] - 1)
+    )
+    return share, noise
+
+
+def _merged(data: _core.Dataset, absolute_noise: bool, progress: Progress) -> _core.Dataset:
+    return merge_sites(data, absolute_noise, progress).rounded(progress.job)

@@ -1,0 +1,102 @@
+"""A linear regression whose groups of coefficients have the prior variances that the rows bear out.
+
+The variances follow MacKay's fixed point for the marginal likelihood. An optional group is let in
+only if it pays for itself.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._base.types import Floats
+from .library import Group
+
+#: What an optional group must add to twice the log likelihood. There are many pairs to try.
+_PRICES = {"curve": 6.0, "drift": 7.0, "pair": 10.0, "batch": 6.0}
+#: The least prior variance of the slopes together, and of a category's effect, in that of y.
+_LEAST_LINES, _LEAST_LEVEL = 0.5, 1e-4
+_ROUNDS, _STEPS, _LARGEST = 8, 8, 1e4
+_TRIED = np.geomspace(1e-3, 1e3, 25)
+
+
+class Regression:
+    """The columns are whitened, and y has about unit variance before that."""
+
+    def __init__(self, H: Floats, y: Floats, groups: list[Group]) -> None:
+        self._H, self._y, self.groups = H, y, groups
+        self.gram, self._right = H.T @ H, H.T @ y
+        self._is_line = np.array([group.kind == "line" for group in groups])
+        self._floors = np.array([_LEAST_LEVEL * (group.kind == "levels") for group in groups])
+        self._floors[self._is_line] = _LEAST_LINES / max(self._is_line.sum(), 1)
+        self.variances = np.where(self._floors > 0, np.maximum(self._floors, 0.1), 0)
+        self._member = np.concatenate(
+            [np.full(g.span.stop - g.span.start, k) for k, g in enumerate(groups)]
+        )
+        self.noise = float(y @ y) / max(len(y), 1) + 1e-30
+        self._settle()
+        for _ in range(_ROUNDS):
+            offers = [(*self._offer(k), k) for k in np.flatnonzero(self.variances == 0).tolist()]
+            best = max([0.0, *(gain for gain, _, _ in offers)])
+            if best <= 0:
+                break
+            for gain, variance, k in offers:
+                self.variances[k] = variance * (gain > best / 3)
+            self._settle()
+
+    def evidence(self, column: int) -> float:
+        """Twice the log of the Bayes factor for all that concerns a covariate (Savage–Dickey)."""
+        own = np.array([column in group.columns for group in self.groups])[self._member]
+        own &= self.variances[self._member] > 0
+        prior = np.sqrt(self.variances[self._member][own])
+        factor = self.factor[own] / prior[:, None]
+        shapes, sizes, _ = np.linalg.svd(factor, full_matrices=False)
+        scores = shapes.T @ (self.mean[own] / prior) / sizes
+        return float(scores @ scores + 2 * np.log(sizes).sum())
+
+    def _settle(self) -> None:
+        count = len(self.groups)
+        for _ in range(_STEPS):
+            pinned = np.bincount(self._member, self._solve(), count)
+            squares = np.bincount(self._member, self.mean**2, count)
+            if self._is_line.any():
+                for own in (pinned, squares):
+                    own[self._is_line] = own[self._is_line].mean()
+            misfit = float(np.sum((self._y - self._H @ self.mean) ** 2))
+            noise = max(misfit / max(len(self._y) - pinned.sum(), 0.5), 1e-30)
+            fresh = np.minimum(squares / np.maximum(pinned, 1e-9), _LARGEST) * (pinned > 0.05)
+            fresh = np.maximum(fresh, self._floors)
+            before, after = np.append(self.variances, self.noise), np.append(fresh, noise)
+            self.variances, self.noise = fresh, noise
+            if np.all(np.abs(after - before) <= 0.1 * before):
+                break
+        self._solve()
+
+    def _solve(self) -> Floats:
+        """Sets the posterior's mean and factor, and returns how far each coefficient is pinned."""
+        prior = np.sqrt(self.variances[self._member])
+        live = np.flatnonzero(prior)
+        scaled = self.gram[np.ix_(live, live)] * np.outer(prior[live], prior[live]) / self.noise
+        values, vectors = np.linalg.eigh(scaled)
+        # Below the rounding error of the largest, a direction is as good as unseen.
+        values = np.maximum(values, 1e-14 * values.max(initial=0))
+        self.factor = np.zeros((len(prior), len(live)))
+        self.factor[live] = prior[live, None] * vectors / np.sqrt(1 + values)
+        self.mean: Floats = self.factor @ (self.factor.T @ self._right) / self.noise
+        pinned = np.zeros(len(prior))
+        pinned[live] = vectors**2 @ (values / (1 + values))
+        return pinned
+
+    def _offer(self, k: int) -> tuple[float, float]:
+        """What a group that is out would gain beyond its price, and at which variance."""
+        group, noise = self.groups[k], self.noise
+        cross = self.gram[group.span] @ self.factor / noise
+        values, vectors = np.linalg.eigh(
+            self.gram[group.span, group.span] / noise - cross @ cross.T
+        )
+        if values[-1] <= 1e-9 * np.trace(self.gram[group.span, group.span]) / noise:
+            return 0.0, 0.0
+        pulls = vectors.T @ (self._right[group.span] - self.gram[group.span] @ self.mean) / noise
+        tried = np.minimum(np.outer(_TRIED, [1, 1e6]).ravel() / values[-1], _LARGEST)[:, None]
+        grown = 1 + tried * np.maximum(values, 0)
+        gains = np.sum(pulls**2 * tried / grown - np.log(grown), axis=1)
+        return float(gains.max()) - _PRICES[group.kind], float(tried[gains.argmax(), 0])

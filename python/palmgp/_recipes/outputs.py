@@ -1,0 +1,130 @@
+"""Fits one column of y, or adds rows to it: the warp, the covariates, and then the model."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .. import _core
+from .._base.jobs import Progress
+from .._base.types import Floats
+from .._data import outliers
+from .._data.observations import Observations
+from .._fitted.effects.terms import Levels
+from .._fitted.output import Output
+from . import fitting, notices, roles, updating, warping
+from .bookkeeping import observations
+from .covariates import cokriging
+from .covariates.library import MOST_LEVELS
+from .learners import screens_outliers
+from .options import Options
+from .preparing import Preparation, near_columns, warped
+
+#: What stands for a no-data code once y has been changed, so that it is still known for one.
+_CODE = 1e30
+
+
+def fit(rows: Observations, options: Options, progress: Progress) -> tuple[Output, list[str]]:
+    """The fitted output, and any warnings."""
+    warping.check_values(rows.y, options)
+    quick = progress.part(0, 0)
+    preparation = prepare(rows, options, quick)
+    own = prepared(preparation, rows, options, quick.job)
+    inner = options.for_columns(near_columns(rows.X, preparation.covariates))
+    model = fitting.fit(own, inner, progress)
+    kept = None if own is rows else replace(rows, groups=None)[np.arange(len(rows))]
+    output = Output(model, **vars(preparation), rows=kept)
+    said = notices.about_fit(model, own, inner, progress.part(1, 1).job)
+    return output, [] if preparation.effects else list(said)
+
+
+def prepare(rows: Observations, options: Options, progress: Progress) -> Preparation:
+    """Settles whatever the user has left open."""
+    warp = warping.stated(options)
+    if options.covariates == () and options.warp != "auto":
+        return Preparation((), None, warp, {})
+    if (codes := outliers.codes(rows.y)).any() and screens_outliers(options, rows):
+        rows = rows[~codes]
+    known = replace(options, covariates=options.covariates or options.categories)
+    sources = cokriging.sources_for(rows.X, known, progress)
+    if options.warp == "auto":
+        warp = warping.choose(rows, known, sources, progress)
+    if options.covariates is None:
+        known = replace(known, covariates=roles.covariates(warped(rows, warp), options, progress))
+    return Preparation.of(rows, warp, known, progress, sources)
+
+
+def prepared(
+    preparation: Preparation, rows: Observations, options: Options, job: _core.Job
+) -> Observations:
+    own = preparation.apply(rows, job)
+    if own is rows or not screens_outliers(options, rows):
+        return own
+    return replace(own, y=np.where(outliers.codes(rows.y), _CODE, own.y))
+
+
+def update(
+    output: Output, rows: Observations, options: Options, progress: Progress
+) -> tuple[Output, list[str]]:
+    """With the rows added: locally if what was learned still holds, and otherwise afresh."""
+    warping.check_values(rows.y, options)
+    model, job = output.model, progress.part(0, 0).job
+    updating.check_alike(model, rows)
+    inner, is_whole = options.for_columns(output.near), output.rows is None or model.recipe.in_order
+    if not is_whole or _still_describes(output, rows):
+        own = _prepared_again(output, rows, options, progress.part(0, 0))
+        revised, said = updating.add(model, own, inner, progress)
+        if revised is None and not is_whole:
+            # Of the rows of tiles, only what the model saw is left to learn from.
+            revised = fitting.fit(updating.joined(observations(model, job), own), inner, progress)
+            revised = replace(revised, recipe=replace(revised.recipe, in_order=False))
+        if revised is not None:
+            kept = output.rows + rows if output.rows and is_whole else output.rows
+            return replace(output, model=revised, rows=kept), said
+    fresh = fit(updating.joined(user_rows(output, job), rows), options, progress)[0]
+    recipe = replace(fresh.model.recipe, in_order=model.recipe.in_order)
+    return replace(fresh, model=replace(fresh.model, recipe=recipe)), []
+
+
+def user_rows(output: Output, job: _core.Job) -> Observations:
+    own = observations(output.model, job)
+    return own if output.rows is None else replace(output.rows, groups=own.groups)
+
+
+def ready_for(output: Output, X: Floats, progress: Progress) -> None:
+    """Gives the output a model of each covariate that has its first gaps in these queries."""
+    if output.effects is None or output.rows is None:
+        return
+    new = [j for j in output.effects.lines if j not in output.sources and np.isnan(X[:, j]).any()]
+    if new:
+        lonlat, rows = output.model.units.lonlat, output.rows
+        options = Options.plain(output.model.recipe.seed, lonlat)
+        output.sources.update(
+            cokriging.sources(rows.X, output.places(rows.X), new, options, progress)
+        )
+
+
+def _still_describes(output: Output, rows: Observations) -> bool:
+    """Whether the warp takes these rows, and they have no new category and no new kind of gap."""
+    if output.warp is not None and not np.isfinite(output.warp.forward(rows.y)).all():
+        return False
+    if output.warp is not None and rows.y.min() < output.warp.low:
+        return False
+    if output.effects is None:
+        return True
+    return all(
+        len(term.codes) == MOST_LEVELS
+        or np.isin(term.keys(rows.X[:, term.column]), term.codes).all()
+        for term in output.effects.terms
+        if isinstance(term, Levels)
+    ) and (output.effects.noise > 0 or not np.isnan(rows.X[:, list(output.effects.lines)]).any())
+
+
+def _prepared_again(
+    output: Output, rows: Observations, options: Options, progress: Progress
+) -> Observations:
+    if output.warp is not None:
+        warping.check_values(rows.y, warping.held(output.warp, options))
+    ready_for(output, rows.X, progress)
+    return prepared(Preparation.within(output), rows, options, progress.job)

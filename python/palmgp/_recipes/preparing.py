@@ -1,0 +1,74 @@
+"""From the user's rows to those that a recipe fits: warped, and without the covariates' effects."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import _core
+from .._base.jobs import Progress
+from .._base.types import Floats
+from .._data.observations import Observations
+from .._fitted.effects import Effects
+from .._fitted.effects.gaps import Filled
+from .._fitted.model import Model
+from .._fitted.output import Output
+from .._fitted.warp import Warp
+from . import covariates
+from .options import Options
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """All of an `Output` but its model."""
+
+    covariates: tuple[int, ...]
+    effects: Effects | None
+    warp: Warp | None
+    sources: dict[int, Model]
+
+    @classmethod
+    def of(
+        cls,
+        rows: Observations,
+        warp: Warp | None,
+        options: Options,
+        progress: Progress,
+        sources: dict[int, Model],
+    ) -> Preparation:
+        """For the options' covariates. The `sources` fill their gaps."""
+        if not options.covariates:
+            return cls((), None, warp, {})
+        near = near_columns(rows.X, options.covariates)
+        inner, own = (
+            replace(options.for_columns(near), focus=None),
+            replace(rows, X=rows.X[:, near]),
+        )
+        filled = Filled.of(rows.X, own.X, sources, progress.job)
+        effects = covariates.estimate(filled, warped(own, warp), options, inner, progress)
+        return cls(options.covariates, effects, warp, sources)
+
+    @classmethod
+    def within(cls, output: Output) -> Preparation:
+        return cls(output.covariates, output.effects, output.warp, output.sources)
+
+    def apply(self, rows: Observations, job: _core.Job) -> Observations:
+        rows = warped(rows, self.warp)
+        if self.effects is None:
+            return rows
+        near = np.ascontiguousarray(rows.X[:, near_columns(rows.X, self.covariates)])
+        parts = self.effects.at(Filled.of(rows.X, near, self.sources, job), near, job)
+        shares = covariates.noise_shares(parts.carried, self.effects.noise)
+        return replace(rows, X=near, y=rows.y - parts.mean, features=parts.features, shares=shares)
+
+
+def near_columns(X: Floats, covariates: tuple[int, ...]) -> list[int]:
+    return [column for column in range(X.shape[1]) if column not in covariates]
+
+
+def warped(rows: Observations, warp: Warp | None) -> Observations:
+    if warp is None or warp.name == "none":
+        return rows
+    noise_var = None if rows.noise_var is None else warp.variances(rows.y, rows.noise_var)
+    return replace(rows, y=warp.forward(rows.y), noise_var=noise_var)

@@ -1,0 +1,92 @@
+"""Decides which columns of numbers are covariates, when the user has not said."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from .. import _core
+from .._base.jobs import Progress
+from .._base.types import Floats, Indices
+from .._data.observations import Observations
+from .auto.scoring import crps
+from .grouping import may_find_structure
+from .options import Options
+from .pilot import Pilot, some_rows
+from .preparing import Preparation, near_columns
+from .rows import all_rows
+
+_ROWS, _LEAST_ROWS, _ASKED = 20_000, 300, 400
+#: Up to this many columns define "near" if every other's lengthscale is so many times as long.
+_MOST_NEAR, _LONGER = 3, 2.0
+#: An input whose lengthscale is this many widths of the data has no effect to speak of.
+_IDLE = 50
+#: Below this share of the variance of y, there is no noise to hide an effect of the wrong form.
+_LEAST_NOISE = 2e-3
+#: The map is cut into this many blocks, each of which is withheld in turn.
+_BLOCKS = 64
+_LEAST_GAIN = 0.02
+
+
+def covariates(rows: Observations, options: Options, progress: Progress) -> tuple[int, ...]:
+    """The categories, and any numbers that predict held-out rows better as covariates."""
+    given = options.categories
+    numbers = near_columns(rows.X, given)
+    is_open = may_find_structure(options) and options.centers is None and options.trend is None
+    if not is_open or len(numbers) < 3 or len(rows) < _LEAST_ROWS:
+        return given
+    rows, job = rows[some_rows(len(rows), _ROWS, options.seed)], progress.job
+    whole, best, most = _pilot(rows, given, options, progress), given, 0.0
+    asked = some_rows(len(rows), _ASKED, options.seed)
+    for others in _splits(whole):
+        columns = tuple(sorted([*given, *(numbers[j] for j in others)]))
+        split = _pilot(rows, columns, options, progress)
+        if len(split.proposer.x) < _BLOCKS * 2:
+            continue
+        before, after = (
+            _losses(pilot, asked, _blocks(split, job), job) for pilot in (whole, split)
+        )
+        gains = (before - after) / before.mean(axis=1, keepdims=True)
+        error = math.sqrt(gains.var(axis=1).mean() / gains.size)
+        if gains.mean() > max(_LEAST_GAIN, 2 * error, most):
+            best, most = columns, gains.mean()
+    return best
+
+
+def _pilot(
+    rows: Observations, columns: tuple[int, ...], options: Options, progress: Progress
+) -> Pilot:
+    own = Preparation.of(rows, None, replace(options, covariates=columns), progress, {})
+    inner = options.for_columns(near_columns(rows.X, columns))
+    return Pilot.of(own.apply(rows, progress.job), inner, progress, rough=True)
+
+
+def _splits(pilot: Pilot) -> Iterator[list[int]]:
+    """The columns that could be covariates, for each step up in the sorted lengthscales."""
+    units, kernel = pilot.units, pilot.kernel
+    if kernel.nugget < _LEAST_NOISE:
+        return
+    lengths = units.user_lengths(kernel.lengthscales(0)) / units.widths
+    if units.sphere is not None:
+        lengths[list(units.sphere.columns)] = lengths.min()
+    order = [int(j) for j in np.argsort(lengths, kind="stable") if np.isfinite(lengths[j])]
+    for count in range(1, min(_MOST_NEAR + 1, len(order))):
+        if _LONGER * lengths[order[count - 1]] < lengths[order[count]] < _IDLE:
+            yield order[count:]
+
+
+def _blocks(pilot: Pilot, job: _core.Job) -> Indices:
+    """Each row's block of the map."""
+    proposer = pilot.proposer
+    centers = proposer.layout.cell_centers(job, all_rows(proposer.data), _BLOCKS)
+    cells = _core.Layout(job, _core.Dataset(centers, np.zeros(_BLOCKS)), proposer.metric, 0)
+    return cells.nearest(job, pilot.units.encode(pilot.rows.X), 1)[0][:, 0].copy()
+
+
+def _losses(pilot: Pilot, asked: Indices, blocks: Indices, job: _core.Job) -> Floats:
+    """The CRPS of each asked row without itself, and without its block."""
+    each = np.arange(len(blocks), dtype=np.uint32)
+    return np.array([crps(*pilot.held_out(asked, labels, job)) for labels in (each, blocks)])

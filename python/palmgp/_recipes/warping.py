@@ -1,0 +1,121 @@
+"""Checks y against its warp and bounds, and chooses a warp on held-out rows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from .._base.jobs import Progress
+from .._base.types import Floats, Indices
+from .._data.arrays import which_rows
+from .._data.observations import Observations
+from .._fitted.model import Model
+from .._fitted.warp import Warp
+from .options import Options
+from .pilot import Pilot, some_rows
+from .preparing import Preparation, near_columns
+
+_ROWS, _ASKED, _LEAST_ROWS = 10_000, 1000, 10
+#: Over a range narrower than this ratio, every warp is nearly a straight line.
+_NARROW = 1.5
+#: A warp must gain this much log score for each row, and this many standard errors.
+_LEAST_GAIN, _ERRORS = 0.01, 2.0
+#: No single row counts as more surprising than this many standard deviations.
+_MOST_SURPRISE = 6.0
+
+
+def check_values(y: Floats, options: Options) -> None:
+    low, high = options.bounds
+    for bad, problem, cure in (
+        (y < low, f"below its lower bound, {low:g}", "Correct or drop it, or lower the bound."),
+        (y > high, f"above its upper bound, {high:g}", "Correct or drop it, or raise the bound."),
+        (
+            (y < 0) & (options.warp in ("log", "sqrt")),
+            f"negative, which the warp {options.warp!r} cannot take",
+            "Correct or drop it, or use no warp.",
+        ),
+        (
+            (y == 0) & (options.warp == "log"),
+            "zero, which has no logarithm",
+            "Use the warp 'auto' or 'sqrt', which take zeros.",
+        ),
+    ):
+        if bad.any():
+            rows = np.flatnonzero(bad)
+            error = OutOfRange(f"y is {problem} ({which_rows(rows)}: {y[rows[0]]:g}). {cure}")
+            error.row = int(rows[0])
+            raise error
+
+
+class OutOfRange(ValueError):
+    """It keeps the first row, so that the command line can name a line of a file."""
+
+    row: int = 0
+
+
+def stated(options: Options) -> Warp | None:
+    """The warp and the bounds that the user has named."""
+    low, high = options.bounds
+    if options.warp == "log" or options.warp == "sqrt":
+        return Warp(options.warp, 0.0, max(low, 0.0), high)
+    return None if (low, high) == (-math.inf, math.inf) else Warp("none", 0.0, low, high)
+
+
+def held(warp: Warp, options: Options) -> Options:
+    """The options that allow only what a fitted `warp` can take."""
+    name = None if warp.name == "none" or warp.shift else warp.name
+    return replace(options, warp=name, bounds=(warp.low, warp.high))
+
+
+def choose(
+    rows: Observations, options: Options, sources: dict[int, Model], progress: Progress
+) -> Warp | None:
+    """That which makes held-out rows likeliest in the user's units, unless none does as well."""
+    plain, y = stated(options), rows.y
+    if len(y) < _LEAST_ROWS or y.min() < 0 or y.max() <= _NARROW * y.min():
+        return plain
+    warps = [plain or Warp(), *_candidates(y, options)]
+    rows = rows[some_rows(len(y), _ROWS, options.seed)]
+    asked = some_rows(len(rows), _ASKED, options.seed)
+    if len(np.unique(rows.X[:, near_columns(rows.X, options.covariates or ())], axis=0)) < 3:
+        return plain
+    scores = np.array([_scores(rows, warp, asked, options, sources, progress) for warp in warps])
+    gains = scores - scores[0]
+    best = int(np.argmax(gains.mean(axis=1)))
+    least = max(_LEAST_GAIN, _ERRORS * gains[best].std() / math.sqrt(len(asked)))
+    return warps[best] if gains[best].mean() > least else plain
+
+
+def _candidates(y: Floats, options: Options) -> Iterator[Warp]:
+    low, high = max(options.bounds[0], 0.0), options.bounds[1]
+    yield Warp("sqrt", 0.0, low, high)
+    shifts = [0.0] if y.min() > 0 else np.unique(np.quantile(y[y > 0], [0.05, 0.5])).tolist()
+    for shift in shifts:
+        yield Warp("log", float(f"{shift:.1e}"), low, high)
+
+
+def _scores(
+    rows: Observations,
+    warp: Warp,
+    asked: Indices,
+    options: Options,
+    sources: dict[int, Model],
+    progress: Progress,
+) -> Floats:
+    """The log density of each asked row. A zero stands for anything too small to be recorded."""
+    job, inner = progress.job, options.for_columns(near_columns(rows.X, options.covariates or ()))
+    own = Preparation.of(rows, warp, options, progress, sources).apply(rows, job)
+    errors, variances = Pilot.of(own, inner, progress).held_out(asked, None, job)
+    y, std = rows.y[asked], np.sqrt(np.maximum(variances, 1e-300))
+    least = np.min(rows.y[rows.y > 0], initial=rows.y.max() + 1) / 2
+    step = np.maximum(y, least)
+    slope = {"none": 1.0, "sqrt": 0.5 / np.sqrt(step), "log": 1 / (step + warp.shift)}[warp.name]
+    surprise = np.minimum(np.abs(errors / std), _MOST_SURPRISE)
+    density = np.log(slope / std / math.sqrt(2 * math.pi)) - surprise**2 / 2
+    below = warp.forward(np.array(least)) - (warp.forward(y) - errors)
+    scores: Floats = np.where(y > 0, density, log_ndtr(np.maximum(below / std, -_MOST_SURPRISE)))
+    return scores
