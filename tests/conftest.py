@@ -33,3 +33,15 @@ def wavy():
     rng = np.random.default_rng(0)
     X = rng.random((3000, 2))
     return X, np.sin(7 * X[:, 0]) * np.cos(5 * X[:, 1]) + rng.normal(0, 0.05, len(X))
+
+
+@pytest.fixture
+def file(tmp_path):
+    """Makes a file of some text or bytes. Its name says nothing of its format."""
+
+    def make(content):
+        path = tmp_path / "table"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return make

@@ -1,6 +1,8 @@
+import bz2
 import datetime
 import gzip
 import io
+import lzma
 from decimal import Decimal
 
 import numpy as np
@@ -9,57 +11,23 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal
 from pyarrow import parquet
+from table_files import column, copy, parquet_bytes, workbook, zipped
 
-from palmgp._io.tables import text, writing
+from palmgp._io.tables import limits, text
 from palmgp._io.tables.choices import Reading
 from palmgp._io.tables.opening import open_table
-from palmgp._io.tables.values import Values
 
 CLEAN = "site,x,Höhe\nA,1.5,10\nB,-2.25,\nC,3,1234.5\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
-NEW_YEAR = 19723  # 2024-01-01, in days since 1970
-
-
-@pytest.fixture
-def file(tmp_path):
-    def make(content):
-        path = tmp_path / "table"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return make
-
-
-def column(path, name, method="numbers", **reading):
-    with open_table(path, Reading(**reading)) as table:
-        read = getattr(Values(table, Reading(**reading)), method)
-        return np.concatenate([read(chunk, table.find(name)) for chunk in table.chunks])
-
-
-def workbook(rows, before=None):
-    book, saved = openpyxl.Workbook(), io.BytesIO()
-    for row in rows:
-        book.active.append(row)
-    if before:
-        book.create_sheet("About", 0).append(before)
-    book.save(saved)
-    return saved.getvalue()
-
-
-def parquet_bytes(columns):
-    saved = io.BytesIO()
-    parquet.write_table(pa.table(columns), saved)
-    return saved.getvalue()
-
-
-def copy(source, destination):
-    with open_table(source, Reading()) as table:
-        blocks = (writing.Block(c, {}, [np.full(len(c), 0.5)]) for c in table.chunks)
-        writing.write(destination, table, ["new"], blocks)
-    return destination
 
 
 CELLS = [["site", "x", "Höhe"], ["A", 1.5, 10], ["B", -2.25, None], ["C", 3, 1234.5]]
+ALIGNED = """\
+  site       x    Höhe
+  Top A   1.50    10.0
+  B      -2.25
+  C       3.00  1234.5
+"""
 SAVED = {
     "clean": CLEAN,
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")},
@@ -88,7 +56,27 @@ SAVED = {
     "repeated header": CLEAN.replace("C,", "site,x,Höhe\nC,"),
     "totals": CLEAN + "Total,2.25,1244.5\n",
     **{gap: CLEAN.replace("25,", f"25,{gap}") for gap in ("NA", "NaN", "#N/A", "null", "-")},
+    "xz": lzma.compress(CLEAN.encode()),
+    "bz2": bz2.compress(EUROPEAN.encode("cp1252")),
+    "zip": zipped(readme_txt="About this survey", data_csv=CLEAN),
+    "zipped xlsx": zipped(data_xlsx=workbook(CELLS)),
+    "units": CLEAN.replace("\n", "\n,m,m a.s.l.\n", 1),
+    "logger": '"TOA5","CR1000",4521\n' + CLEAN.replace("\n", '\n"","m","m"\n"","","Avg"\n', 1),
+    "statistics": CLEAN + "Mean,0.75,622.25\nSD,2.7,865.9\nn,3,2\n",
+    "statistics labelled last": "x,Höhe,site\n1.5,10,A\n-2.25,,B\n3,1234.5,C\n1,6,Mean\n3,8,SD\n",
+    "a mean under a column": CLEAN + ",Average:,622.25\n",
+    "closing note": CLEAN + "\nSource: the county survey\n",
+    "aligned": ALIGNED,
+    "aligned, in UTF-16 with CR": ALIGNED.replace("\n", "\r").encode("utf-16"),
+    "aligned, with decimal commas": ALIGNED.replace(".", ","),
+    "aligned under a comment": "# A survey of three sites\n#" + ALIGNED[1:],
+    "single spaces": CLEAN.replace("25,", "25,NaN").replace(",", " "),
+    "row names from R": '"x" "Höhe"\n"1" 1.5 10\n"2" -2.25 NA\n"3" 3 1234.5\n',
+    "geo-eas": "Title\n2\nx\nHöhe, in metres\n 1.5 10\n-2.25 NaN\n3\t1234.5\n",
     "xlsx": workbook(CELLS),
+    "xlsx with units and a mean": workbook(
+        [CELLS[0], [None, "m", "m"], *CELLS[1:], ["Mean", 1, 6]]
+    ),
     "xlsx with a title": workbook([["Survey"], [], *([None, *row] for row in CELLS)]),
     "xlsx with a cover": workbook(CELLS, before=["Read me"]),
     "xlsx of text": workbook(line.split(";") for line in EUROPEAN.splitlines()),
@@ -121,6 +109,13 @@ REFUSED = {
     "cell A2: the formula has no stored result": workbook([["x", "y"], ["=1+1", 2]]),
     "old or password-protected": b"\xd0\xcf\x11\xe0 and so on",
     "not a table": bytes(range(256)),
+    "'ND' is not a number.*half of it.*--nodata 'ND'": "x,y\n1,2\nND,3\n",
+    r"'< 0.5' is not a number.*detection limit.*--nodata '<\*'": "x,y\n1,2\n< 0.5,3\n",
+    "holds 'a.csv', 'b.csv'. Name one with --sheet": zipped(a_csv=CLEAN, b_csv=CLEAN),
+    "an archive within": zipped(a_zip=zipped(a_csv=CLEAN)),
+    r"is cut short or damaged \(Compressed": lzma.compress(CLEAN.encode())[:-30],
+    "line 3: there are 2 cells.*NaN in each gap": "x y z\n1 22 3\n44 5\n6 7 888\n9 1 2\n",
+    "JSON, but not GeoJSON": '[{"x": 1}]',
 }
 
 
@@ -134,8 +129,6 @@ def test_flags_settle_what_a_file_leaves_open(file):
     assert column(file("x;y\n1.234;1\n"), "x", decimal=",") == 1234
     assert column(file("x;y\n1.234;1\n"), "x", decimal=".") == 1.234
     assert column(file("глубина,y\n2,1\n".encode("cp1251")), "глубина", encoding="cp1251") == 2
-    assert column(file("t,y\n02/01/2024,1\n"), "t", "days", date_order="dmy") == NEW_YEAR + 1
-    assert column(file("t,y\n02/01/2024,1\n"), "t", "days", date_order="mdy") == NEW_YEAR + 31
     assert_array_equal(column(file("x,y\n-9999.0,1\n2,1\n"), "x", nodata=(-9999,)), [np.nan, 2])
     with pytest.raises(ValueError, match="no sheet 'Data'"):
         column(file(SAVED["xlsx"]), "x", sheet="Data")
@@ -147,43 +140,97 @@ def test_the_decimal_mark_carries_to_other_columns_and_later_chunks(file, monkey
     assert_array_equal(column(file("x;y\n0,5;1\n1,234;1\n"), "x"), [0.5, 1.234])
 
 
+def test_words_and_prefixes_can_mark_gaps(file):
+    path = file("x,y\n1,1\nnd,1\n<0.5,1\n<2,1\n")
+    assert_array_equal(column(path, "x", gap_words=("ND", "<*")), [1, *[np.nan] * 3])
+
+
+def test_a_column_is_found_by_position_or_without_its_units(file, tmp_path):
+    assert_array_equal(column(file("1 2 3\n4 5 6\n"), "3"), [3, 6])
+    assert_array_equal(column(file("P1,2,3\nP2,5,6\n"), "3"), [3, 6])
+    assert_array_equal(column(file("3,1,z\n7,8,9\n"), "3"), [7])
+    assert_array_equal(column(file('t,"Temp, °C (S/N 7)"\n1,20\n'), "temp"), [20])
+    (path := tmp_path / "a.xyz").write_text("/ survey\nLine 10\n1 2 3\n7 8 9\nLine 20\n4 5 6\n")
+    assert_array_equal(column(path, "z"), [3, 9, 6])
+    assert_array_equal(column(file(zipped(a_csv=CLEAN, b_csv="x,y\n7,8\n")), "x", sheet="b"), [7])
+
+
+def test_a_site_that_is_named_like_a_statistic_is_kept(file):
+    assert_array_equal(column(file("state,x\nND,1\nMN,2\nSD,3\n"), "x"), [1, 2, 3])
+    assert_array_equal(column(file("how,x\nmean,1\nspot,2\nmean,3\n"), "x"), [1, 2, 3])
+
+
+def test_degrees_may_have_minutes_and_points_of_the_compass(file):
+    path = file("lon;y\n8°30'36\"W;1\n8 30.6 E;1\nW8.51;1\n-8.51;1\n")
+    np.testing.assert_allclose(column(path, "lon"), [-8.51, 8.51, -8.51, -8.51])
+
+
+@pytest.mark.parametrize("mark", [",", "  "])
+def test_long_files_keep_their_line_numbers(file, monkeypatch, mark):
+    monkeypatch.setattr(text, "CHUNK_ROWS", 200)
+    monkeypatch.setattr(text, "_BLOCK", 1000)
+    lines = [f"x{mark}y", *(f"{row}.5{mark}a" for row in range(1200))]
+    lines[700:700] = ["", lines[0], f'-1{mark}"b, c"']
+    found = column(file("\n".join(lines)), "x")
+    assert_array_equal(found, np.insert(np.arange(1200) + 0.5, 699, -1))
+    lines[1099] = f"oops{mark}a"
+    with pytest.raises(ValueError, match="line 1100, column 'x'"):
+        column(file("\n".join(lines)), "x")
+
+
 @pytest.mark.parametrize(
-    "cells",
+    ("limit", "kind"),
     [
-        ("2024-01-02", "2024-01-13T12:00:00"),
-        ("2024-01-02T01:00+01:00", "2024-01-13 12:00Z"),
-        ("2024/01/02", "2024/1/13 12:00"),
-        ("02.01.2024", "13.01.2024 12:00"),
-        ("1/2/24", "1/13/24 12:00 PM"),
-        ("2-Jan-2024", "January 13, 2024 12:00"),
+        ("COLUMNS", "clean"),
+        ("TEXT_BYTES", "clean"),
+        ("CELLS", "xz"),
+        ("CELLS", "parquet"),
+        ("SHEET_BYTES", "xlsx"),
+        ("SHEET_CELLS", "xlsx"),
     ],
 )
-def test_dates_become_days(file, cells):
-    path = file("t;y\n{};1\n{};2\nNA;3\n".format(*cells))
-    assert_array_equal(column(path, "t", "days") - NEW_YEAR, [1, 12.5, np.nan])
+def test_a_table_beyond_a_limit_is_refused(file, monkeypatch, limit, kind):
+    monkeypatch.setattr(limits, limit, 2)
+    with (
+        pytest.raises(ValueError, match="too large: it has over 2"),
+        open_table(file(SAVED[kind]), Reading()) as table,
+    ):
+        table.whole()
 
 
-def test_stored_dates_become_days(file):
-    noon = datetime.datetime(2024, 1, 1, 12)
-    for content in (workbook([["t", "y"], [noon, 1]]), parquet_bytes({"t": [noon]})):
-        assert column(file(content), "t", "days") == NEW_YEAR + 0.5
-
-
-@pytest.mark.parametrize(
-    ("cell", "message"), [("01/02/2024", "--date-order"), ("2024-02-30", "not a date")]
-)
-def test_a_doubtful_date_is_refused(file, cell, message):
-    with pytest.raises(ValueError, match=f"line 2.*{message}"):
-        column(file(f"t,y\n{cell},1\n"), "t", "days")
+@pytest.mark.parametrize("pack", [gzip.compress, lambda data: zipped(a_csv=data)])
+def test_a_file_that_unpacks_without_end_is_refused(file, monkeypatch, pack):
+    monkeypatch.setattr(limits, "FREE_BYTES", 1000)
+    with pytest.raises(ValueError, match="unpacks to over 200 times"):
+        column(file(pack(b"x,y\n" + b"1,2\n" * 100_000)), "x")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1251"])
 def test_text_comes_back_byte_for_byte(file, tmp_path, encoding):
-    lines = [" code ;x;note", '007;1.50;"a;""b""\nc"', "1e3; 2 ;озеро", "NA;;=A1"]
+    lines = [" code ;x;note", '007;1.50;"a;""b""\nc"', "1e3; 2 ;озеро", "NA;;=A1", '-1,5;"a\rb";']
     source = file("".join(f"{line}\r\n" for line in lines).encode(encoding))
-    ends = ["new", "0.5", "0.5", "0.5"]
+    ends = ["new", *["0.5"] * 4]
     expected = "".join(f"{line};{end}\r\n" for line, end in zip(lines, ends, strict=True))
-    assert copy(source, tmp_path / "out.csv").read_bytes() == expected.encode(encoding)
+    assert copy(source, tmp_path / "out.csv", True).read_bytes() == expected.encode(encoding)
+
+
+def test_formulas_stay_text_in_a_csv_and_numbers_are_untouched(file, tmp_path, capsys):
+    risky = ["=1+1", "+A1", "-2+3", "@SUM(A1)", " =A1", "\t=A1", "+41 22 555"]
+    harmless = ["-1.5", "+3", "-1e-05", "-1,5", "-5%", "-", "-inf", "a=b", "-33°52'"]
+    source = file("=name;x\n" + "".join(f"{cell};-1\n" for cell in risky + harmless))
+    lines = copy(source, tmp_path / "out.csv").read_text("utf-8").splitlines()
+    expected = [f"'{cell}" for cell in risky] + harmless
+    assert lines == ["'=name;x;new", *(f"{cell};-1;0.5" for cell in expected)]
+    assert "8 cells that a spreadsheet would run as a formula" in capsys.readouterr().err
+
+
+def test_numbers_in_a_workbook_keep_their_last_digit(file, tmp_path):
+    source = file("x,y\n0.30000000000000004,1.2345678901234567e-05\n")
+    twice = copy(copy(source, tmp_path / "a.xlsx"), tmp_path / "b.xlsx")
+    assert [*openpyxl.load_workbook(twice).active.values][1][:2] == (
+        0.1 + 0.2,
+        1.2345678901234567e-05,
+    )
 
 
 def test_text_stays_text_in_a_workbook(file, tmp_path):

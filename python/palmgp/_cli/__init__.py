@@ -31,7 +31,12 @@ def main(arguments: list[str] | None = None) -> int:
 
 
 def _run(arguments: list[str]) -> int:
-    from .interrupts import exit_at_once
+    from .interrupts import Ended, ending_tidily, exit_at_once
+
+    for stream in (sys.stdout, sys.stderr):
+        # A console's code page cannot spell every name.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
 
     with exit_at_once():
         import warnings
@@ -46,10 +51,12 @@ def _run(arguments: list[str]) -> int:
 
     # Click's own main loop would report Ctrl-C aloud, and a closed pipe as a failure.
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), ending_tidily():
             warnings.showwarning = _show_warning
             with palmgp.make_context("palmgp", arguments or ["--help"]) as context:
                 palmgp.invoke(context)
+    except Ended as stop:
+        return 128 + int(stop.args[0])
     except click.exceptions.Exit as stop:
         return stop.exit_code
     except click.ClickException as error:

@@ -13,11 +13,11 @@ import numpy as np
 from .. import metrics
 from .._experts.registry import available_experts
 from .._io.messages import counted, quoted, say
-from .._io.tables import writing
+from .._io.tables import codes, writing
 from .._io.tables.choices import Reading
 from .._io.tables.opening import open_table
 from . import fitting, notes, options, predicting, reports, training, validation
-from .flags import Fitting
+from .flags import Answers, Fitting
 
 # `pictures` and `terrain` are imported where they are used, since matplotlib is slow to load.
 
@@ -33,7 +33,7 @@ def fit(
 ) -> None:
     options.keep_apart([data], [output, plot])
     with open_table(data, reading) as table:
-        rows = training.prepare(table, reading, flags)
+        rows = training.prepare(table, reading, flags, jobs)
     fitted = fitting.fit(table, rows, flags, jobs)
     fitted.save(output)
     say(f"Wrote {output}.")
@@ -49,25 +49,30 @@ def fill(
     output: Path | None,
     plot: Path | None,
     flags: Fitting,
+    answers: Answers,
     reading: Reading,
+    verbatim: bool,
     jobs: int | None,
     as_json: bool,
 ) -> None:
     options.keep_apart([data], [output, plot])
     with open_table(data, reading) as table:
-        names = predicting.result_names(table, table.names[table.find(flags.required_target())])
-        rows = training.prepare(table, reading, flags)
+        target = table.names[table.find(flags.required_target())]
+        names = predicting.result_names(table, target, answers.parts)
+        rows = training.prepare(table, reading, flags, jobs, fills=True)
     gaps = np.isnan(rows.y)
     if not gaps.any():
         say(f"{quoted(rows.notes.target)} has no gaps. If a number marks them, give --nodata.")
     fitted = fitting.fit(table, rows, flags, jobs)
-    mean, std = rows.y.copy(), np.zeros(len(gaps))
-    mean[gaps], std[gaps] = predicting.predict(fitted, rows.X[gaps])
+    found = predicting.observed(rows.y, answers)
+    found[:, gaps] = predicting.predict(fitted, rows.X[gaps], answers)
+    predicting.mind_sign(fitted, predicting.lowest(found, answers))
+    mean, std = found[:2]
     if (unfilled := np.isnan(mean)).any():
         first = table.place(rows.cells.index[unfilled.argmax()])
         predicting.say_unpredicted(int(unfilled.sum()), first)
-    block = writing.Block(rows.cells, rows.numbers, (mean, std), rows.decimal)
-    writing.write(output, table, names, [block])
+    block = writing.Block(rows.cells, rows.numbers, [*found], rows.decimal)
+    writing.write(output, table, names, [block], verbatim)
     filled = int((gaps & ~unfilled).sum())
     where = f" to {output}" if output else ""
     say(f"Filled {counted(filled, 'gap')}, and wrote {counted(len(gaps), 'row')}{where}.")
@@ -86,7 +91,9 @@ def predict(
     output: Path | None,
     plot: Path | None,
     inputs: tuple[str, ...],
+    answers: Answers,
     reading: Reading,
+    verbatim: bool,
     jobs: int | None,
     as_json: bool,
 ) -> None:
@@ -94,9 +101,9 @@ def predict(
     fitted = notes.load(model)
     fitted.model.n_jobs = jobs
     with open_table(data, reading) if data else nullcontext(predicting.grid(fitted, grid)) as table:
-        names = predicting.result_names(table, fitted.notes.target)
-        stream = predicting.Stream(fitted, table, reading, inputs)
-        writing.write(output, table, names, stream)
+        names = predicting.result_names(table, fitted.notes.target, answers.parts)
+        stream = predicting.Stream(fitted, table, reading, inputs, answers=answers)
+        writing.write(output, table, names, stream, verbatim)
     if output:
         say(f"Wrote {counted(stream.rows, 'row')} to {output}.")
     if plot:
@@ -123,8 +130,10 @@ def score(
     with open_table(data, reading) as table:
         column = table.find(target, "Name the observed values with --target.")
         stream = predicting.Stream(fitted, table, reading, inputs, column)
-        parts = [[stream.values.numbers(block.cells, column), *block.added] for block in stream]
-    y, mean, std = np.hstack(parts)
+        y, mean, std = np.hstack([[block.numbers[column], *block.added] for block in stream])
+    for code in codes.find(y).sure if stream.queries.values.reading.guesses_codes else ():
+        say(f"Took {code:.10g} in {quoted(target)} for a gap. To keep it, give --nodata none.")
+        y[y == code] = np.nan
     if unobserved := int(np.isnan(y).sum()):
         say(f"Not scoring {counted(unobserved, 'row')} with no {quoted(target)}.")
     if not (kept := ~np.isnan(y + mean)).any():
@@ -143,6 +152,7 @@ def validate(
     plot: Path | None,
     flags: Fitting,
     reading: Reading,
+    verbatim: bool,
     jobs: int | None,
     as_json: bool,
 ) -> None:
@@ -150,7 +160,7 @@ def validate(
     with open_table(data, reading) as table:
         target = table.names[table.find(flags.required_target())]
         names = predicting.result_names(table, target, validation.COLUMNS) if output else []
-        rows = training.prepare(table, reading, flags)
+        rows = training.prepare(table, reading, flags, jobs)
     fitted = fitting.fit(table, rows, flags, jobs)
     found = validation.run(fitted.model)
     if output:
@@ -161,6 +171,7 @@ def validate(
             table,
             names,
             [writing.Block(rows.cells, rows.numbers, [*columns], rows.decimal)],
+            verbatim,
         )
         say(f"Wrote {output}.")
     if plot:

@@ -63,7 +63,9 @@ def fit(**given: Any) -> None:
 @options.plot
 @maps.area
 @options.fitting
+@options.answers
 @options.reading
+@options.verbatim
 @options.jobs
 @options.as_json
 def fill(**given: Any) -> None:
@@ -81,6 +83,7 @@ def fill(**given: Any) -> None:
                 f"{given['data']} is a raster. Give -o a .tif, .nc or .asc file."
             )
         maps.refuse("is for tables, and not rasters.", beyond=(*_FOR_RASTERS, *maps.AREA))
+        del given["answers"], given["verbatim"]
         _maps("filling").fill(**given)
         return
     if rasters.written_as(given["output"]):
@@ -134,7 +137,9 @@ def grid(**given: Any) -> None:
 @maps.frame
 @maps.area
 @options.renamed_inputs
+@options.answers
 @options.reading
+@options.verbatim
 @options.jobs
 @options.as_json
 def predict(**given: Any) -> None:
@@ -177,6 +182,7 @@ def score(**given: Any) -> None:
 @options.plot
 @options.fitting
 @options.reading
+@options.verbatim
 @options.jobs
 @options.as_json
 def validate(**given: Any) -> None:

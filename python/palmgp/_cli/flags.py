@@ -1,4 +1,4 @@
-"""The flags that describe a model."""
+"""The flags that describe a model, and what is asked of it."""
 
 from __future__ import annotations
 
@@ -10,11 +10,14 @@ import click
 
 @dataclass(frozen=True)
 class Fitting:
-    """The flags that `fit`, `fill` and `validate` share."""
+    """The flags of every command that fits."""
 
     #: A raster needs none.
     target: str | None
     inputs: tuple[str, ...]
+    covariates: tuple[str, ...]
+    warp: Literal["log", "sqrt", "auto"] | None
+    bounds: tuple[float | None, float | None] | None
     noise_var: str | None
     groups: str | None
     keep_outliers: bool
@@ -44,3 +47,20 @@ class Fitting:
         if self.target is None:
             raise click.MissingParameter(param_hint="'--target'", param_type="option")
         return self.target
+
+
+@dataclass(frozen=True)
+class Answers:
+    """What is predicted beside the mean and the standard deviation."""
+
+    quantiles: tuple[float, ...] = ()
+    exceeds: tuple[float, ...] = ()
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        """What follows the target's name in each result."""
+        quantiles = (f"q{level:.15g}" for level in self.quantiles)
+        return "mean", "std", *quantiles, *(f"exceeds_{limit:.15g}" for limit in self.exceeds)
+
+
+MEAN_AND_STD = Answers()

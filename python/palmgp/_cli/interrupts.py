@@ -1,11 +1,12 @@
-"""Ctrl-C while libraries load."""
+"""Ctrl-C while libraries load, and the signals that ask a program to end."""
 
 from __future__ import annotations
 
 import os
 import signal
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 
 @contextmanager
@@ -26,3 +27,23 @@ def exit_at_once() -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+class Ended(KeyboardInterrupt):
+    """Its argument is the signal's number."""
+
+
+@contextmanager
+def ending_tidily() -> Iterator[None]:
+    """SIGTERM and SIGHUP unwind as Ctrl-C does, which removes any file that is half written."""
+
+    def end(number: int, _: object) -> None:
+        raise Ended(number)
+
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    with ExitStack() as stack:
+        for number in numbers if threading.current_thread() is threading.main_thread() else ():
+            # Under nohup, SIGHUP is ignored.
+            if signal.getsignal(number) is signal.SIG_DFL:
+                stack.callback(signal.signal, number, signal.signal(number, end))
+        yield

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from .._base.types import Floats
+from .._data.arrays import as_given
 from .._estimators.loading import load_with_notes
 from .._estimators.regressor import PALMRegressor
+from . import models
 
 
 @dataclass(frozen=True)
@@ -28,12 +28,28 @@ class Notes:
     geographic: bool = False
     #: Their reference system, if the file gave one, in a form that pyproj reads.
     crs: str | None = None
+    #: The date that may be spread over several columns.
+    time: str | None = None
+    #: The inputs that need not be known.
+    covariates: list[str] = field(default_factory=list)
+    gap_words: list[str] = field(default_factory=list)
+    #: For the target and each input, the numbers that were taken for gaps unasked.
+    codes: dict[str, list[float]] = field(default_factory=dict)
+    never_negative: bool = False
 
 
 @dataclass(frozen=True)
 class Fitted:
     model: PALMRegressor
     notes: Notes
+
+    @classmethod
+    def of(cls, model: PALMRegressor, notes: Notes) -> Fitted:
+        """With what the model itself knows of its inputs."""
+        inputs = cls(model, notes).inputs
+        dated = [name for name, kind in zip(inputs, model._kinds, strict=False) if kind == "date"]
+        covariates = [inputs[column] for column in model._covariates]
+        return cls(model, replace(notes, dates=notes.dates or dated, covariates=covariates))
 
     @property
     def named(self) -> bool:
@@ -45,9 +61,22 @@ class Fitted:
             return [str(name) for name in self.model.feature_names_in_]
         return [f"x{position}" for position in range(self.model.n_features_in_)]
 
+    @property
+    def near(self) -> list[str]:
+        """The inputs without which there is no prediction."""
+        return [name for name in self.inputs if name not in self.notes.covariates]
+
+    @property
+    def categories(self) -> dict[str, tuple[str, ...]]:
+        """The labels of each input that holds text."""
+        kinds = zip(self.inputs, self.model._kinds, strict=False)
+        return {name: kind for name, kind in kinds if not isinstance(kind, str)}
+
     def labelled(self, X: Floats) -> Any:
         """X as the model expects it."""
-        return pd.DataFrame(X, columns=self.inputs) if self.named else X
+        if self.named:
+            return models.frame(X, self.inputs, self.categories)
+        return as_given(self.model, X)
 
     def save(self, path: Path) -> None:
         self.model._save(path, asdict(self.notes))
@@ -62,10 +91,9 @@ def load(path: Path) -> Fitted:
         )
     # Keys that a later version adds are ignored.
     notes = Notes(**{key: stored[key] for key in asdict(Notes()) if key in stored})
-    fitted = Fitted(model, notes)
-    if not _sound(notes, fitted.inputs):
+    if not _sound(notes, Fitted(model, notes).inputs):
         raise ValueError(f"{path} is damaged: its notes do not match its model. Fit it again.")
-    return fitted
+    return Fitted.of(model, notes)
 
 
 def _sound(notes: Notes, inputs: list[str]) -> bool:
@@ -78,7 +106,11 @@ def _sound(notes: Notes, inputs: list[str]) -> bool:
         and all(name in inputs for name in notes.coordinates)
         and isinstance(notes.geographic, bool)
         and isinstance(notes.crs, str | None)
-        and _finite(notes.nodata)
+        and notes.time in (None, *notes.dates)
+        and isinstance(notes.gap_words, list)
+        and all(isinstance(word, str) for word in notes.gap_words)
+        and isinstance(notes.codes, dict)
+        and all(map(_finite, (notes.nodata, *notes.codes.values())))
         and isinstance(notes.ranges, list)
         and len(notes.ranges) in (0, len(inputs))
         and all(_finite(ends) and len(ends) == 2 and ends[0] <= ends[1] for ends in notes.ranges)

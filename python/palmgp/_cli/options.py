@@ -15,7 +15,7 @@ import click
 
 from .._base.names import KERNELS, RECIPES
 from .._io.tables.choices import SUFFIXES, Reading
-from .flags import Fitting
+from .flags import Answers, Fitting
 
 Command = Callable[..., None]
 Decorator = Callable[[Command], Command]
@@ -62,10 +62,39 @@ def _number_or_tune(numbers: click.IntRange | click.FloatRange) -> Callable[...,
     return convert
 
 
-def _markers(_context: click.Context, _option: click.Parameter, values: list[float]) -> Any:
-    if any(map(math.isinf, values)):
-        raise click.BadParameter("it must be a finite number, such as -9999.")
-    return tuple(value for value in values if not math.isnan(value))
+def _finite(text: str) -> float | None:
+    try:
+        return number if math.isfinite(number := float(text)) else None
+    except ValueError:
+        return None
+
+
+def _markers(context: click.Context, _option: click.Parameter, texts: list[str]) -> Any:
+    """The one flag fills two fields of `Reading`."""
+    context.params["gap_words"] = tuple(text for text in texts if _finite(text) is None)
+    return tuple(number for number in map(_finite, texts) if number is not None)
+
+
+def _numbers(low: float, high: float, wanted: str) -> Callable[..., Any]:
+    def convert(_context: click.Context, _option: click.Parameter, texts: list[str]) -> Any:
+        numbers = [_finite(part) for text in texts for part in text.split(",")]
+        if not all(number is not None and low < number < high for number in numbers):
+            raise click.BadParameter(f"give {wanted}.")
+        return tuple(dict.fromkeys(numbers))
+
+    return convert
+
+
+def _bounds(_context: click.Context, _option: click.Parameter, text: str | None) -> Any:
+    if text is None:
+        return None
+    parts = [part.strip().lower() for part in text.split(",")]
+    if len(parts) != 2 or any(_finite(p) is None for p in parts if p not in ("", "inf", "-inf")):
+        raise click.BadParameter("give LOW,HIGH, such as 0,100. Either may be empty, as in '0,'.")
+    low, high = map(_finite, parts)
+    if low is not None and high is not None and low >= high:
+        raise click.BadParameter("the lower bound comes first, and must be below the upper.")
+    return None if low is None and high is None else (low, high)
 
 
 def _encoding(_context: click.Context, _option: click.Parameter, name: str | None) -> str | None:
@@ -127,11 +156,11 @@ reading = _gathered(
     Reading,
     click.option(
         "--nodata",
-        type=float,
         multiple=True,
-        metavar="NUMBER",
+        metavar="MARK",
         callback=_markers,
-        help="A number that marks gaps, such as -9999. May be repeated.",
+        help="A number or word that marks gaps, such as -9999 or ND. May be repeated. "
+        "With 'none', no number is taken for such a mark unasked.",
     ),
     click.option(
         "--decimal",
@@ -145,7 +174,33 @@ reading = _gathered(
         help="How to read 01/02/2024, if the file does not show it.",
     ),
     click.option("--encoding", metavar="NAME", callback=_encoding, help="A text file's code page."),
-    click.option("--sheet", metavar="NAME", help="A workbook's sheet. Default: the first table."),
+    click.option(
+        "--sheet", metavar="NAME", help="A workbook's sheet, a GeoPackage's layer or a zip's file."
+    ),
+)
+
+verbatim = click.option(
+    "--verbatim",
+    is_flag=True,
+    help="Write text such as =A1 as it is, though it may run as a formula.",
+)
+answers = _gathered(
+    "answers",
+    Answers,
+    click.option(
+        "--quantiles",
+        multiple=True,
+        metavar="0.05,0.95",
+        callback=_numbers(0, 1, "probabilities between 0 and 1, such as 0.05,0.95"),
+        help="Also give the values that a measurement stays below with these probabilities.",
+    ),
+    click.option(
+        "--exceeds",
+        multiple=True,
+        metavar="LIMIT",
+        callback=_numbers(-math.inf, math.inf, "a number, such as 50"),
+        help="Also give the chance that a measurement is above this. May be repeated.",
+    ),
 )
 
 fitting = _gathered(
@@ -156,7 +211,26 @@ fitting = _gathered(
         "--inputs",
         metavar="A,B",
         callback=_names,
-        help="The columns to predict it from. Default: the other numbers and dates.",
+        help="The columns to predict it from. Default: the coordinates and the time, "
+        "or else all numbers.",
+    ),
+    click.option(
+        "--covariates",
+        metavar="A,B",
+        callback=_names,
+        help="Columns that shift the target, but do not say what is near. They may hold text, and "
+        "have gaps. Default: those that help.",
+    ),
+    click.option(
+        "--warp",
+        type=click.Choice(["log", "sqrt", "auto"]),
+        help="Model a skewed target on this scale. Results are still in its own units.",
+    ),
+    click.option(
+        "--bounds",
+        metavar="LOW,HIGH",
+        callback=_bounds,
+        help="Keep the results within these. '0,' keeps them from being negative.",
     ),
     click.option("--noise-var", metavar="COL", help="A column of known noise variances."),
     click.option(

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,18 +11,18 @@ from tqdm import tqdm
 
 from .._base.types import Floats
 from .._io.messages import counted, listed, quoted, say
+from .._io.overlapping import ahead
 from .._io.tables.choices import Reading
 from .._io.tables.table import CHUNK_ROWS, Table
-from .._io.tables.values import Values
 from .._io.tables.writing import Block
+from .flags import MEAN_AND_STD, Answers
 from .notes import Fitted
+from .queries import Queries
 
 _MOST_GRID_POINTS = 10**9
 
 
-def result_names(
-    table: Table, target: str | None, parts: Sequence[str] = ("mean", "std")
-) -> list[str]:
+def result_names(table: Table, target: str | None, parts: Sequence[str]) -> list[str]:
     names = [f"{target or 'y'}_{part}" for part in parts]
     if clashes := [name for name in names if name in table.names]:
         raise ValueError(
@@ -33,12 +32,37 @@ def result_names(
     return names
 
 
-def predict(fitted: Fitted, X: Floats) -> tuple[Floats, Floats]:
-    """The mean and the standard deviation, which are NaN where an input is."""
-    mean, std = np.full((2, len(X)), np.nan)
-    if (rows := ~np.isnan(X).any(axis=1)).any():
-        mean[rows], std[rows] = fitted.model.predict(fitted.labelled(X[rows]), return_std=True)
-    return mean, std
+def predict(fitted: Fitted, X: Floats, answers: Answers = MEAN_AND_STD) -> Floats:
+    """A row for each of `answers.parts`, with NaN where an input other than a covariate is."""
+    found, model = np.full((len(answers.parts), len(X)), np.nan), fitted.model
+    rows = ~np.isnan(X[:, [*map(fitted.inputs.index, fitted.near)]]).any(axis=1)
+    if rows.any():
+        asked = fitted.labelled(X[rows])
+        parts = [*model.predict(asked, return_std=True)]
+        if answers.quantiles:
+            parts += [*model.predict_quantiles(asked, answers.quantiles).T]
+        found[:, rows] = parts + [model.predict_exceedance(asked, t) for t in answers.exceeds]
+    return found
+
+
+def observed(y: Floats, answers: Answers) -> Floats:
+    """The same for values that are known exactly."""
+    chances = [y > limit for limit in answers.exceeds]
+    return np.array([y, np.zeros(len(y)), *(y for _ in answers.quantiles), *chances])
+
+
+def lowest(found: Floats, answers: Answers) -> float:
+    """Of the means and the quantiles."""
+    values = np.delete(found[: 2 + len(answers.quantiles)], 1, axis=0)
+    return float(np.fmin.reduce(values, axis=None, initial=np.inf))
+
+
+def mind_sign(fitted: Fitted, least: float) -> None:
+    if least < 0 and fitted.notes.never_negative:
+        say(
+            f"{quoted(fitted.notes.target)} is never negative, but predictions go down to "
+            f"{least:.3g}. To prevent that, fit with --bounds 0, or with --warp auto."
+        )
 
 
 def say_unpredicted(count: int, first: str) -> None:
@@ -55,71 +79,45 @@ class Stream:
         reading: Reading,
         inputs: Sequence[str] = (),
         target: int | None = None,
+        answers: Answers = MEAN_AND_STD,
     ) -> None:
-        self._fitted, self._table = fitted, table
-        self._columns = _input_columns(fitted, table, inputs, target)
-        self.values = Values(
-            table, replace(reading, nodata=(*reading.nodata, *fitted.notes.nodata))
-        )
+        self._fitted, self._table, self._answers = fitted, table, answers
+        self.queries = Queries(fitted, table, reading, inputs, target)
         self.rows = self.predicted = 0
 
+    def _read(self) -> Iterator[tuple[pd.DataFrame, Floats, dict[int, Floats], str]]:
+        for chunk in self._table.chunks:
+            yield chunk, *self.queries.read(chunk), self.queries.values.decimal
+
     def __iter__(self) -> Iterator[Block]:
-        dated = [name in self._fitted.notes.dates for name in self._fitted.inputs]
-        first_gap = None
+        first_gap, least = None, np.inf
         # One bar serves the whole table, in place of the model's own for each chunk.
         self._fitted.model.verbose = False
         with tqdm(desc="Predicting", unit=" rows", delay=2, leave=False, disable=None) as bar:
-            for chunk in self._table.chunks:
-                columns, numbers = [], {}
-                for column, is_date in zip(self._columns, dated, strict=True):
-                    if not is_date:
-                        numbers[column] = self.values.numbers(chunk, column)
-                    columns.append(self.values.days(chunk, column) if is_date else numbers[column])
-                mean, std = predict(self._fitted, np.column_stack(columns))
-                gaps = np.isnan(mean)
+            for chunk, X, numbers, decimal in ahead(self._read()):
+                found = predict(self._fitted, X, self._answers)
+                gaps, least = np.isnan(found[0]), min(least, lowest(found, self._answers))
                 if gaps.any() and first_gap is None:
                     first_gap = self._table.place(chunk.index[gaps.argmax()])
                 self.rows += len(chunk)
                 self.predicted += int((~gaps).sum())
                 bar.update(len(chunk))
-                yield Block(chunk, numbers, (mean, std), self.values.decimal)
+                yield Block(chunk, numbers, [*found], decimal)
+        mind_sign(self._fitted, least)
         if not self.predicted:
             raise ValueError(
                 f"No row of {self._table.source} has all of the model's inputs, "
-                f"{listed(self._fitted.inputs)}. Fill them in."
+                f"{listed(self._fitted.near)}. Fill them in."
             )
         if first_gap:
             say_unpredicted(self.rows - self.predicted, first_gap)
 
 
-def _input_columns(
-    fitted: Fitted, table: Table, given: Sequence[str], target: int | None
-) -> list[int]:
-    expected = fitted.inputs
-    if given:
-        if len(given) != len(expected):
-            raise ValueError(
-                f"--inputs names {counted(len(given), 'column')}, and the model has "
-                f"{len(expected)}: {listed(expected)}. Name one for each, in that order."
-            )
-        return [table.find(name) for name in given]
-    if fitted.named or all(map(table.matches, expected)):
-        cure = f"If the inputs {listed(expected)} have other names here, give them with --inputs."
-        return [table.find(name, cure) for name in expected]
-    others = [column for column in range(len(table.names)) if column != target]
-    if len(others) != len(expected):
-        raise ValueError(
-            f"The model was fitted to {counted(len(expected), 'input')} without names. "
-            f"Choose them with --inputs, in order, from {listed(table.names)}."
-        )
-    say(f"The model's inputs have no names. Using {listed([table.names[c] for c in others])}.")
-    return others
-
-
 def grid(fitted: Fitted, counts: Sequence[int]) -> Table:
     """Evenly spaced points over the range of each input. The first input varies fastest."""
-    inputs, ranges = fitted.inputs, fitted.notes.ranges
-    if not ranges:
+    numbers = [name for name in fitted.inputs if name not in fitted.categories]
+    inputs = numbers if len(counts) == len(numbers) else fitted.near
+    if not (ranges := dict(zip(fitted.inputs, fitted.notes.ranges, strict=False))):
         raise ValueError(
             "--grid needs the ranges of the inputs, which only `palmgp fit` records. "
             "Give a table of points in its place."
@@ -137,7 +135,7 @@ def grid(fitted: Fitted, counts: Sequence[int]) -> Table:
         for start in range(0, total, CHUNK_ROWS):
             rows, columns = np.arange(start, min(start + CHUNK_ROWS, total)), {}
             for column, steps in enumerate(np.unravel_index(rows, counts, order="F")):
-                (low, high), last = ranges[column], counts[column] - 1
+                (low, high), last = ranges[inputs[column]], counts[column] - 1
                 share = steps / last if last else np.full(len(rows), 0.5)
                 columns[column] = low * (1 - share) + high * share
                 if inputs[column] in fitted.notes.dates:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import json
 import math
+from itertools import zip_longest
 from typing import Any
 
 import click
 import numpy as np
 import pandas as pd
 
+from .._fitted.summary import describe_effect
 from .notes import Fitted
 
 
@@ -18,6 +20,7 @@ def describe(fitted: Fitted) -> dict[str, Any]:
     ranges = {
         name: [_date(end) for end in ends] if name in notes.dates else ends
         for name, ends in zip(fitted.inputs, notes.ranges, strict=False)
+        if name not in fitted.categories
     }
     facts = {"target": notes.target, "inputs": fitted.inputs, "ranges": ranges}
     return {**facts, "nodata": notes.nodata, **fitted.model.summary()}
@@ -29,7 +32,12 @@ def show(report: dict[str, Any], as_json: bool) -> None:
         return
     width = max(map(len, report))
     for name, value in report.items():
-        click.echo(f"{name:{width}}  {_readable(value)}")
+        is_effects = name == "covariates" and isinstance(value, dict)
+        lines = (
+            [describe_effect(*pair) for pair in value.items()] if is_effects else [_readable(value)]
+        )
+        for line, title in zip_longest(lines, [name], fillvalue=""):
+            click.echo(f"{title:{width}}  {line}")
 
 
 def _date(days: float) -> str:
@@ -53,6 +61,6 @@ def _readable(value: Any) -> str:
     if isinstance(value, dict):
         spans = (f"{name} {' to '.join(map(_readable, ends))}" for name, ends in value.items())
         return ", ".join(spans) or "-"
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return ", ".join(map(_readable, value)) or "-"
     return f"{value:.5g}" if isinstance(value, float) else "-" if value is None else str(value)

@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._base.types import Floats
+from .._base.types import Floats, Mask
+from .._estimators.covariates import helpful
 from .._io.messages import counted, listed, quoted, say
-from .._io.tables import axes, spelling
 from .._io.tables.choices import Reading
 from .._io.tables.table import Table
-from .._io.tables.values import Values
+from . import models, roles
+from .columns import Column, Columns
 from .flags import Fitting
 from .notes import Notes
 
-_IDENTIFIER = re.compile(r"(.*[ _.])?id|fid|objectid|index|row|unnamed: \d+|__index_level_\d+__")
-_COMMON_MARKERS = (-999.0, -999.9, -9999.0, -99999.0, -32768.0)
+#: Covariates are tried on so many rows, and so many at once.
+_TRIAL_ROWS, _MOST_TRIED = 10_000, 40
 
 
 @dataclass(frozen=True)
@@ -30,197 +31,216 @@ class Training:
     numbers: dict[int, Floats]
     decimal: str
     inputs: list[str]
+    #: The labels of the inputs that hold text. X has each one's place among them, or -1.
+    categories: dict[str, list[str]]
     X: Floats
     y: Floats
     noise_var: Floats | None
     groups: NDArray[np.str_] | None
-    usable: NDArray[np.bool_]
+    usable: Mask
     left_out: dict[str, str]
+    #: Whether the estimator may make covariates of more than those in the notes.
+    is_open: bool
     notes: Notes
 
 
 def prepare(
-    table: Table, reading: Reading, flags: Fitting, coordinates_only: bool = False
+    table: Table,
+    reading: Reading,
+    flags: Fitting,
+    jobs: int | None = None,
+    *,
+    coordinates_only: bool = False,
+    also: Sequence[str] = (),
+    fills: bool = False,
 ) -> Training:
-    """`coordinates_only` is for a grid, on which no other column is known."""
+    """With `fills`, the rows that have no target will be predicted.
+
+    `coordinates_only` is for a map, on which no other column is known but those in `also`.
+    """
     outcome = table.find(flags.required_target())
     noise, group = (
         None if name is None else table.find(name) for name in (flags.noise_var, flags.groups)
     )
-    named = [table.find(name) for name in flags.inputs]
-    taken = [outcome, *(column for column in (noise, group) if column is not None), *named]
+    given = [table.find(name) for name in flags.covariates]
+    inputs = [column for column in map(table.find, flags.inputs) if column not in given]
+    taken = [outcome, *(c for c in (noise, group) if c is not None), *inputs, *given]
     if twice := [table.names[column] for column in taken if taken.count(column) > 1]:
         raise ValueError(
-            f"{quoted(twice[0])} is named twice among --target, --inputs, --noise-var and "
-            "--groups. Give each column one part."
+            f"{quoted(twice[0])} is named twice among --target, --inputs, --covariates, "
+            "--noise-var and --groups. Give each column one part."
         )
-    cells, values = table.whole(), Values(table, reading)
-    y = values.numbers(cells, outcome)
-    if np.isnan(y).all():
-        raise ValueError(
-            f"{quoted(table.names[outcome])} has no values, so there is nothing to fit."
-        )
+    columns = Columns(table, reading)
+    target = columns.number(outcome)
+    columns.say_readings(target)
+    _check_target(columns, target, flags)
 
-    left_out: dict[str, str] = {}
-    if named:
-        columns = {column: _read(values, cells, column) for column in named}
+    free = [column for column in range(len(table.names)) if column not in taken]
+    if flags.inputs:
+        parts = roles.named(columns, inputs, flags)
+        given += [column for column in map(table.find, also) if column in free]
+    elif coordinates_only:
+        parts = roles.for_map(columns, free, target, flags, also)
     else:
-        columns, left_out = _default_inputs(table, cells, values, taken, y)
-    place, geographic = _coordinates(table, columns, flags)
-    if coordinates_only and place and not named:
-        columns = {column: columns[column] for column in place}
+        parts = roles.found(columns, free, target, flags, fills)
+    left_out = {
+        table.names[c] or f"column {c + 1}": why for c, why in sorted(parts.left_out.items())
+    }
     for name, reason in left_out.items():
-        say(f"Left out the column {quoted(name)}: {reason}.")
-    if not columns:
+        if not (name.startswith("column ") and reason == "it is empty"):
+            say(f"Left out the column {quoted(name)}: {reason}.")
+    if not parts.near:
         raise ValueError(
             f"{table.source} has no column of numbers or dates to use as an input. "
             "Add one, or choose with --inputs."
         )
-    names = [table.names[column] for column in columns]
-    for name in names:
-        table.find(name)  # Prediction could not tell two inputs of one name apart.
-    dates = [column for column in columns if values.kind(cells, column) == "date"]
+    for column in parts.near:
+        columns.say_readings(column)
+    variances = [] if noise is None else [_variances(columns, noise, target)]
+    usable = _usable_rows(columns, [target, *parts.near, *variances])
 
-    needed = {outcome: y, **columns}
-    if noise is not None:
-        needed[noise] = values.numbers(cells, noise)
-        if (negative := (needed[noise] < 0) & ~np.isnan(y)).any():
-            raise ValueError(
-                f"{table.source}, {table.place(cells.index[negative.argmax()])}: "
-                f"{quoted(table.names[noise])} is negative. --noise-var takes variances."
-            )
-    usable = _usable_rows(table, cells, needed)
-    X = np.column_stack(list(columns.values()))
-    notes = Notes(
-        target=table.names[outcome],
-        dates=[table.names[column] for column in dates],
-        ranges=np.column_stack([np.nanmin(X, axis=0), np.nanmax(X, axis=0)]).tolist(),
-        nodata=list(reading.nodata),
-        coordinates=[table.names[column] for column in place],
-        geographic=geographic,
-    )
+    useful = _helpful(parts, target, usable, flags, jobs)
+    if idle := [column.name for column in parts.candidates if column not in useful]:
+        left_out |= dict.fromkeys(idle, "it does not help")
+        say(f"Left out what does not help to predict: {listed(idle)}.")
+    covariates = [*parts.covariates, *map(columns.read, given), *useful]
+    covariates = [_as_fitted(columns, column, usable) for column in covariates]
+    used = [*parts.near, *covariates]
+    for column in used:
+        if len(column.sources) == 1:
+            table.find(column.name)  # Prediction could not tell two inputs of one name apart.
     return Training(
-        cells=cells,
-        numbers={column: needed[column] for column in needed if column not in dates},
-        decimal=values.decimal,
-        inputs=names,
-        X=X,
-        y=y,
-        noise_var=None if noise is None else needed[noise],
-        groups=None if group is None else _labels(table, cells, group, usable),
+        cells=columns.cells,
+        numbers={c.sources[0]: c.values for c in (target, *used, *variances) if c.kind == "number"},
+        decimal=columns.values.decimal,
+        inputs=[column.name for column in used],
+        categories=_categories(used),
+        X=np.column_stack([column.values for column in used]),
+        y=target.values,
+        noise_var=variances[0].values if variances else None,
+        groups=None if group is None else _labels(columns, group, usable),
         usable=usable,
         left_out=left_out,
-        notes=notes,
+        is_open=parts.is_open and not given and all(c.kind == "category" for c in covariates),
+        notes=_notes(parts, target, covariates, reading),
     )
 
 
-def _coordinates(
-    table: Table, columns: dict[int, Floats], flags: Fitting
-) -> tuple[list[int], bool]:
-    """The inputs that run east and north, and whether they are degrees."""
-    if flags.lonlat:
-        place = [table.find(name) for name in flags.lonlat]
-        if unused := [table.names[column] for column in place if column not in columns]:
-            raise ValueError(f"--lonlat names {quoted(unused[0])}. Add it to --inputs.")
-        return place, True
-    for pair in axes.pairs({column: table.names[column] for column in columns}):
-        geographic = pair.degrees and axes.in_degrees(columns[pair.east], columns[pair.north])
-        return [pair.east, pair.north], geographic
-    return [], False
+def _notes(parts: roles.Roles, target: Column, covariates: list[Column], reading: Reading) -> Notes:
+    used, place, time = [*parts.near, *covariates], parts.place, parts.time
+    return Notes(
+        target=target.name,
+        dates=[column.name for column in used if column.kind == "date"],
+        time=time.name if time and any(time.sources == own.sources for own in used) else None,
+        ranges=[[float(np.nanmin(own.values)), float(np.nanmax(own.values))] for own in used],
+        nodata=list(reading.nodata),
+        gap_words=list(reading.gap_words),
+        codes={column.name: [*column.codes] for column in (target, *used) if column.codes},
+        coordinates=[column.name for column in place.columns] if place else [],
+        geographic=bool(place and place.geographic),
+        crs=place.crs if place else None,
+        covariates=[column.name for column in covariates],
+        never_negative=bool(np.nanmin(target.values) >= 0),
+    )
 
 
-def _labels(
-    table: Table, cells: pd.DataFrame, column: int, usable: NDArray[np.bool_]
-) -> NDArray[np.str_]:
+def _check_target(columns: Columns, target: Column, flags: Fitting) -> None:
+    y, (low, high) = target.values, flags.bounds or (None, None)
+    if not target.known.any():
+        raise ValueError(f"{quoted(target.name)} has no values, so there is nothing to fit.")
+    gap = "or give it to --nodata if it marks a gap"
+    for applies, bad, reason in (
+        (low is not None, y < (low or 0), f"is below --bounds. Correct it, widen them, {gap}."),
+        (high is not None, y > (high or 0), f"is above --bounds. Correct it, widen them, {gap}."),
+        (
+            flags.warp in ("log", "sqrt"),
+            y < 0,
+            f"is negative, which --warp {flags.warp} cannot take. Correct it, use no warp, {gap}.",
+        ),
+        (flags.warp == "log", y == 0, "has no logarithm. --warp auto and --warp sqrt take zeros."),
+    ):
+        if applies and bad.any():
+            columns.table.refuse(columns.cells[target.sources[0]], bad, reason)
+
+
+def _variances(columns: Columns, column: int, target: Column) -> Column:
+    own = columns.number(column)
+    columns.say_readings(own)
+    if (negative := (own.values < 0) & target.known).any():
+        raise ValueError(
+            f"{columns.table.source}, {columns.place(negative)}: "
+            f"{quoted(own.name)} is negative. --noise-var takes variances."
+        )
+    return own
+
+
+def _helpful(
+    parts: roles.Roles, target: Column, usable: Mask, flags: Fitting, jobs: int | None
+) -> list[Column]:
+    rows = np.flatnonzero(usable)
+    if len(rows) > _TRIAL_ROWS:
+        rows = np.sort(np.random.default_rng(flags.seed).choice(rows, _TRIAL_ROWS, replace=False))
+    y, place = target.values[rows], parts.place
+    lonlat = [column.name for column in place.columns] if place and place.geographic else []
+    names = [column.name for column in (*parts.near, *parts.candidates)]
+    waiting = [c for c in parts.candidates if names.count(c.name) == 1 and c.known[rows].any()]
+    kept: list[Column] = []
+    while waiting:
+        tried, waiting = kept + waiting[:_MOST_TRIED], waiting[_MOST_TRIED:]
+        used = [*parts.near, *tried]
+        X = np.column_stack([column.values[rows] for column in used])
+        frame = models.frame(X, [column.name for column in used], _categories(used))
+        estimator = models.estimator(flags, lonlat, [column.name for column in tried], jobs)
+        found = helpful(estimator, frame, y)
+        kept = [column for column in tried if column.name in found][:_MOST_TRIED]
+    return kept
+
+
+def _categories(columns: list[Column]) -> dict[str, list[str]]:
+    return {column.name: column.labels for column in columns if column.kind == "category"}
+
+
+def _as_fitted(columns: Columns, column: Column, usable: Mask) -> Column:
+    """A covariate, of whose categories only those in the fitted rows are known."""
+    if not column.known[usable].any():
+        raise ValueError(
+            f"{quoted(column.name)} has no value in any row that is fitted. Leave it out."
+        )
+    columns.say_readings(column)
+    if column.kind != "category":
+        return column
+    seen = np.unique(column.values[usable & column.known])
+    places = np.where(np.isin(column.values, seen), np.searchsorted(seen, column.values), -1)
+    labels = [column.labels[int(place)] for place in seen]
+    return replace(column, values=np.where(column.known, places, np.nan), labels=labels)
+
+
+def _labels(columns: Columns, column: int, usable: Mask) -> NDArray[np.str_]:
     """As text, since 007 and 7 may be two stations, and NA a third."""
-    labels = np.array(["" if pd.isna(cell) else str(cell).strip() for cell in cells[column]])
+    labels = np.array(
+        ["" if pd.isna(c) else str(c).strip() for c in columns.cells[column].tolist()]
+    )
     if (blank := usable & (labels == "")).any():
         raise ValueError(
-            f"{table.source}, {table.place(cells.index[blank.argmax()])}: "
-            f"{quoted(table.names[column])} is empty. --groups needs a label in every row."
+            f"{columns.table.source}, {columns.place(blank)}: "
+            f"{quoted(columns.table.names[column])} is empty. --groups needs a label in every row."
         )
     return labels
 
 
-def _read(values: Values, cells: pd.DataFrame, column: int) -> Floats:
-    read = values.days if values.kind(cells, column) == "date" else values.numbers
-    return read(cells, column)
-
-
-def _default_inputs(
-    table: Table, cells: pd.DataFrame, values: Values, taken: list[int], y: Floats
-) -> tuple[dict[int, Floats], dict[str, str]]:
-    """The columns worth fitting, and for each of the others the reason that it is not."""
-    columns, reasons = {}, {}
-    results = [spelling.folded(f"{table.names[taken[0]]}_{part}") for part in ("mean", "std")]
-    for column, name in enumerate(map(spelling.folded, table.names)):
-        if column in taken:
-            continue
-        kind = values.kind(cells, column)
-        if kind == "empty":
-            if name:
-                reasons[column] = "it is empty"
-        elif kind == "text":
-            reasons[column] = f"it holds text, such as {quoted(_example(cells[column]))}"
-        elif not name:
-            reasons[column] = "it has no name"
-        elif name in results:
-            reasons[column] = "it holds earlier predictions"
-        elif _IDENTIFIER.fullmatch(name) or (kind == "number" and _holds_codes(cells[column])):
-            reasons[column] = "it looks like an identifier"
-        else:
-            numbers = _read(values, cells, column)
-            if reason := _flaw(numbers, y):
-                reasons[column] = reason
-            else:
-                columns[column] = numbers
-    counters = [column for column, numbers in columns.items() if _counts_rows(numbers)]
-    # With nothing else to go on, a counter is the time axis of a series.
-    for column in counters[1:] if len(counters) == len(columns) else counters:
-        reasons[column] = "it only numbers the rows"
-        del columns[column]
-    return columns, {table.names[c] or f"column {c + 1}": reasons[c] for c in sorted(reasons)}
-
-
-def _example(cells: pd.Series) -> object:
-    return next((cell for cell in cells.dropna() if spelling.is_word(cell)), "")
-
-
-def _holds_codes(cells: pd.Series) -> bool:
-    """Leading zeros mark a code. Two digits are exempt, since months and hours are padded too."""
-    text = spelling.plain(cells)
-    return bool(text.str.fullmatch("0[0-9]{2,}").any() and text.str.fullmatch("[0-9]*").all())
-
-
-def _flaw(numbers: Floats, y: Floats) -> str | None:
-    missing, gaps = np.isnan(numbers), np.isnan(y)
-    if missing[~gaps].mean() > 0.5:
-        return "it is empty in most rows"
-    if np.ptp(numbers[~missing & ~gaps]) == 0:
-        return "it is constant"
-    if gaps.sum() > 1 and missing[gaps].all() and missing[~gaps].mean() < 0.5:
-        return "it is empty wherever the target is"
-    return None
-
-
-def _counts_rows(numbers: Floats) -> bool:
-    return bool(numbers[0] in (0, 1) and (np.diff(numbers) == 1).all())
-
-
-def _usable_rows(table: Table, cells: pd.DataFrame, needed: dict[int, Floats]) -> NDArray[np.bool_]:
-    usable = np.ones(len(cells), dtype=bool)
-    for column, numbers in needed.items():
-        name = quoted(table.names[column])
-        if (lost := usable & np.isnan(numbers)).any():
-            first = table.place(cells.index[lost.argmax()])
-            say(f"Not fitting {counted(lost.sum(), 'row')} with no {name} (first at {first}).")
+def _usable_rows(columns: Columns, needed: list[Column]) -> Mask:
+    usable = np.ones(len(columns.cells), dtype=bool)
+    for column in needed:
+        if (lost := usable & ~column.known).any():
+            say(
+                f"Not fitting {counted(lost.sum(), 'row')} with no {quoted(column.name)} "
+                f"(first at {columns.place(lost)})."
+            )
         usable &= ~lost
-        if usable.any() and (lowest := numbers[usable].min()) in _COMMON_MARKERS:
-            say(f"Warning: {name} holds {lowest:g}. If that marks gaps, give --nodata {lowest:g}.")
     if usable.sum() < 2:
         raise ValueError(
-            f"{table.source} has {counted(usable.sum(), 'row')} with all of "
-            f"{listed([table.names[column] for column in needed])}, and a fit needs at least 2. "
+            f"{columns.table.source} has {counted(usable.sum(), 'row')} with all of "
+            f"{listed([column.name for column in needed])}, and a fit needs at least 2. "
             "Add data, or choose fewer --inputs."
         )
     return usable

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import click
 
@@ -22,6 +23,6 @@ def quoted(value: object) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def listed(names: Sequence[str]) -> str:
+def listed(names: Sequence[object], word: Callable[[Any], str] = quoted) -> str:
     more = len(names) - _MOST_LISTED
-    return ", ".join(map(quoted, names[:_MOST_LISTED])) + (f" and {more} more" if more > 0 else "")
+    return ", ".join(map(word, names[:_MOST_LISTED])) + (f" and {more:,} more" if more > 0 else "")

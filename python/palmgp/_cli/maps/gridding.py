@@ -57,7 +57,7 @@ def grid(
     as_json: bool,
 ) -> None:
     with open_table(data, reading) as table:
-        rows = training.prepare(table, reading, flags, coordinates_only=True)
+        rows = training.prepare(table, reading, flags, jobs, coordinates_only=True)
     known = _with_coordinates(rows.notes, rows.inputs, "Name them, east first, with --inputs.")
     systems = frames.systems(frame, known)
     rows = replace(rows, notes=replace(known, geographic=places.in_degrees(systems.of_points)))

@@ -22,7 +22,7 @@ _SPELLINGS = (
     ("x", "y"),
     ("e", "n"),
 )
-_DEGREES, _INITIALS = 1, 4
+_DEGREES, _LETTERS, _INITIALS = 1, 3, 4
 # What may stand beside a short word. With anything else, `x_speed` would be a coordinate.
 _FILLER = (
     "loc|location|locations|coord|coords|coordinate|coordinates|coor|co|ord|koord|koordinate"
@@ -66,6 +66,18 @@ def pairs(names: Mapping[int, str]) -> list[Pair]:
     if {"coords.x1", "coords.x2"} <= by_name.keys():
         found.append(Pair(by_name["coords.x1"], by_name["coords.x2"], False))
     return found
+
+
+def degrees_of(name: str) -> int | None:
+    """0 if the name says longitude, and 1 if it says latitude."""
+    found = (_rest(name, spelling, _DEGREES) is not None for spelling in _SPELLINGS[_DEGREES])
+    return next((axis for axis, is_found in enumerate(found) if is_found), None)
+
+
+def is_third(name: str, east: str) -> bool:
+    """Whether a name is to z as `east` is to x."""
+    rest = _rest(east, "x", _LETTERS)
+    return rest is not None and rest == _rest(name, "z", _LETTERS)
 
 
 def in_degrees(east: Floats, north: Floats) -> bool:

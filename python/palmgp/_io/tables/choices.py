@@ -17,3 +17,10 @@ class Reading:
     date_order: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    #: Words that mark gaps, as the numbers in `nodata` do.
+    gap_words: tuple[str, ...] = ()
+
+    @property
+    def guesses_codes(self) -> bool:
+        """Whether a number such as -9999 may be taken for a gap unasked."""
+        return "none" not in map(str.lower, self.gap_words)

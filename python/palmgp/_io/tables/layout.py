@@ -1,103 +1,125 @@
-"""Finds the header and the data among the rows of a text file or a sheet."""
+"""Turns the rows below a header into even chunks of data."""
 
 from __future__ import annotations
 
-import statistics
-from collections.abc import Iterator, Sequence
-from itertools import chain, islice
-from typing import Any
+import re
+from collections.abc import Iterable, Iterator, Sequence
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyarrow import compute as pc
 
-from ..messages import counted, quoted, say
-from .spelling import folded, is_blank, is_value, is_word
-from .table import Dialect, Table
+from ..messages import counted, say
+from . import footers
+from .spelling import BLANKS, is_blank, is_comment, is_value, is_word
+from .table import SPACES, Row, Table
 
-#: A row's number in the file, and its cells.
-Row = tuple[int, list[Any]]
-
-_SAMPLE_ROWS = 200
-_TOTALS = frozenset({"total", "totals", "grand total", "sum"})
-
-
-def from_rows(
-    source: str, rows: Iterator[Row], chunk_rows: int | None, dialect: Dialect | None = None
-) -> Table:
-    rows = (row for row in rows if not all(map(is_blank, row[1])))
-    sample = list(islice(rows, _SAMPLE_ROWS))
-    if not sample:
-        raise ValueError(f"{source} is empty. It needs a row of column names, then the data.")
-    at = _header_position([cells for _, cells in sample])
-    number, cells = sample[at]
-    header = ["" if cell is None else str(cell) for cell in cells]
-    table = Table(source, header, iter(()), dialect)
-    if not any(map(is_word, cells)):
-        raise ValueError(
-            f"{source} has no header: {table.place(number)} holds values. "
-            "Add a row of column names above it."
-        )
-    if at:
-        say(f"Left out {counted(at, 'row')} above the header, which is {table.place(number)}.")
-    body = _without_totals(table, _even(table, chain(sample[at + 1 :], rows)))
-    table.chunks = _chunks(body, chunk_rows)
-    return table
+#: Survey software marks the start of each line or segment so.
+_SEGMENT = re.compile(r"(?i)>.*|(?:line|tie) \S+")
 
 
-def _header_position(rows: Sequence[list[Any]]) -> int:
-    """The row with the most names, among those above the data."""
-    filled = [sum(not is_blank(cell) for cell in row) for row in rows]
-    usual, width = statistics.median_high(filled), statistics.mode(map(len, reversed(rows)))
-    best, most = 0, 0.0
-    for position, row in enumerate(rows):
-        comment = str(row[0]).startswith("#")
-        names = sum(map(is_word, row)) - 0.5 * comment
-        full = filled[position] >= usual and not comment
-        if position and full and any(map(is_value, row)) and filled[best] >= usual:
-            break
-        # A title is split at its commas too, and may then be wider than the table.
-        if filled[position] > width and position + 1 < len(rows):
-            following = rows[position + 1]
-            if not any(map(is_value, following)):
+def frame(columns: Iterable[pa.Array], numbers: Sequence[int]) -> pd.DataFrame:
+    cells = dict(enumerate(map(pd.arrays.ArrowExtensionArray, columns)))
+    return pd.DataFrame(cells, index=numbers, copy=False)
+
+
+def chunks(
+    table: Table, batches: Iterable[list[Row] | pd.DataFrame], size: int | None
+) -> Iterator[pd.DataFrame]:
+    """A batch is either rows of any width, or a frame of the table's."""
+    held = None
+    for more in _frames(table, batches):
+        held = more if held is None else pd.concat([held, more])
+        while size and len(held) >= size + footers.ROWS_NEEDED:
+            yield held.iloc[:size]
+            held = held.iloc[size:]
+    if held is None or (held := footers.without(table, held)).empty:
+        raise ValueError(f"{table.source} has a header but no rows of data.")
+    for start in range(0, len(held), size or len(held)):
+        yield held.iloc[start : start + (size or len(held))]
+
+
+def _frames(table: Table, batches: Iterable[list[Row] | pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    evener = _Evener(table)
+    for batch in batches:
+        if isinstance(batch, pd.DataFrame):
+            if not evener.notes and _all_data(table, batch):
+                yield batch
                 continue
-        if names > most:
-            best, most = position, names
-    return best
+            batch = list(zip(batch.index, batch.to_numpy(object).tolist(), strict=True))
+        if rows := [row for row in map(evener.even, batch) if row]:
+            numbers, cells = zip(*rows, strict=True)
+            if table.dialect:
+                yield frame(map(pa.array, zip(*cells, strict=True)), list(numbers))
+            else:
+                yield pd.DataFrame(list(cells), index=list(numbers), dtype=object)
+    for what, numbers_left in (("comment", evener.comments), ("closing note", evener.notes)):
+        if numbers_left:
+            first = table.place(numbers_left[0][0])
+            say(f"Left out {counted(len(numbers_left), what)} (first at {first}).")
 
 
-def _even(table: Table, rows: Iterator[Row]) -> Iterator[Row]:
-    """Rows of the header's width, without the repeats of it that joining files leaves."""
-    width = len(table.header)
-    for number, cells in rows:
+def _all_data(table: Table, cells: pd.DataFrame) -> bool:
+    """Whether no row is blank or the header again."""
+    blank, repeat = np.ones((2, len(cells)), dtype=bool)
+    for column, name in enumerate(table.header):
+        text = pa.array(cells[column])
+        if blank.any():
+            blank &= np.asarray(pc.equal(pc.utf8_trim(text, BLANKS), ""))
+        if repeat.any():
+            repeat &= np.asarray(pc.equal(text, name))
+    return not (blank | repeat).any()
+
+
+class _Evener:
+    """Gives rows the header's width, and sets aside those that are not data."""
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self._spaced = table.dialect is not None and table.dialect.delimiter == SPACES
+        self.comments: list[Row] = []
+        #: Prose that does not fit the columns. It may only close the table.
+        self.notes: list[Row] = []
+
+    def even(self, row: Row) -> Row | None:
+        table, (number, cells), width = self._table, row, len(self._table.header)
+        if all(map(is_blank, cells)):
+            return None
+        if self._is_remark(cells):
+            self.comments.append(row)
+            return None
+        if not all(map(is_blank, cells[width:])) or (self._spaced and len(cells) < width):
+            if sum(map(is_word, cells)) <= 2 * sum(map(is_value, cells)):
+                raise self._uneven(row)
+            self.notes.append(row)
+            return None
+        if self.notes and any(map(is_value, cells)):
+            raise self._uneven(self.notes[0])
         if len(cells) != width:
-            if not all(map(is_blank, cells[width:])):
-                raise ValueError(
-                    f"{table.source}, {table.place(number)}: there are {len(cells)} cells, but the "
-                    f"header has {width}. Name every column, and quote cells that hold the "
-                    "separator."
-                )
             cells = (cells + ["" if table.dialect else None] * width)[:width]
         if cells == table.header:
             say(f"Left out {table.place(number)}, which repeats the header.")
-        else:
-            yield number, cells
+            return None
+        return number, cells
 
+    def _is_remark(self, cells: list[str]) -> bool:
+        """A label such as #12 begins a row of data."""
+        if is_comment(cells[0]) and not any(map(is_value, cells)):
+            return True
+        if self._spaced:
+            if cells[0].startswith("# "):
+                return True
+            if len(cells) < 4 and not is_value(cells[0]) and _SEGMENT.fullmatch(" ".join(cells)):
+                return True
+        return len(cells) != len(self._table.header) and is_comment(cells[0])
 
-def _without_totals(table: Table, rows: Iterator[Row]) -> Iterator[Row]:
-    """A closing row of sums would otherwise be fitted as one wild observation."""
-    last = next(rows, None)
-    if last is None:
-        raise ValueError(f"{table.source} has a header but no rows of data.")
-    for row in rows:
-        yield last
-        last = row
-    label = next(cell for cell in last[1] if not is_blank(cell))
-    if folded(label).rstrip(":") in _TOTALS:
-        say(f"Left out {table.place(last[0])}, the closing {quoted(label)} row.")
-    else:
-        yield last
-
-
-def _chunks(rows: Iterator[Row], size: int | None) -> Iterator[pd.DataFrame]:
-    while chunk := list(islice(rows, size)):
-        numbers, cells = zip(*chunk, strict=True)
-        yield pd.DataFrame(list(cells), index=list(numbers), dtype=object)
+    def _uneven(self, row: Row) -> ValueError:
+        table, (number, cells) = self._table, row
+        cure = "Name every column, and quote cells that hold the separator."
+        if self._spaced:
+            cure = "Write NaN in each gap, and quote cells that hold a space."
+        return ValueError(
+            f"{table.source}, {table.place(number)}: there are {len(cells)} cells, but the "
+            f"table has {counted(len(table.header), 'column')}. {cure}"
+        )

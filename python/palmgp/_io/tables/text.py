@@ -1,119 +1,152 @@
-"""Reads delimited text, working out its encoding and its separator."""
+"""Reads text in columns, working out what separates them."""
 
 from __future__ import annotations
 
-import codecs
 import csv
-import gzip
 import io
-import zlib
+import re
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from itertools import chain, islice
+from typing import IO
 
-from ..messages import say
-from . import layout
-from .table import CHUNK_ROWS, Dialect, Table
+import pandas as pd
+import pyarrow as pa
+from pyarrow import compute as pc
+from pyarrow import csv as arrow_csv
 
-# UTF-32 is first because its little-endian mark begins with that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
+from . import decoding, geoeas, headers, layout, limits
+from .packing import Content
+from .spaced import Spacing
+from .spelling import is_comment, is_value
+from .table import CHUNK_ROWS, SPACES, Dialect, Row, Table
+
 # The comma is last, so that it loses a tie: it may be the decimal mark.
 _DELIMITERS = "\t;|,"
-_NOT_A_TABLE = "is not a table. Give a CSV, TSV, Parquet or xlsx file."
-_BLOCK = 1 << 16
-#: Outlines of regions make cells far longer than the csv module allows by default.
-_LONGEST_CELL = 1 << 26
+_SAMPLE_LINES, _MOST_COMMENTS = 400, 20_000
+_BLOCK = 2 * limits.MIB
+_ASCII_GRID = re.compile(r"\s*(ncols\s+\d+\s+nrows|DSAA\s)", re.IGNORECASE)
 
 
-def read(path: Path, source: str, encoding: str | None) -> Table:
-    csv.field_size_limit(_LONGEST_CELL)
-    encoding = _encoding(path, source, encoding)
-    with _text(path, source, encoding) as text:
-        sample = text.readlines(_BLOCK)
-    if any("\0" in line for line in sample):
-        raise ValueError(f"{source} {_NOT_A_TABLE}")
+def read(content: Content, encoding: str | None, stack: ExitStack) -> Table:
+    csv.field_size_limit(limits.LINE_BYTES)
+    source, encoding = content.source, decoding.encoding_of(content, encoding)
+    text = stack.enter_context(decoding.opened(content, encoding))
+    sample = _sample(text)
+    if any("\0" in line for line in sample) or _ASCII_GRID.match("".join(sample[:2])):
+        raise decoding.not_a_table(source)
     newline = "\r\n" if sample and sample[0].endswith("\r\n") else "\n"
-    dialect = Dialect(max(_DELIMITERS, key=lambda d: _evenness(sample, d)), encoding, newline)
-    return layout.from_rows(source, _rows(path, source, dialect), CHUNK_ROWS, dialect)
+    names = geoeas.names(sample)
+    skipped = len(names) + 2 if names else 0
+    sample = sample[skipped:]
+    dialect = Dialect(_delimiter(sample), encoding, newline)
+    spacing = Spacing(sample) if dialect.delimiter == SPACES else None
+    reader = _Reader(source, text, dialect.delimiter, spacing, skipped)
+    rows = reader.split(sample)
+    if names:
+        table = Table(source, names, iter(()), dialect)
+    else:
+        table, rows = headers.read(source, rows, dialect, content.name)
+    table.chunks = layout.chunks(table, chain([rows], reader.rest(len(table.header))), CHUNK_ROWS)
+    table.text_bytes = content.stored
+    return table
 
 
-@contextmanager
-def _bytes(path: Path, source: str) -> Iterator[io.BufferedReader | gzip.GzipFile]:
-    with path.open("rb") as file:
-        try:
-            yield gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-        except (EOFError, gzip.BadGzipFile, zlib.error) as error:
-            raise ValueError(
-                f"{source} is cut short or damaged ({error}). Copy it again."
-            ) from None
+def _sample(lines: Iterable[str]) -> list[str]:
+    sample, count, size = [], 0, 0
+    for line in islice(lines, _MOST_COMMENTS):
+        sample.append(line)
+        count += bool(line.strip()) and not is_comment(line)
+        size += len(line)
+        if count >= _SAMPLE_LINES or (count > 4 and size > limits.MIB):
+            break
+    return sample
 
 
-@contextmanager
-def _text(path: Path, source: str, encoding: str) -> Iterator[io.TextIOWrapper]:
-    with _bytes(path, source) as file, io.TextIOWrapper(file, encoding, newline="") as text:
-        try:
-            yield text
-        except UnicodeError:
-            raise ValueError(
-                f"{source} is not valid {encoding}. Name its encoding with --encoding."
-            ) from None
+def _delimiter(sample: list[str]) -> str:
+    lines = [line for line in sample if line.strip() and not is_comment(line)] or sample
+    even = {mark: _evenness(csv.reader(lines, delimiter=mark)) for mark in _DELIMITERS}
+    best = max(even, key=lambda mark: even[mark] or (0 if mark == "," else -1))
+    words = [line.split() for line in lines]
+    if best == ",":
+        # In "1,5  2,25", the commas are decimal marks.
+        even[best] -= sum(
+            sum(map(is_value, row)) > 1
+            and "," in "".join(row)
+            and all(is_value(word) and word[-1] != "," for word in row if "," in word)
+            for row in words
+        )
+    if best == "\t" or not even[best]:
+        return SPACES if _evenness(words) > even[best] else best
+    return SPACES if _evenness(words) > 2 * even[best] else best
 
 
-def _encoding(path: Path, source: str, given: str | None) -> str:
-    with _bytes(path, source) as file:
-        start = file.read(1024)
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    if given:
-        return given
-    # Digits in UTF-16 are every other byte, between zeros.
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if abs(even - odd) > len(start) / 4:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    if _decodes(path, source, "utf-8"):
-        return "utf-8"
-    if b"\0" in start:
-        raise ValueError(f"{source} {_NOT_A_TABLE}")
-    # Files are written back in the same code page, so a wrong guess does not alter their text.
-    encoding = "cp1252" if _decodes(path, source, "cp1252") else "latin-1"
-    say(f"{source} is not UTF-8, so it is read as {encoding}. --encoding names another.")
-    return encoding
+def _evenness(rows: Iterable[list[str]]) -> int:
+    """How many rows have the same number of cells."""
+    return max(Counter(len(row) for row in rows if len(row) > 1).values(), default=0)
 
 
-def _decodes(path: Path, source: str, encoding: str) -> bool:
-    with _bytes(path, source) as file:
-        try:
-            for _ in codecs.iterdecode(iter(lambda: file.read(_BLOCK), b""), encoding):
-                pass
-        except UnicodeError:
-            return False
-    return True
+class _Reader:
+    """Arrow splits the blocks of lines that are regular. Others are split a row at a time."""
 
+    def __init__(
+        self, source: str, text: IO[str], mark: str, spacing: Spacing | None, done: int
+    ) -> None:
+        self._source, self._text, self._mark, self._spacing = source, text, mark, spacing
+        self._done = done
 
-def _evenness(sample: list[str], delimiter: str) -> int:
-    """How many rows the delimiter splits into the same number of cells."""
-    widths = Counter(len(row) for row in csv.reader(sample, delimiter=delimiter) if len(row) > 1)
-    return max(widths.values(), default=0 if delimiter == "," else -1)
+    def rest(self, width: int) -> Iterator[list[Row] | pd.DataFrame]:
+        while block := self._text.read(_BLOCK):
+            block += self._text.readline()
+            columns = self._regular(block, width)
+            if columns is None:
+                yield self.split(io.StringIO(block, newline="").readlines())
+            else:
+                first, self._done = self._done + 1, self._done + len(columns[0])
+                yield layout.frame(columns, range(first, self._done + 1))
 
-
-def _rows(path: Path, source: str, dialect: Dialect) -> Iterator[layout.Row]:
-    with _text(path, source, dialect.encoding) as text:
+    def split(self, lines: list[str]) -> list[Row]:
+        first = self._done + 1
+        if self._spacing:
+            self._done += len(lines)
+            return list(enumerate(map(self._spacing.split, lines), first))
         # Unless it is strict, the reader lets an unclosed quote swallow the rest of the file.
-        reader, line = csv.reader(text, delimiter=dialect.delimiter, strict=True), 1
+        reader = csv.reader(chain(lines, self._text), delimiter=self._mark, strict=True)
+        rows: list[Row] = []
+        while (at := reader.line_num) < len(lines):
+            try:
+                rows.append((first + at, next(reader)))
+            except csv.Error as error:
+                if not is_comment(lines[at]) or reader.line_num > at + 1:
+                    raise ValueError(
+                        f"{self._source}, line {first + at}: a quoted cell does not end properly "
+                        f"({error}). Close it just before the separator, and write a quote inside "
+                        'it as "".'
+                    ) from None
+                rows.append((first + at, [lines[at]]))
+        self._done += reader.line_num
+        return rows
+
+    def _regular(self, block: str, width: int) -> list[pa.Array] | None:
+        """The columns, if each line is a row of the table's width."""
+        if "\r" in block:
+            block = block.replace("\r\n", "\n").replace("\r", "\n")
+        block, mark = block.removesuffix("\n"), self._mark
+        if self._spacing:
+            return self._spacing.columns(block, width)
+        if '"' in block:
+            cell = f'(?:"(?:[^"\n]|"")*"|[^"\n{mark}]*)'
+            if not pc.match_substring_regex(block, f"^{cell}(?:[\n{mark}]{cell})*$").as_py():
+                return None
+        names = [str(column) for column in range(width)]
         try:
-            for cells in reader:
-                yield line, cells
-                line = reader.line_num + 1
-        except csv.Error as error:
-            raise ValueError(
-                f"{source}, line {line}: a quoted cell does not end properly ({error}). "
-                'Close it just before the separator, and write a quote inside it as "".'
-            ) from None
+            rows = arrow_csv.read_csv(
+                io.BytesIO(block.encode()),
+                arrow_csv.ReadOptions(use_threads=False, block_size=1 << 30, column_names=names),
+                arrow_csv.ParseOptions(delimiter=mark),
+                arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+            )
+        except pa.ArrowInvalid:
+            return None
+        return list(rows.columns) if len(rows) == block.count("\n") + 1 else None

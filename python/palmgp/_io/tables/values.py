@@ -2,122 +2,176 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Literal, NoReturn
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+import pyarrow as pa
+from pyarrow import compute as pc
 
-from ..._base.types import Floats
-from ..messages import quoted
-from . import spelling
+from ..._base.types import Floats, Mask
+from . import axes, dates, spelling
 from .choices import Reading
+from .spelling import filled, matches
 from .table import Table
 
-Kind = Literal["number", "date", "text", "empty"]
+Kind = Literal["number", "date", "clock", "text", "empty"]
 
-_EPOCH = pd.Timestamp(0, unit="s", tz="UTC")
 _SAMPLE_ROWS = 1000
+#: A workbook may store a time of day on a date that means nothing.
+_CLOCK = rf"(?:(?:1899-12-3.|190[04]-01-01).)?{spelling.CLOCK}[-+:0-9a-z ]*"
+_CENSORED = r"(?:[<>≤≥]=?|(?:less|more|greater) than) ?.+|b\.?d\.?l?\.?|n\.?d\.?|lo[dq]|tr(?:ace)?"
 
 
 class Values:
     """Reads the chunks of one table. What a column shows of its spelling holds for later chunks."""
 
-    def __init__(self, table: Table, reading: Reading) -> None:
-        self._table, self._reading = table, reading
+    def __init__(self, table: Table, reading: Reading, around: float | None = None) -> None:
+        """`around` is a day near those of the table, if one is known."""
+        self.table, self.reading = table, reading
+        self.dates = dates.Dates(table, reading.date_order, around)
         self._marks: dict[int, str] = {}
-        self._orders: dict[int, str] = {}
 
     @property
     def decimal(self) -> str:
         """The decimal mark of the columns read so far."""
-        return self._reading.decimal or ("," if set(self._marks.values()) == {","} else ".")
+        return self.reading.decimal or ("," if set(self._marks.values()) == {","} else ".")
 
     def kind(self, chunk: pd.DataFrame, column: int) -> Kind:
         """What most of a column's cells hold."""
-        cells = chunk[column]
-        if cells.dtype.kind in "iuf":
-            return "number" if cells.notna().any() else "empty"
+        cells, name = chunk[column], self.table.names[column]
         try:
-            text = spelling.plain(cells)
+            text = self.text(cells.iloc[:: len(cells) // _SAMPLE_ROWS + 1])
+            if filled(text).sum() < 20 < len(cells):
+                text = self.text(cells)
         except (ValueError, NotImplementedError):  # Parquet's binary and nested columns
             return "text"
-        text = text[text != ""]
-        if text.empty:
+        if (text := text[filled(text)]).empty:
             return "empty"
-        text = text.iloc[:: len(text) // _SAMPLE_ROWS + 1]
-        if (_is_number(text, ".") | _is_number(text, ",")).mean() >= 0.5:
-            return "number"
-        return "date" if _matches(text, spelling.DATE).mean() >= 0.5 else "text"
+        if (
+            _is_number(text, ".") | _is_number(text, ",") | self._angles(text, column)
+        ).mean() >= 0.5:
+            return "date" if dates.compact_form(text, name) else "number"
+        if matches(text, _CLOCK).mean() >= 0.5 or _is_dotted_clock(text):
+            return "clock"
+        return "date" if matches(text, spelling.DATE).mean() >= 0.5 else "text"
+
+    def text(self, cells: pd.Series) -> pd.Series:
+        """The plain form of the cells, in which the user's marks of a gap are empty too."""
+        markers = (f"{marker:.15g}" for marker in self.reading.nodata)
+        return spelling.plain(cells, [*self.reading.gap_words, *markers])
 
     def numbers(self, chunk: pd.DataFrame, column: int) -> Floats:
         """A column's values, with NaN in its gaps."""
         cells = chunk[column]
         if cells.dtype.kind in "iuf":
-            stored = cells.to_numpy(np.float64, na_value=np.nan)
-            values: Floats = stored.copy()
+            values: Floats = cells.to_numpy(np.float64, na_value=np.nan).copy()
         else:
-            values = self._parsed(chunk, column)
-        for marker in self._reading.nodata:
-            # Rasters hold their marker in single precision.
-            with np.errstate(over="ignore"):
-                values[(values == marker) | (values == float(np.float32(marker)))] = np.nan
-        if np.isinf(values).any():
-            self._refuse(cells, np.isinf(values), "is not finite. Correct it, or empty the cell.")
+            quick = self._quickly(chunk, column)
+            values = self._parsed(chunk, column) if quick is None else quick
+        values[marked(values, self.reading.nodata)] = np.nan
+        if (bad := np.isinf(values)).any():
+            self.table.refuse(cells, bad, "is not finite. Correct it, or empty the cell.")
         return values
 
     def days(self, chunk: pd.DataFrame, column: int) -> Floats:
         """A column's dates as days since 1970 in UTC, with NaN in its gaps."""
-        cells = chunk[column]
-        text = spelling.plain(cells)
-        text = text.mask(text.isin([f"{marker:g}" for marker in self._reading.nodata]), "")
-        dates = self._year_first(cells, text.where(_matches(text, spelling.DATE), "")).str.upper()
-        days = _days(dates, "ISO8601")
-        if (other := np.isnan(days) & _filled(dates)).any():
-            days[other] = _days(dates[other], "mixed")
-        if (bad := np.isnan(days) & _filled(text)).any():
-            self._refuse(cells, bad, "is not a date. Write it like 2024-12-31, or empty the cell.")
-        return days
+        return self.dates.days(chunk[column], self.text(chunk[column]))
+
+    def times(self, chunk: pd.DataFrame, column: int) -> Floats:
+        """A column's times of day, in days after midnight in UTC."""
+        return self.dates.times(chunk[column], self.text(chunk[column]))
+
+    def labels(self, chunk: pd.DataFrame, column: int) -> pd.Series:
+        """A column's categories, with "" in its gaps. 1 and 1.0 are alike."""
+        text = chunk[column].astype("string[pyarrow]").fillna("").str.strip(spelling.BLANKS)
+        if not spelling.raw(pa.array(text)).isascii():
+            text = text.str.normalize("NFC")
+        text = text.str.replace(r"^'([-+=@])", r"\1", regex=True)
+        text = text.str.replace(r"^([0-9]+)\.0+$", r"\1", regex=True)
+        return text.mask(~filled(self.text(chunk[column])), "")
+
+    def _quickly(self, chunk: pd.DataFrame, column: int) -> Floats | None:
+        """Arrow's reading of a column of plain numbers, once their decimal mark is known."""
+        if self.table.dialect is None:
+            return None
+        cells = pc.ascii_trim_whitespace(pa.array(chunk[column]))
+        gaps = pa.array(["", "NA", *self.reading.gap_words], cells.type)
+        cells = pc.if_else(pc.is_in(cells, gaps), pa.scalar(None, cells.type), cells)
+        data = spelling.raw(cells)
+        marks = {mark for mark in ".," if mark.encode() in data}
+        if marks and not (self.reading.decimal or column in self._marks):
+            sample = self.text(chunk[column].iloc[:: len(chunk) // _SAMPLE_ROWS + 1])
+            if {_evident_mark(sample)} == marks:
+                self._marks[column] = min(marks)
+        if marks - {self.reading.decimal or self._marks.get(column)}:
+            return None
+        try:
+            cells = pc.replace_substring(cells, ",", ".") if "," in marks else cells
+            return np.asarray(cells.cast(pa.float64()).fill_null(np.nan)).copy()
+        except pa.ArrowInvalid:
+            return None
 
     def _parsed(self, chunk: pd.DataFrame, column: int) -> Floats:
         cells = chunk[column]
-        text, values = spelling.plain(cells), np.full(len(cells), np.nan)
-        if self._table.dialect is None:
+        text, values = self.text(cells), np.full(len(cells), np.nan)
+        if self.table.dialect is None:
             # A number that is stored as one has no spelling to interpret.
             stored = np.array([not isinstance(cell, str) for cell in cells]) & _is_number(text, ".")
             values[stored] = text[stored].astype(np.float64)
             text = text.mask(stored, "")
+        if (angles := self._angles(text, column)).any():
+            values[angles] = _degrees(text[angles])
+            text = text.mask(angles, "")
         mark = self._mark(chunk, column, text)
         good = _is_number(text, mark)
-        if (bad := _filled(text) & ~good).any():
-            if _is_number(text[bad], "," if mark == "." else ".")[0]:
-                self._refuse(cells, bad, f"does not use the decimal mark {mark!r}. Make all agree.")
-            self._refuse(cells, bad, "is not a number. Correct it, or empty the cell.")
+        if (bad := filled(text) & ~good).any():
+            self._refuse(cells, text, bad, mark)
         digits = text[good].str.replace(f"[^-+0-9e{mark}]", "", regex=True)
         values[good] = digits.str.replace(",", ".", regex=False).astype(np.float64)
         return values
 
+    def _angles(self, text: pd.Series, column: int) -> Mask:
+        """The cells that hold degrees in some other form than a plain number."""
+        if axes.degrees_of(self.table.names[column]) is None:
+            return np.zeros(len(text), dtype=bool)
+        return matches(text, spelling.ANGLE) & ~_is_number(text, ".") & ~_is_number(text, ",")
+
+    def _refuse(self, cells: pd.Series, text: pd.Series, bad: Mask, mark: str) -> NoReturn:
+        first, cell = text[bad].head(1), str(cells[bad].iloc[0]).strip()[:30]
+        if _is_number(first, "," if mark == "." else ".")[0]:
+            reason = f"does not use the decimal mark {mark!r}. Make all agree."
+        elif matches(first, _CENSORED)[0]:
+            flag = f"{cell[0]}*" if cell[0] in "<>≤≥" else cell
+            reason = (
+                "is not a number, and may be beyond a detection limit. Replace such cells with the "
+                f"limit, half of it or 0; or give --nodata {flag!r} to treat them as gaps, which "
+                "biases the results if they are many."
+            )
+        else:
+            reason = f"is not a number. Correct it, or give --nodata {cell!r} if it marks a gap."
+        self.table.refuse(cells, bad, reason)
+
     def _mark(self, chunk: pd.DataFrame, column: int, text: pd.Series) -> str:
-        if known := self._reading.decimal or self._marks.get(column):
+        if known := self.reading.decimal or self._marks.get(column):
             return known
         if own := _evident_mark(text):
             return self._marks.setdefault(column, own)
-        unclear = _matches(text, ".*[.,].*") & _is_number(text, ".")
+        unclear = matches(text, ".*[.,].*") & _is_number(text, ".")
         if not unclear.any():
             return "."
-        dialect = self._table.dialect
-        commas = unclear & _matches(text, ".*,.*")
+        dialect = self.table.dialect
+        commas = unclear & matches(text, ".*,.*")
         if dialect and dialect.delimiter == "," and not commas.any():
             return self._marks.setdefault(column, ".")
         if dialect:
-            sample = chunk.head(_SAMPLE_ROWS)
+            sample = chunk.iloc[:_SAMPLE_ROWS, : len(self.table.header)]
             numeric = [other for other in sample if self.kind(sample, other) == "number"]
             marks = {_evident_mark(spelling.plain(sample[other])) for other in numeric} - {""}
             if len(marks) == 1:
                 return self._marks.setdefault(column, marks.pop())
         if commas.any() or (dialect and dialect.delimiter == ";"):
-            self._refuse(
+            self.table.refuse(
                 chunk[column],
                 unclear,
                 "could have a decimal mark or a thousands separator. "
@@ -125,54 +179,26 @@ class Values:
             )
         return self._marks.setdefault(column, ".")
 
-    def _year_first(self, cells: pd.Series, text: pd.Series) -> pd.Series:
-        """Rewrites dates like 31/12/2024 as 2024-12-31."""
-        rows = _matches(text, spelling.YEAR_LAST)
-        if not rows.any():
-            return text
-        parts = text[rows].str.extract(spelling.YEAR_LAST)
-        first, second, year = (parts[part].astype(int) for part in range(3))
-        order = self._reading.date_order or self._orders.get(cells.name)
-        if order is None and max(first.max(), second.max()) > 12:
-            order = "dmy" if (first > 12).sum() >= (second > 12).sum() else "mdy"
-        if order:
-            self._orders[cells.name] = order
-        elif (first != second).any():
-            self._refuse(
-                cells[rows],
-                (first != second).to_numpy(),
-                "could have the day or the month first. Give --date-order dmy or --date-order mdy.",
-            )
-        day, month = (second, first) if order == "mdy" else (first, second)
-        # Two digits stand for 1969 to 2068, as in POSIX.
-        year = year.where(year >= 100, 1969 + (year - 69) % 100)
-        dates = [
-            f"{y:04}-{m:02}-{d:02}{time.lstrip(',')}" if m <= 12 else ""
-            for y, m, d, time in zip(year, month, day, parts[3], strict=True)
-        ]
-        text = text.copy()
-        text[rows] = dates
-        return text
 
-    def _refuse(self, cells: pd.Series, bad: NDArray[np.bool_], reason: str) -> NoReturn:
-        first, table = int(bad.argmax()), self._table
-        others = f" ({bad.sum():,} cells are affected.)" if bad.sum() > 1 else ""
-        raise ValueError(
-            f"{table.source}, {table.place(cells.index[first])}, column "
-            f"{quoted(table.names[cells.name])}: {quoted(cells.iloc[first])} {reason}{others}"
-        )
+def marked(values: Floats, markers: tuple[float, ...] | list[float]) -> Mask:
+    """Rasters hold their marker in single precision, and a huge one is printed in many lengths."""
+    found = np.zeros(len(values), dtype=bool)
+    for marker in markers:
+        if abs(marker) > 1e19:
+            found |= np.abs(values / marker - 1) < 0.01
+        else:
+            found |= (values == marker) | (values == float(np.float32(marker)))
+    return found
 
 
-def _matches(text: pd.Series, pattern: str) -> NDArray[np.bool_]:
-    return np.array(text.str.fullmatch(f"(?:{pattern})"), dtype=bool)
+def _is_number(text: pd.Series, mark: str) -> Mask:
+    return matches(text, spelling.NUMBER[mark])
 
 
-def _filled(text: pd.Series) -> NDArray[np.bool_]:
-    return np.array(text != "", dtype=bool)
-
-
-def _is_number(text: pd.Series, mark: str) -> NDArray[np.bool_]:
-    return _matches(text, spelling.NUMBER[mark])
+def _is_dotted_clock(text: pd.Series) -> bool:
+    """Such as 18.00.00, if some could not be dates."""
+    is_all = matches(text, r"[0-2]?[0-9](?:\.[0-5][0-9]){2}").all()
+    return bool(is_all and matches(text, r"0?0\..*|.*\.(?:00|3[2-9]|[45][0-9])\..*").any())
 
 
 def _evident_mark(text: pd.Series) -> str:
@@ -181,8 +207,10 @@ def _evident_mark(text: pd.Series) -> str:
     return "." if lead > 0 else "," if lead < 0 else ""
 
 
-def _days(text: pd.Series, form: str) -> Floats:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        moments = pd.to_datetime(text, format=form, utc=True, errors="coerce")
-    return np.array((moments - _EPOCH) / pd.Timedelta(days=1), dtype=np.float64)
+def _degrees(text: pd.Series) -> Floats:
+    _, parts = spelling.parts(text, spelling.ANGLE)
+    degrees, minutes, seconds = (
+        spelling.numbers(parts[p]) for p in ("degrees", "minutes", "seconds")
+    )
+    back = np.isin(np.array(parts["before"]), [*"-sw"]) | np.isin(np.array(parts["after"]), [*"sw"])
+    return np.where(back, -1, 1) * (degrees + minutes / 60 + seconds / 3600)

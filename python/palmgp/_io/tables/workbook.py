@@ -13,12 +13,17 @@ import openpyxl
 from openpyxl.utils import get_column_letter
 
 from ..messages import listed, quoted, say
-from . import layout
+from . import headers, layout, limits
 from .spelling import folded
-from .table import Table
+from .table import Row, Table
+
+_SAMPLE_ROWS = 400
 
 
-def read(path: Path, source: str, sheet: str | None) -> Table:
+def read(path: Path, source: str, sheet: str | None, size: int) -> Table:
+    """`size` is that of the workbook's files, unpacked."""
+    cure = "Save the table as CSV."
+    limits.check(source, size, limits.SHEET_BYTES, "bytes unpacked", cure)
     with _opened(path, source, values=True) as book:
         titles = [each.title for each in book.worksheets]
         sheets = [
@@ -36,9 +41,13 @@ def read(path: Path, source: str, sheet: str | None) -> Table:
             "Open the workbook in a spreadsheet program and save it."
         )
     width = max((len(cells) for _, cells in rows), default=0)
-    padded = ((number, cells + [None] * (width - len(cells))) for number, cells in rows)
+    rows = [(number, cells) for number, cells in rows if cells]
+    limits.check(source, width * len(rows), limits.SHEET_CELLS, "cells", cure)
+    rows = [(number, cells + [None] * (width - len(cells))) for number, cells in rows]
+    table, first = headers.read(source, rows[:_SAMPLE_ROWS])
     # One chunk lets a typed output see all of a column before it settles the column's type.
-    return layout.from_rows(source, padded, None)
+    table.chunks = layout.chunks(table, [first + rows[_SAMPLE_ROWS:]], None)
+    return table
 
 
 @contextmanager
@@ -55,8 +64,7 @@ def _opened(path: Path, source: str, *, values: bool) -> Iterator[Any]:
         # openpyxl passes on whatever its zip and XML parsers raise.
         except Exception as error:
             raise ValueError(
-                f"{source} is not a readable xlsx workbook ({error}). "
-                "Unzip it if it is an archive, or save it again as xlsx or CSV."
+                f"{source} is not a readable xlsx workbook ({error}). Save it again as xlsx or CSV."
             ) from None
 
 
@@ -68,9 +76,9 @@ def _holds_a_table(sheet: Any) -> bool:
     )
 
 
-def _values(sheet: Any) -> tuple[list[layout.Row], set[tuple[int, int]]]:
+def _values(sheet: Any) -> tuple[list[Row], set[tuple[int, int]]]:
     """The rows, and the cells that are stored with no value and so may be formulas."""
-    rows, empty = [], set()
+    rows, empty, count = [], set(), 0
     for number, row in enumerate(sheet.iter_rows(), 1):
         cells = [_shown(cell) for cell in row]
         empty |= {
@@ -81,6 +89,8 @@ def _values(sheet: Any) -> tuple[list[layout.Row], set[tuple[int, int]]]:
         while cells and cells[-1] is None:
             cells.pop()
         rows.append((number, cells))
+        if (count := count + len(cells)) > limits.SHEET_CELLS:
+            break
     return rows, empty
 
 

@@ -1,0 +1,109 @@
+"""Finds the numbers that stand for no data, such as -9999, where a file does not declare them."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._base.types import Floats
+
+#: No quantity that people survey is as large as this, and the codes for floats are all larger.
+_HUGE = 1e19
+#: A measurement is hardly ever exactly one of these. The first is that of well logs.
+_CODE = re.compile(
+    r"-999\.25|-9\.99+|-?9{2,}\.9+|-?9{3,}[08]?|-99|-?(7{4,}|8{4,})|-[67]999|-?3276[678]|6553[45]"
+    r"|-?214748[34]\d{3}|429496[67]\d{3}|-1e\+(09|1\d)|-10{5,}"
+)
+#: Measurements can be these, so they count only when they are far from all the others.
+_ROUND = re.compile(r"-?9\.9+|-9|99|-?(777|888|998)|25[45]|10{6,}|1e\+(09|1\d)")
+_MOST_CODES, _LEAST_VALUES = 4, 5
+
+
+@dataclass(frozen=True)
+class Found:
+    sure: list[float]
+    #: A value that is repeated and stands apart, but could be real.
+    doubtful: float | None
+
+
+def is_code(value: float) -> bool:
+    return abs(value) >= _HUGE or _is(_CODE, value)
+
+
+def find(values: Floats) -> Found:
+    """Codes lie at the ends of the values, apart from the rest."""
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    if not len(distinct) or (len(distinct) == 1 and not is_code(distinct[0])):
+        return Found([], None)
+    if len(distinct) == 1:
+        return Found(distinct.tolist(), None)
+    # The rest are what is left once all that could be a code has gone from both ends.
+    first, last = 0, len(distinct)
+    while first < min(_MOST_CODES, last - 1) and _could_be(distinct[first]):
+        first += 1
+    while last > max(len(distinct) - _MOST_CODES, first + 1) and _could_be(distinct[last - 1]):
+        last -= 1
+    rest, sure, doubtful = distinct[first:last], list[float](), None
+    for ends in (range(first - 1, -1, -1), range(last, len(distinct))):
+        for at in ends:
+            verdict = _verdict(distinct[at], counts[at], rest)
+            if verdict == "sure":
+                sure.append(float(distinct[at]))
+            elif verdict == "doubtful":
+                doubtful = float(distinct[at])
+            else:
+                rest = np.sort([*rest, distinct[at]])
+    lowest = int(np.searchsorted(distinct, rest[0]))
+    if doubtful is None and _is_a_floor(rest, counts[lowest]):
+        doubtful = float(rest[0])
+    return Found(sure, doubtful)
+
+
+def beyond(values: Floats, low: float, high: float) -> list[float]:
+    """The codes among the values that are far outside the range that a model was fitted to."""
+    reach = 3 * (high - low)
+    far = np.unique(values[(values < low - reach) | (values > high + reach)])
+    is_vast = max(abs(low), abs(high)) > 1e-6 * _HUGE
+    return [] if is_vast or len(far) > _MOST_CODES else [*filter(is_code, far.tolist())]
+
+
+def _is(pattern: re.Pattern[str], value: float) -> bool:
+    """In single precision, -99.99 is -99.98999786."""
+    rounded = float(f"{value:.6g}")
+    is_single = abs(value) < _HUGE and value == float(np.float32(rounded))
+    return bool(pattern.fullmatch(f"{rounded if is_single else value:.10g}"))
+
+
+def _could_be(value: float) -> bool:
+    return is_code(value) or _is(_ROUND, value)
+
+
+def _verdict(value: float, count: int, rest: Floats) -> str | None:
+    low, high = rest[0], rest[-1]
+    if abs(value) >= _HUGE:
+        return "sure" if abs(value) > 1e6 * max(abs(low), abs(high)) else None
+    gap, span, is_plain = max(low - value, value - high), high - low, is_code(value)
+    if len(rest) < _LEAST_VALUES:
+        return "sure" if is_plain and gap > 10 * max(span, abs(low), abs(high)) else None
+    # How far the outer tenth of the rest reach on this side.
+    tenth = len(rest) // 10 + 1
+    tail = rest[tenth] - low if value < low else high - rest[-1 - tenth]
+    wrong_sign = value < 0 <= low
+    if not is_plain:
+        if count > 1 and (gap > 2 * span or (wrong_sign and gap > 5 * tail and count > 2)):
+            return "sure"
+        return "doubtful" if count > 2 and gap > max(span / 2, 2 * tail) else None
+    if gap > span or (wrong_sign and gap > tail):
+        return "sure"
+    return "doubtful" if count > 1 and gap > tail / 2 and gap > 10 * span / len(rest) else None
+
+
+def _is_a_floor(rest: Floats, count: int) -> bool:
+    """Whether the least value is a negative whole number, repeated far below all the others."""
+    if len(rest) <= 2 * _LEAST_VALUES or count < 3 or rest[0] > -1 or rest[0] % 1:
+        return False
+    gap, span = rest[1] - rest[0], rest[-1] - rest[1]
+    tail = rest[len(rest) // 10 + 2] - rest[1]
+    return bool(gap > span or (rest[0] <= -50 and rest[1] >= 0 and gap > tail))

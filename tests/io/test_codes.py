@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+
+from palmgp._io.tables import codes
+
+RNG = np.random.default_rng(0)
+DEPTH, RAIN = RNG.uniform(15, 25, 200).round(2), RNG.gamma(1, 60, 200).round()
+
+
+@pytest.mark.parametrize(
+    "code",
+    [9999, -9999, -99.99, 999.9, -99, 99, -999.25, -32768, 65535, -3.4e38, 1.70141e38, 1e31, -6999],
+)
+@pytest.mark.parametrize("precision", [np.float64, np.float32])
+def test_a_code_is_found(code, precision):
+    values = np.append(DEPTH, [code, code, np.nan]).astype(precision).astype(float)
+    assert codes.find(values) == codes.Found([values[-2]], None)
+
+
+def test_codes_are_found_together_singly_or_by_their_sign():
+    assert sorted(codes.find(np.append(DEPTH, [-999, -9999, 9999])).sure) == [-9999, -999, 9999]
+    assert codes.find(np.append(RAIN, -99)).sure == [-99]
+    assert codes.find(np.append(DEPTH, [9999] * 500)).sure == [9999]
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        np.tile(np.arange(1000), 3),
+        np.tile(np.arange(-9, 100), 3),
+        np.append(RNG.uniform(60, 99.8, 200), [99.9] * 9),
+        np.append(RNG.lognormal(5, 1, 200), 999),
+        np.append(RAIN, [0] * 400),
+        np.repeat([1, 10, 99], 20),
+        np.logspace(15, 30, 50),
+        np.repeat([-1, 0, 1], 20),
+    ],
+    ids=range(8),
+)
+def test_real_values_are_left_alone(values):
+    assert codes.find(values.astype(float)) == codes.Found([], None)
+
+
+def test_a_repeated_value_that_could_be_real_is_doubtful():
+    assert codes.find(np.append(DEPTH, [-200] * 5)) == codes.Found([], -200)
+    assert codes.find(np.append(RNG.uniform(0, 8000, 200), [9999] * 9)) == codes.Found([], 9999)
