@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._base.types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.image import AxesImage
 
 CURVE_POINTS = 400
@@ -25,8 +27,17 @@ def literal(name: object) -> str:
     return str(name).replace("$", r"\$")
 
 
+def show_dates(axis: Axis) -> None:
+    """For days since 1970, which matplotlib too counts."""
+    calendar: Any = import_module("matplotlib.dates")
+    ticks = calendar.AutoDateLocator(minticks=3, maxticks=7)
+    axis.set_major_locator(ticks)
+    axis.set_major_formatter(calendar.ConciseDateFormatter(ticks))
+
+
 def ticks_over(values: Floats, count: int) -> Floats:
-    low, high = values.min(), values.max()
+    values = values[~np.isnan(values)]
+    low, high = (values.min(), values.max()) if len(values) else (0, 0)
     margin = 0 if high > low else 0.05 * abs(low) or 0.5
     ticks: Floats = np.linspace(low - margin, high + margin, count)
     return ticks
@@ -83,7 +94,7 @@ def draw_dots(ax: Axes, across: Floats, up: Floats, boldness: float = 1, **style
     """The more there are the smaller they get, so that they do not hide what lies beneath."""
     shown = thinned(len(up))
     across, up = across[shown], up[shown]
-    area = boldness * float(np.clip(2000 / len(up), 0.3, 16))
+    area = boldness * float(np.clip(2000 / max(len(up), 1), 0.3, 16))
     return ax.scatter(across, up, s=area, linewidths=0, rasterized=len(up) > 5000, **style)
 
 

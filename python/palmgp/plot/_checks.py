@@ -11,15 +11,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._data import arrays
 from .._estimators.booster import SequentialBooster
-from ._asking import (
-    Fitted,
-    ask,
-    fitted_estimator,
-    rows_to_draw,
-)
-from ._canvas import (
-    one_axes,
-)
+from .._fitted.warp import Warp
+from ._asking import Fitted, ask, fitted_estimator, rows_to_draw
+from ._canvas import one_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,10 +33,16 @@ def calibration(model: Fitted, X: ArrayLike, y: ArrayLike, *, ax: Axes | None = 
     ax : matplotlib Axes, optional
     """
     estimator = fitted_estimator(model)
-    mean, std = ask(estimator.predict, rows_to_draw(estimator, X), return_std=True)
-    errors = np.abs(arrays.per_row("y", y, len(mean)) - mean)
-    levels = np.arange(1, 100) / 100
-    inside = [np.mean(errors <= stds * std) for stds in ndtri(0.5 + levels / 2)]
+    rows = rows_to_draw(estimator, X)
+    observed = arrays.per_row("y", y, len(rows))
+    mean, std = ask(
+        estimator, rows, lambda own, X, job: own.normal(own.places(X), own.parts(X, job), True, job)
+    )
+    levels, back = np.arange(1, 100) / 100, (estimator._output.warp or Warp()).backward
+    inside = [
+        np.mean((back(mean - stds * std) <= observed) & (observed <= back(mean + stds * std)))
+        for stds in ndtri(0.5 + levels / 2)
+    ]
 
     ax = one_axes(ax)
     ax.plot(levels, inside, label=f"95% interval holds {np.interp(0.95, levels, inside):.1%}")

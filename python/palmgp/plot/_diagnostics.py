@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,9 +11,11 @@ from scipy.spatial import KDTree
 from .._base.jobs import working
 from .._base.types import Floats
 from .._fitted.model import Model
+from .._fitted.warp import Warp
 from .._recipes.leaving_out import LeftOut
-from ._asking import Fitted, fitted_estimator, input_labels, untorn
-from ._canvas import draw_dots, one_axes
+from ._asking import Fitted, fitted_estimator, name_axis, near_inputs, untorn
+from ._canvas import draw_dots, one_axes, thinned
+from ._maps import draw_bar, plane_of, shape_map
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,7 +23,6 @@ if TYPE_CHECKING:
 #: Pairs start from this many rows, and end at so many of the nearest in ever thinner subsets.
 _STARTS, _PARTNERS, _SUBSETS = 3000, 8, 100
 _BINS, _LEAST_PAIRS = 24, 20
-_MOST_DOTS = 200_000
 #: Inputs whose widths are within this factor of one another are taken to share a unit.
 _ALIKE = 10
 
@@ -29,14 +31,16 @@ def variogram(model: Fitted, *, ax: Axes | None = None) -> Axes:
     """Draw half the mean squared difference between rows against their distance, and the model's.
 
     Both are averaged over the same pairs of rows, so they can be compared even where correlation
-    depends on direction. Any trend, levels and offsets are taken out first. Only a GP has a curve.
+    depends on direction. Any trend, levels, offsets and covariates' effects are taken out first,
+    after any warp. Only a GP has a curve.
 
     Parameters
     ----------
     model : PALMRegressor or SequentialBooster
     ax : matplotlib Axes, optional
     """
-    fitted = fitted_estimator(model)._model
+    output = fitted_estimator(model)._output
+    fitted, warp = output.model, (output.warp or Warp()).name
     data, scale = fitted.ensemble.data(), fitted.units.y_scale
     if len(data) < 3:
         raise ValueError(f"A variogram needs at least 3 distinct rows, and there are {len(data)}.")
@@ -70,7 +74,8 @@ def variogram(model: Fitted, *, ax: Axes | None = None) -> Axes:
         noise = share * covariance.nugget * of_nugget + known
         expected = amplitude * covariance.semivariance(steps) + (noise[first] + noise[second]) / 2
         ax.plot(mean(distances), mean(expected) * scale**2, color="C0", label="model")
-    ax.set(xscale="log", xlabel=label, ylabel="semivariance", ylim=(0, None))
+    name = "semivariance" if warp == "none" else f"semivariance of {warp} y"
+    ax.set(xscale="log", xlabel=label, ylabel=name, ylim=(0, None))
     ax.legend(fontsize="small")
     return ax
 
@@ -78,8 +83,8 @@ def variogram(model: Fitted, *, ax: Axes | None = None) -> Axes:
 def residuals(model: Fitted, *, ax: Axes | None = None) -> Axes:
     """Draw each training row's error when it is left out, in standard deviations.
 
-    With two inputs they are colours on a map. Otherwise they stand against the only input, or
-    against the prediction, and 95% should lie between the dotted lines.
+    With coordinates, or two inputs, they are colours on a map. Otherwise they stand against the
+    only input, or against the prediction, and 95% should lie between the dotted lines.
 
     Parameters
     ----------
@@ -88,23 +93,28 @@ def residuals(model: Fitted, *, ax: Axes | None = None) -> Axes:
     """
     estimator = fitted_estimator(model)
     with working("Validating", estimator.n_jobs, estimator.verbose) as progress:
-        left_out = LeftOut(estimator._output, progress)
+        # Errors are normal on the warped scale, so they are compared there.
+        left_out = LeftOut(replace(estimator._output, warp=None), progress)
         mean, std = left_out.each_row()
-    shown = left_out.fitted[:: len(left_out.fitted) // _MOST_DOTS + 1]
-    X, scores = untorn(estimator, left_out.rows.X[shown]), ((left_out.rows.y - mean) / std)[shown]
-    ax, labels, name = one_axes(ax), input_labels(estimator), "left-out residual / std"
-    if len(labels) == 2:
+    shown = left_out.fitted[thinned(len(left_out.fitted))]
+    rows, mean, warp = left_out.rows[shown], mean[shown], estimator._output.warp or Warp()
+    X, scores = untorn(estimator, rows.X), (warp.forward(rows.y) - mean) / std[shown]
+    ax, name = one_axes(ax), "left-out residual / std"
+    near = near_inputs(estimator)
+    if plane := plane_of(estimator, X):
         order = np.argsort(np.abs(scores))
-        dots = draw_dots(
-            ax, X[order, 0], X[order, 1], 4, c=scores[order], cmap="RdBu_r", vmin=-3, vmax=3
-        )
-        ax.figure.colorbar(dots, ax=ax, label=name, extend="both")
-        ax.set(xlabel=labels[0], ylabel=labels[1], facecolor="0.85")
+        across, up = X[order][:, plane.columns].T
+        dots = draw_dots(ax, across, up, 4, c=scores[order], cmap="RdBu_r", vmin=-3, vmax=3)
+        ax.set_facecolor("0.85")
+        shape_map(ax, plane, estimator)
+        draw_bar(ax, dots, name, extend="both")
         return ax
-    draw_dots(ax, X[:, 0] if len(labels) == 1 else mean[shown], scores, color="0.25")
+    draw_dots(ax, X[:, near[0]] if len(near) == 1 else warp.backward(mean), scores, color="0.25")
     for edge in (-1.96, 1.96):
         ax.axhline(edge, color="C0", linestyle=":", linewidth=1)
-    ax.set(xlabel=labels[0] if len(labels) == 1 else "left-out prediction", ylabel=name)
+    ax.set(xlabel="left-out prediction", ylabel=name)
+    if len(near) == 1:
+        name_axis(ax.xaxis, estimator, near[0])
     return ax
 
 

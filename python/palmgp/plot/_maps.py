@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +12,7 @@ from scipy import ndimage
 from .._base.types import Floats
 from .._estimators.regressor import PALMRegressor
 from .._io.tables import axes
-from ._asking import input_names, near_inputs
+from ._asking import input_kinds, input_names, name_axis, near_inputs, sphere_columns
 from ._canvas import MOST_DOTS, draw_dots
 
 if TYPE_CHECKING:
@@ -42,9 +41,10 @@ class Plane:
 def plane_of(estimator: PALMRegressor, rows: Floats) -> Plane | None:
     """A model's coordinates, or else its only two inputs."""
     near, names = near_inputs(estimator), input_names(estimator)
-    if (sphere := estimator._model.units.sphere) is not None:
-        return Plane(*sphere.columns, coordinates=True, degrees=True)
-    for pair in axes.pairs({column: names[column] for column in near}):
+    if sphere := sphere_columns(estimator):
+        return Plane(sphere[0], sphere[1], coordinates=True, degrees=True)
+    numbers = [j for j, kind in enumerate(input_kinds(estimator)) if kind == "number"]
+    for pair in axes.pairs({column: names[column] for column in numbers}):
         degrees = pair.degrees and axes.in_degrees(rows[:, pair.east], rows[:, pair.north])
         return Plane(pair.east, pair.north, coordinates=True, degrees=degrees)
     return Plane(near[0], near[1]) if len(near) == 2 else None
@@ -62,7 +62,7 @@ def aspect_of(
     return 1.2, None
 
 
-def shape_map(ax: Axes, plane: Plane, labels: Sequence[str]) -> None:
+def shape_map(ax: Axes, plane: Plane, estimator: PALMRegressor | None = None) -> None:
     """Gives a step east the length of one north, and names the axes. Call it after drawing."""
     ratio, aspect = aspect_of(plane, ax.get_xlim(), ax.get_ylim())
     ax.set_aspect(aspect or "auto")
@@ -71,7 +71,9 @@ def shape_map(ax: Axes, plane: Plane, labels: Sequence[str]) -> None:
         ax.ticklabel_format(useOffset=False, scilimits=(-6, 9))
         ax.locator_params(axis="x", nbins=int(np.clip(4 * ratio, 2, 4)))
         ax.locator_params(axis="y", nbins=int(np.clip(6 / ratio, 2, 6)))
-    ax.set(xlabel=labels[plane.east], ylabel=labels[plane.north])
+    if estimator is not None:
+        name_axis(ax.xaxis, estimator, plane.east)
+        name_axis(ax.yaxis, estimator, plane.north)
 
 
 def draw_bar(ax: Axes, drawn: Any, label: str, **style: Any) -> None:
@@ -81,9 +83,9 @@ def draw_bar(ax: Axes, drawn: Any, label: str, **style: Any) -> None:
 
 def draw_samples(ax: Axes, points: Floats) -> None:
     """They have a pale rim while they are few, to show on dark colours and on light."""
-    limits = ax.get_xlim(), ax.get_ylim()
-    style: dict[str, Any] = {"color": "black", "alpha": float(np.clip(5000 / len(points), 0.25, 1))}
-    dots = draw_dots(ax, points[:, 0], points[:, 1], 0.8, label="samples", **style)
+    limits, points = (ax.get_xlim(), ax.get_ylim()), points[~np.isnan(points).any(axis=1)]
+    alpha = float(np.clip(5000 / (len(points) + 1), 0.25, 1))
+    dots = draw_dots(ax, points[:, 0], points[:, 1], 0.8, label="samples", c="black", alpha=alpha)
     if len(points) <= 1000:
         dots.set(edgecolor="white", linewidth=0.35)
     ax.set(xlim=limits[0], ylim=limits[1])

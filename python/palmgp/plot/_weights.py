@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 
 from .._base.types import Floats
 from .._estimators.regressor import PALMRegressor
+from .._fitted.output import Output
 from ._asking import (
     Fitted,
     ask,
     fitted_estimator,
-    input_labels,
+    name_axis,
     near_inputs,
     points_at,
     rows_to_draw,
@@ -50,15 +51,16 @@ def experts(model: Fitted, X: ArrayLike | None = None, *, ax: Axes | None = None
     ax : matplotlib Axes, optional
     """
     estimator = fitted_estimator(model)
-    rows, labels = rows_to_draw(estimator, X), input_labels(estimator)
+    rows = rows_to_draw(estimator, X)
     ax = one_axes(ax)
     if len(near := near_inputs(estimator)) == 1:
         _draw_weight_curves(ax, estimator, rows, near[0])
-        ax.set(xlabel=labels[near[0]], ylabel="weight")
+        ax.set_ylabel("weight")
+        name_axis(ax.xaxis, estimator, near[0])
         return ax
     plane = plane_of(estimator, rows) or Plane(near[0], near[1])
     (_draw_weight_map if len(near) == 2 else _draw_average_weights)(ax, estimator, rows, plane)
-    shape_map(ax, plane, labels)
+    shape_map(ax, plane, estimator)
     return ax
 
 
@@ -74,7 +76,8 @@ def _draw_weight_curves(ax: Axes, estimator: PALMRegressor, rows: Floats, column
 
     centers = estimator.centers_[:, column]
     ticks = ticks_over(rows[:, column], int(np.clip(20 * len(centers), CURVE_POINTS, 4000)))
-    weights = ask(estimator.weights, points_at(rows, [column], ticks[:, None])).tocsc()
+    line = points_at(estimator, rows, [column], ticks[:, None], held=True)
+    weights = ask(estimator, line, Output.weights).tocsc()
     colors = _palette(len(centers), "tab10")[np.argsort(np.argsort(centers))]
     curves = []
     for k in range(len(centers)):
@@ -91,16 +94,16 @@ def _draw_weight_curves(ax: Axes, estimator: PALMRegressor, rows: Floats, column
 def _draw_weight_map(ax: Axes, estimator: PALMRegressor, rows: Floats, plane: Plane) -> None:
     grid = grid_over(rows[:, plane.columns], 200)
     centers = written_like(estimator, estimator.centers_, rows)[:, plane.columns]
-    lines = np.split(points_at(rows, plane.columns, grid.reshape(-1, 2)), 20)
+    lines = np.split(points_at(estimator, rows, plane.columns, grid.reshape(-1, 2), held=True), 20)
     colors = _palette(len(centers), "tab20")
-    mixed = np.concatenate([ask(estimator.weights, line) @ colors for line in lines])
+    mixed = np.concatenate([ask(estimator, line, Output.weights) @ colors for line in lines])
     draw_map(ax, grid, np.clip(mixed, 0, 1).reshape(*grid.shape[:2], 3))
     draw_dots(ax, centers[:, 0], centers[:, 1], color="black")
 
 
 def _draw_average_weights(ax: Axes, estimator: PALMRegressor, rows: Floats, plane: Plane) -> None:
     chosen = np.random.default_rng(0).permutation(len(rows))[:_WEIGHED_ROWS]
-    average = np.ravel(ask(estimator.weights, rows[chosen]).mean(axis=0))
+    average = np.ravel(ask(estimator, rows[chosen], Output.weights).mean(axis=0))
     centers = written_like(estimator, estimator.centers_, rows)[:, plane.columns]
     area = float(np.clip(8000 / len(centers), 3, 60))
     dots = ax.scatter(centers[:, 0], centers[:, 1], c=average, s=area, vmin=0, linewidths=0)

@@ -6,7 +6,6 @@ import math
 from typing import Any
 
 import numpy as np
-from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure, FigureBase
@@ -15,9 +14,9 @@ from ... import plot
 from ..._base.types import Floats
 from ..._io.messages import counted
 from ...plot._asking import input_labels, middle_of, near_inputs, rows_to_draw, untorn
-from ...plot._canvas import draw_map, literal
+from ...plot._canvas import draw_map, literal, show_dates
 from ...plot._maps import Plane, draw_samples, draw_values, plane_of
-from ...plot._predictions import draw_slice, map_of
+from ...plot._predictions import draw_band, draw_slice, map_of
 from ..notes import Fitted
 from ..training import Training
 from . import sheets
@@ -30,19 +29,22 @@ _RESOLUTION = 200
 def of_model(fitted: Fitted, rows: Training | None = None) -> Figure:
     """Maps if there are coordinates or two inputs, and a slice along each other input."""
     model, target = fitted.model, fitted.notes.target or "y"
-    X = rows_to_draw(model, None if rows is None else fitted.labelled(rows.X[rows.usable]))
+    X, near = rows_to_draw(model, None), near_inputs(model)
     plane = _plane(fitted, X)
-    if len(fitted.inputs) == 1:
-        figure = Figure((10, 4.5), layout="constrained")
-        known = (None, None) if rows is None else (fitted.labelled(X), rows.y[rows.usable])
-        axes = plot.band(model, *known, ax=figure.add_subplot())
-        axes.set_ylabel(literal(target))
-        _label(axes.xaxis, fitted, 0)
-        return figure
-    X = untorn(model, X)
-    others = [j for j in range(len(fitted.inputs)) if not (plane and j in plane.columns)]
+    others = [j for j in range(len(fitted.inputs)) if j not in (plane.columns if plane else near)]
     down = math.ceil(len(others) / _PANELS_ACROSS)
+    if plane is None and len(near) == 1:
+        figure, top, strip = sheets.sheet((10, 4.5), _PANEL_HEIGHT * down)
+        known = (X, None) if rows is None else (rows.X[rows.usable], rows.y[rows.usable])
+        draw_band(axes := top.add_subplot(), model, known[0], near[0], known[1])
+        axes.set_ylabel(literal(target))
+        _label(axes.xaxis, fitted, near[0])
+        if strip is not None:
+            _draw_slices(strip, fitted, X, others)
+        return figure
     if plane is None:
+        others = list(range(len(fitted.inputs)))
+        down = math.ceil(len(others) / _PANELS_ACROSS)
         size = 0.6 + 3.4 * math.ceil(len(others) / down), _PANEL_HEIGHT * down
         figure = Figure(size, layout="constrained")
         _draw_slices(figure, fitted, X, others)
@@ -57,7 +59,7 @@ def of_model(fitted: Fitted, rows: Training | None = None) -> Figure:
     ]
     for axes in panels:
         draw_samples(axes, points)
-    held = [fitted.inputs[j] for j in others if j in near_inputs(model)]
+    held = [fitted.inputs[j] for j in others if j in near]
     where = f"at the median {' and '.join(held)}" if len(held) < 3 else "at the other medians"
     titles = [f"Mean {where if held else 'and samples'}", "Uncertainty"]
     _finish(panels, drawn, titles, fitted, plane)
@@ -116,7 +118,7 @@ def _finish(
     panels: list[Axes], drawn: list[Any], titles: list[str], fitted: Fitted, plane: Plane
 ) -> None:
     name = fitted.notes.target or "y"
-    sheets.finish(panels, drawn, titles, name, plane, input_labels(fitted.model))
+    sheets.finish(panels, drawn, titles, name, plane, fitted.model)
     for axes in panels:
         _label(axes.xaxis, fitted, plane.east)
         _label(axes.yaxis, fitted, plane.north)
@@ -128,7 +130,7 @@ def _draw_slices(figure: FigureBase, fitted: Fitted, X: Floats, columns: list[in
     panels = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
     for spare in panels[len(columns) :]:
         spare.remove()
-    point = middle_of(X)
+    point = middle_of(fitted.model, X)
     for column, axes in zip(columns, panels, strict=False):
         draw_slice(axes, fitted.model, X, point, column)
         _label(axes.xaxis, fitted, column)
@@ -137,11 +139,6 @@ def _draw_slices(figure: FigureBase, fitted: Fitted, X: Floats, columns: list[in
 
 
 def _label(axis: Axis, fitted: Fitted, column: int) -> None:
-    name = fitted.inputs[column]
-    axis.set_label_text(literal(name))
-    if name in fitted.notes.dates:
-        # matplotlib too counts days since 1970.
-        calendar: Any = dates
-        ticks = calendar.AutoDateLocator(minticks=3, maxticks=7)
-        axis.set_major_locator(ticks)
-        axis.set_major_formatter(calendar.ConciseDateFormatter(ticks))
+    """The model itself may have been given the dates as days."""
+    if fitted.inputs[column] in fitted.notes.dates:
+        show_dates(axis)

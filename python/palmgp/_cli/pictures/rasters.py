@@ -79,7 +79,10 @@ class Preview:
             low, high = corners.min(axis=0), corners.max(axis=0)
             axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1])[:: 1 if grid.placed else -1])
         name = f"{band.name} ({band.unit})" if band.unit else band.name
-        sheets.finish(panels, drawn, titles, name, plane, self._labels())
+        sheets.finish(panels, drawn, titles, name, plane)
+        across, up = self._labels()
+        for axes in panels:
+            axes.set(xlabel=across, ylabel=up)
         return figure, panels
 
     def _draw_image(self, axes: Axes, image: Floats, style: dict[str, Any]) -> Any:

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure, FigureBase
 
 from ..._base.atomic import replacing
 from ..._base.types import Floats
+from ..._estimators.regressor import PALMRegressor
 from ..._io.messages import say
 from ...plot._canvas import literal
 from ...plot._maps import Plane, aspect_of, draw_bar, shape_map
@@ -30,6 +31,13 @@ def save(figure: Figure, path: Path) -> None:
     say(f"Wrote {path}.")
 
 
+def sheet(size: tuple[float, float], below: float) -> tuple[Figure, FigureBase, FigureBase | None]:
+    """A figure, its main part, and a strip under that if `below` gives one a height."""
+    figure = Figure((size[0], size[1] + below), layout="constrained")
+    parts: Any = figure.subfigures(2, height_ratios=(size[1], below)) if below else (figure, None)
+    return figure, parts[0], parts[1]
+
+
 def maps(
     count: int, plane: Plane, points: Floats, below: float = 0
 ) -> tuple[Figure, list[Axes], FigureBase | None]:
@@ -42,10 +50,7 @@ def maps(
         width = max(_SIDE * min(math.sqrt(ratio), ratio), 1.8)
         height = min(width / ratio, _SIDE)
     down, across = (count, 1) if ratio > 2.2 else (1, count)
-    size = across * (width + _BESIDE), down * (height + _AROUND)
-    figure = Figure((size[0], size[1] + below), layout="constrained")
-    parts: Any = figure.subfigures(2, height_ratios=(size[1], below)) if below else (figure, None)
-    top, strip = parts
+    figure, top, strip = sheet((across * (width + _BESIDE), down * (height + _AROUND)), below)
     return figure, list(top.subplots(down, across, squeeze=False).flat), strip
 
 
@@ -68,12 +73,12 @@ def finish(
     titles: Sequence[str],
     name: str,
     plane: Plane,
-    labels: Sequence[str],
+    estimator: PALMRegressor | None = None,
 ) -> None:
     """The last map is of the standard deviation, and the others are of the values."""
     for axes, image, title in zip(panels, drawn, titles, strict=True):
         axes.set_title(literal(title), fontsize="medium")
-        shape_map(axes, plane, labels)
+        shape_map(axes, plane, estimator)
         if axes is panels[-1]:
             draw_bar(axes, image, f"standard deviation of {literal(name)}")
         else:
