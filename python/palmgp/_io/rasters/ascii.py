@@ -5,7 +5,7 @@ from __future__ import annotations
 import codecs
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
 
@@ -23,7 +23,7 @@ def tidy(path: Path, folder: Path, encoding: str | None = None) -> tuple[Path, s
     """A copy in `folder` that GDAL reads rightly, and the type that keeps its digits."""
     copy, header, found, precise = folder / "grid.asc", {}, 0, False
     with path.open(encoding=encoding or _encoding(path), errors="replace") as file:
-        lines = ((n, line) for n, line in enumerate(map(_plain, file), 1) if line.strip())
+        lines = _lines(file)
         first = []
         for number, line in lines:
             if (key := line.split()[0].lower()) not in _KEYS:
@@ -62,9 +62,14 @@ def _encoding(path: Path) -> str:
     return "utf-16-be" if not start[0] else "utf-16-le" if not start[1] else "utf-8-sig"
 
 
-def _plain(line: str) -> str:
-    """Spaces separate the values, so a comma can only be a decimal mark."""
-    return line.replace(",", ".").replace("\N{MINUS SIGN}", "-").replace("\x1a", "")
+def _lines(file: Iterable[str]) -> Iterator[tuple[int, str]]:
+    """Numbered, with spaces between the values. The first tells if a comma is a decimal mark."""
+    comma = None
+    for number, line in enumerate(file, 1):
+        line = line.replace("\N{MINUS SIGN}", "-").replace("\x1a", "").replace(";", " ")
+        if line.strip(", \t\n"):
+            comma = comma or (" " if "," in line else ".")
+            yield number, line.replace(",", comma).replace('"', "")
 
 
 def _rows(path: Path, lines: Iterator[tuple[int, str]]) -> Iterator[tuple[np.ndarray, str]]:

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from typing import Literal
 
-Format = Literal["geotiff", "netcdf", "ascii", "other"]
+Format = Literal["geotiff", "netcdf", "ascii", "other", "packed", "unread"]
 
 WRITTEN: dict[str, Format] = {
     ".tif": "geotiff",
@@ -17,8 +17,11 @@ WRITTEN: dict[str, Format] = {
 }
 SUFFIXES = tuple(WRITTEN)
 #: GDAL reads these too.
-_OTHERS = (".bil", ".bip", ".bsq", ".flt", ".grd", ".hgt", ".img", ".jp2", ".png", ".sdat", ".vrt")
-_ASCII_HEADER = re.compile(rb"\W*((ncols|nrows|[xy]llcorner|[xy]llcenter|cellsize)\s+\S+\s+){2}")
+_OTHERS = r"bil|bip|bsq|dem|flt|grd|hgt|img|jp2|jpe?g|png|rst|sdat|vrt"
+_PACKED = r"\.(tiff?|nc4?|asc|hgt)\.(gz|xz|bz2)$|\.(tiff?|nc4?|hgt)\.zip$"
+_ASCII_HEADER = re.compile(
+    rb"\W*((ncols|nrows|[xy]llcorner|[xy]llcenter|cellsize)\W+\d[\d.,e+]*\W+){2}"
+)
 
 
 def written_as(path: Path | None) -> Format | None:
@@ -37,6 +40,10 @@ def format_of(path: Path) -> Format | None:
         return "netcdf"
     if _ASCII_HEADER.match(start.replace(b"\0", b"").lower()):
         return "ascii"
+    if start.startswith((b"\x0e\x03\x13\x01", b"GRIB\0")):
+        return "unread"
+    if re.search(_PACKED, name := path.name.lower()):
+        return "packed"
     # Tables too are named .asc.
-    named = written_as(path) not in (None, "ascii") or path.suffix.lower() in _OTHERS
+    named = written_as(path) not in (None, "ascii") or re.search(rf"\.({_OTHERS})$", name)
     return "other" if named else None

@@ -52,7 +52,9 @@ def data_names(file: Any) -> list[str]:
     found = dict(variables(file))
     owners = [file, *found.values()]
     named = {word for item in owners for key in _REFERENCES for word in text(item, key).split()}
-    return [name for name, item in found.items() if is_image(item) and item.name not in named]
+    images = {name: item for name, item in found.items() if is_image(item)}
+    # A role marks the tables that join the nodes of a mesh.
+    return [n for n, item in images.items() if item.name not in named and not text(item, "cf_role")]
 
 
 def has_classes(variable: Any) -> bool:
@@ -71,11 +73,18 @@ def visible(variable: Any, name: str) -> Any:
 
 def coordinate(variable: Any, dimension: str) -> Any:
     """The numbers along a dimension: its namesake, or else the only east or north that it has."""
-    others = [item for item in variable.group().variables.values() if _says(item, _DEGREES | _AXES)]
+    others = [item for item in variable.group().variables.values() if _says(item, _AXES)]
     for item in (visible(variable, dimension), *others):
         if item is not None and item.dimensions == (dimension,) and item.dtype is not str:
             return item if item.dtype.kind in "iuf" else None
     return None
+
+
+def lists_places(variable: Any, dimension: str) -> bool:
+    """Whether east and north both vary along a dimension, as they do along one of stations."""
+    items = variable.group().variables.values()
+    along = [item for item in items if item.dimensions == (dimension,)]
+    return {"x", "y"} <= {_says(item, _AXES) for item in along}
 
 
 def _says(item: Any, patterns: dict[str, str]) -> str | None:

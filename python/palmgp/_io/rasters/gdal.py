@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,13 +23,23 @@ from .packing import Packing
 from .raster import Band, Raster
 
 _CACHE_BYTES = 256 * 2**20
+_MOST_BLOCK_BYTES = 512 * 2**20
 _COLOURS = [ColorInterp.red, ColorInterp.green, ColorInterp.blue]
+_ARCHIVES = ("/vsizip/", "/vsigzip/", "/vsitar/")
+#: A mosaic, or a file beside a raster, may name an address. These drivers would fetch it.
+_FETCHING = "DAAS EEDA EEDAI GTI HTTP netCDF NGW OGCAPI PLMOSAIC STACIT STACTA WCS WMS WMTS"
 
 
 @contextmanager
 def environment() -> Iterator[None]:
-    """GDAL's cache would otherwise grow to a twentieth of the machine's memory."""
-    settings = rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES, GDAL_TIFF_INTERNAL_MASK=True)
+    """GDAL loads its drivers once, so this must come before any other use of it."""
+    settings = rasterio.Env(
+        # It would otherwise grow to a twentieth of the machine's memory.
+        GDAL_CACHEMAX=_CACHE_BYTES,
+        GDAL_TIFF_INTERNAL_MASK=True,
+        GDAL_SKIP=_FETCHING,
+        CPL_VSIL_CURL_ALLOWED_FILENAME="none",
+    )
     with settings, warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         yield
@@ -39,10 +50,22 @@ class GdalRaster(Raster):
         self.path, self.file = path, file
         if not file.count:
             raise ValueError(f"{path} has no bands of its own. Save one layer as a GeoTIFF.")
+        for name in file.files if file.driver == "VRT" else ():
+            if not os.path.exists(name) and not name.startswith(_ARCHIVES):
+                raise ValueError(
+                    f"{path} refers to {quoted(name)}, which is no file here, and nothing is "
+                    "fetched. Save the whole as a GeoTIFF."
+                )
         if any("complex" in dtype for dtype in file.dtypes):
             raise ValueError(f"{path} holds complex numbers. Save their amplitude or phase alone.")
         if file.transform.is_degenerate or not np.isfinite(file.transform[:6]).all():
             raise ValueError(f"The cells of {path} have no size. Repair its georeferencing.")
+        down, across = file.block_shapes[0]
+        if down * across * np.dtype(file.dtypes[0]).itemsize > _MOST_BLOCK_BYTES:
+            raise ValueError(
+                f"{path} is stored in pieces of over {_MOST_BLOCK_BYTES // 2**20} MB, which cannot "
+                "be read in windows. Save it with tiles."
+            )
         crs = CRS.from_wkt(file.crs.to_wkt(version="WKT2_2019")) if file.crs else None
         self.grid = Grid(file.height, file.width, file.transform, crs)
 
@@ -55,7 +78,7 @@ class GdalRaster(Raster):
         self.photograph = self.colours == _COLOURS and file.dtypes[0] == "uint8"
         self.bands = [self._band(index) for index in self._indexes]
         self.name = self.bands[0].name if len(self.bands) == 1 else path.stem
-        self.tags = file.tags()
+        self.tags, self.taken = file.tags(), {band.name for band in self.bands}
         self.classes = self.colours[0] == ColorInterp.palette and not _is_grey(file.colormap(1))
         self.stacks = [list(range(len(self.bands)))]
         self.chosen = None if chosen is None else self._find(chosen, cure)

@@ -66,6 +66,8 @@ class NetcdfRaster(Raster):
         roles = [conventions.role(variable, name) for name in variable.dimensions]
         #: The positions of the dimensions that run north and east, and of the others.
         self.plane = _plane(roles)
+        if any(conventions.lists_places(variable, name) for name in variable.dimensions):
+            raise ValueError(f"{path} holds stations or points, and no grid. Save them as a table.")
         self._others = [axis for axis in range(variable.ndim) if axis not in self.plane]
         self._sizes = [variable.shape[axis] for axis in self._others]
         if (count := math.prod(self._sizes)) > MOST_BANDS:
@@ -73,6 +75,7 @@ class NetcdfRaster(Raster):
         self._reversed = (False, False)
         self.grid = self._grid()
         self.tags = _tags(file)
+        self.taken = set(variable.group().variables)
         self.classes = conventions.has_classes(variable)
 
         labels, numbers = [], np.arange(count).reshape(self._sizes)

@@ -23,6 +23,10 @@ def open_raster(
 ) -> Iterator[Raster]:
     """`chosen` names a band or a variable, and `cure` says how the user does that."""
     kind = format_of(path)
+    if kind == "packed":
+        raise ValueError(f"{path} is compressed, and a raster is read in windows. Unpack it.")
+    if kind == "unread":
+        raise ValueError(f"{path} is HDF4 or GRIB. Convert it to GeoTIFF or NetCDF.")
     raster: Raster
     with ExitStack() as stack:
         with damage_explained(path):

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import io
 import json
+import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -20,10 +22,14 @@ from rasterio import Affine, features
 
 from ..._base.types import Floats
 from ..messages import listed, quoted
-from . import places
+from ..tables.packing import Content
+from ..tables.vectors import tidy_geojson
+from . import gdal, places
 from .grid import Grid
 
 _MOST_BYTES = 200 * 2**20
+#: The first bytes of a shapefile, a GeoPackage and a FlatGeobuf.
+_BINARY = (b"\0\0\x27\x0a", b"SQLite format 3", b"fgb\3")
 #: In another system, cells are looked up in a drawing with so many pixels a side for each.
 _FINENESS = 8
 _PIECE = 256
@@ -76,7 +82,9 @@ class Outlines:
                 shapes.append({"type": "Polygon", "coordinates": rings})
         if not shapes:
             return np.zeros(shape, dtype=bool)
-        return np.asarray(features.rasterize(shapes, shape, transform=transform, dtype="uint8") > 0)
+        with gdal.environment():
+            drawn = features.rasterize(shapes, shape, transform=transform, dtype="uint8")
+        return np.asarray(drawn > 0)
 
 
 def read(path: Path, layer: str | None) -> Outlines:
@@ -85,9 +93,9 @@ def read(path: Path, layer: str | None) -> Outlines:
             f"{path} is over {_MOST_BYTES // 2**20} MB. Clip or simplify it, or give a raster."
         )
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), TemporaryDirectory() as folder:
             warnings.simplefilter("ignore")
-            shapes, system = _geometries(path, layer)
+            shapes, system = _geometries(_source(path, Path(folder)), path, layer)
     except (DataLayerError, DataSourceError) as error:
         raise ValueError(
             f"{path} cannot be read as polygons or as a raster ({str(error).partition(';')[0]}). "
@@ -108,9 +116,23 @@ def read(path: Path, layer: str | None) -> Outlines:
     return Outlines(polygons, boxes, None if unknown else crs)
 
 
-def _geometries(path: Path, layer: str | None) -> tuple[list[Any], str | None]:
+def _source(path: Path, scratch: Path) -> str:
+    """What GDAL is to open. Left to itself, it would take files that fetch their shapes."""
+    content = Content.of(path, str(path))
+    if (start := content.start()).startswith(_BINARY):
+        return str(path.absolute())
+    if start.startswith(b"PK"):
+        shapes = [name for name in content.members() if name.lower().endswith(".shp")]
+        if len(shapes) != 1 or not content.members()[shapes[0]][0].start().startswith(_BINARY):
+            raise ValueError(f"{path} does not hold just one shapefile. Unzip it, and name one.")
+        return f"/vsizip/{{{path.absolute()}}}/{shapes[0]}"
+    if re.match(rb"\W*[{[]", content.unpacked().start()):
+        return tidy_geojson(content.unpacked(), scratch, None)
+    raise DataSourceError("its format is unknown")
+
+
+def _geometries(source: str, path: Path, layer: str | None) -> tuple[list[Any], str | None]:
     """As GeoJSON, which is the form that rasterio draws."""
-    source = str(path.absolute())
     kinds = {name: kind or "" for name, kind in pyogrio.list_layers(source)}
     areas = [name for name, kind in kinds.items() if not ("Point" in kind or "Line" in kind)]
     areas = [name for name in areas if kinds[name]]

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from pyproj import CRS, Transformer
+from pyproj import CRS, Transformer, network
 from pyproj.exceptions import ProjError
 
 from ..._base.types import Floats
@@ -52,6 +52,8 @@ def moved(x: Floats, y: Floats, source: CRS | None, target: CRS | None) -> tuple
 
 @lru_cache(maxsize=16)
 def _transformer(source: Any, target: Any) -> Transformer:
+    # Some installations would download a grid of datum shifts.
+    network.set_network_enabled(False)  # type: ignore[attr-defined]
     try:
         return Transformer.from_crs(source, target, always_xy=True)
     except ProjError:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,6 +21,7 @@ from .packing import Packing
 
 #: What GDAL and the NetCDF library raise about a file.
 FAILURES = (RasterioError, CPLE_BaseError, OSError, RuntimeError)
+_TOLD = re.compile(r"(.*?)_(?:fill_)*(?:std|q[\d.e-]+|exceeds_[\d.e+-]+)")
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,8 @@ class Raster(ABC):
     name: str
     bands: list[Band]
     tags: dict[str, str]
+    #: The names of all of the file's bands or variables.
+    taken: set[str]
     #: The numbers of the bands that belong together, and each one's date in days, if they have any.
     stacks: list[list[int]]
     times: Floats | None = None
@@ -62,6 +66,12 @@ class Raster(ABC):
     def read(self, band: int, rows: slice, columns: slice) -> NDArray[Any]:
         """The values, with NaN in the gaps."""
         return self.bands[band].packing.unpack(*self.stored(band, rows, columns))
+
+    def quantities(self) -> list[int]:
+        """Its bands, but for those that an earlier run made to tell of the others."""
+        names = {band.name for band in self.bands}
+        told = (_TOLD.fullmatch(band.name) for band in self.bands)
+        return [band for band, match in enumerate(told) if not (match and match[1] in names)]
 
     def mark_gaps(self, codes: tuple[float, ...]) -> None:
         """Take these stored numbers for gaps too."""
