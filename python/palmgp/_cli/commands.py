@@ -16,8 +16,9 @@ from .interrupts import exit_at_once
 from .maps import options as maps
 
 _GEO = ("rasterio", "pyproj", "netCDF4", "pyogrio")
-#: The flags that mean something for a raster, beside those of its area.
-_FOR_RASTERS = ("data", "output", "plot", "jobs", "as_json", "target", "nodata", "encoding", "seed")
+#: The flags that mean something for any raster, and for one that is filled.
+_FOR_RASTERS = ("output", "plot", "jobs", "as_json", "quantiles", "exceeds", *maps.AREA)
+_FOR_FILLING = ("data", "target", "covariates", "warp", "bounds", "nodata", "encoding", "seed")
 
 _table_or_raster = click.option(
     "-o",
@@ -82,8 +83,8 @@ def fill(**given: Any) -> None:
             raise click.UsageError(
                 f"{given['data']} is a raster. Give -o a .tif, .nc or .asc file."
             )
-        maps.refuse("is for tables, and not rasters.", beyond=(*_FOR_RASTERS, *maps.AREA))
-        del given["answers"], given["verbatim"]
+        maps.refuse("is for tables, and not rasters.", beyond=(*_FOR_RASTERS, *_FOR_FILLING))
+        del given["verbatim"]
         _maps("filling").fill(**given)
         return
     if rasters.written_as(given["output"]):
@@ -110,6 +111,7 @@ def fill(**given: Any) -> None:
 @maps.frame
 @maps.area
 @options.fitting
+@options.answers
 @options.reading
 @options.jobs
 @options.as_json
@@ -149,9 +151,10 @@ def predict(**given: Any) -> None:
             raise click.UsageError("A raster takes no DATA. Set its cells with --cell or --like.")
         if given["grid"]:
             maps.refuse("sets the cells, and so does --grid. Give one.", among=["cell", "like"])
-        own = ("model", "grid", "output", "plot", "jobs", "as_json")
-        maps.refuse("is for tables, and not rasters.", beyond=(*own, *maps.AREA, *maps.FRAME))
-        _maps("gridding").predict(**{name: given[name] for name in (*own, "frame", "area")})
+        own = ("model", "grid", *maps.FRAME, *_FOR_RASTERS)
+        maps.refuse("is for tables, and not rasters.", beyond=own)
+        del given["data"], given["inputs"], given["reading"], given["verbatim"]
+        _maps("gridding").predict(**given)
         return
     maps.refuse("is for rasters. Give -o a .tif file.", among=(*maps.AREA, *maps.FRAME))
     del given["frame"], given["area"]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,8 +24,12 @@ _HUGE = 1e19
 class Census:
     #: The number of gaps in each band.
     gaps: list[int]
-    #: The least and the greatest known value.
-    span: tuple[float, float]
+    #: The least and the greatest known value of each, if it has any.
+    ends: list[list[float]]
+
+    def span(self, bands: Iterable[int]) -> tuple[float, float]:
+        values = [end for band in bands for end in self.ends[band]]
+        return min(values, default=0), max(values, default=0)
 
 
 def take(raster: Raster, guess: bool = True) -> Census:
@@ -47,19 +52,17 @@ def take(raster: Raster, guess: bool = True) -> Census:
         for code in codes:
             say(
                 f"Took {code:.8g} for a gap in {counted(suspects[code], 'cell')} of {raster.path}, "
-                "which does not declare it. To name the mark yourself, give --nodata."
+                "which does not declare it. If it is real, give --nodata none."
             )
         raster.mark_gaps(tuple(codes))
         return take(raster, guess=False)
     if infinite:
         say(f"Took infinity for a gap in {counted(infinite, 'cell')} of {raster.path}.")
     values = [
-        end * band.packing.scale + band.packing.offset
+        [end * band.packing.scale + band.packing.offset for end in own if math.isfinite(end)]
         for band, own in zip(raster.bands, ends.tolist(), strict=True)
-        for end in own
-        if math.isfinite(end)
     ]
-    return Census(gaps, (min(values, default=0), max(values, default=0)))
+    return Census(gaps, values)
 
 
 def _without_codes(known: NDArray[Any], suspects: dict[float, int]) -> NDArray[Any]:

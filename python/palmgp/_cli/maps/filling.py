@@ -2,30 +2,31 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ..._base.jobs import Progress, working
 from ..._estimators.filling.blocks import fill_blocks
-from ..._estimators.filling.scene import Scene
+from ..._estimators.filling.scene import Block, Image, Scene
+from ..._fitted.warp import Warp
 from ..._io.messages import counted, listed, quoted, say
 from ..._io.rasters import places, writing
+from ..._io.rasters.grid import Grid
 from ..._io.rasters.opening import open_raster
 from ..._io.rasters.raster import Raster
-from ..._io.rasters.writing.plan import STD, Cells, Plan
+from ..._io.rasters.writing.plan import Cells, Plan
 from ..._io.tables.choices import Reading
 from .. import reports
-from ..flags import Fitting
+from ..flags import Answers, Fitting
 from ..options import keep_apart
-from . import census, covariates, lengths, masks
-from .options import Area
+from . import census, covariates, lengths, masks, parts, scales
+from .options import Area, Source
 
 _MOST_CELLS = 10**10
 #: If more of a raster than this is filled, some of it may be sea or margin.
@@ -38,6 +39,7 @@ def fill(
     plot: Path | None,
     area: Area,
     flags: Fitting,
+    answers: Answers,
     reading: Reading,
     jobs: int | None,
     as_json: bool,
@@ -46,43 +48,66 @@ def fill(
         raster = stack.enter_context(
             open_raster(data, flags.target, "with --target", reading.encoding)
         )
-        plan = _plan(raster, flags)
+        plan = _plan(raster, flags, answers)
+        named = [_covariate(name, raster, plan) for name in flags.covariates]
+        area = replace(area, rasters=(*area.rasters, *named))
         for source in (data, *area.files):
             keep_apart([source], [*writing.files(output, plan), plot])
         writing.check(output, plan)
         scene = _surroundings(raster, area, stack)
 
         raster.mark_gaps(reading.nodata)
-        found = census.take(raster, guess=not reading.nodata)
-        plan = replace(plan, bands=[raster.bands[i] for i in plan.origins], span=found.span)
-        gaps = _count_gaps(plan, raster, found)
+        found = census.take(raster, guess=reading.guesses_codes and not reading.nodata)
+        bands = [raster.bands[origin] for origin in plan.origins]
+        plan = replace(plan, bands=bands, span=found.span(plan.origins))
+        gaps, telling = _count_gaps(plan, raster, found), _most_telling(plan, found)
+        if not named:
+            scene = replace(scene, covariates=[*scene.covariates, *_other_bands(raster)])
+        warp = scales.choose(raster, [plan.origins[telling], *plan.origins], plan.span, flags, jobs)
 
-        tally: Counter[str] = Counter()
+        tally = _Tally()
         with working("Filling", jobs, "auto") as progress:
-            blocks = _counting(_blocks(raster, scene, found, None, progress), tally)
+            blocks = tally.watch(_blocks(raster, scene, found, warp, answers, progress))
             if plot:
                 from ..pictures.rasters import Preview
 
-                preview = Preview(plan, _most_telling(plan, found), scene.wanted)
+                preview = Preview(plan, telling, scene.wanted)
                 blocks = preview.watch(blocks)
             writing.write(output, plan, blocks)
 
-    filled, empty = gaps - tally["empty"], tally["empty"]
-    left = f", left {empty:,} empty" if empty else ""
+    filled = gaps - tally.empty
+    left = f", left {tally.empty:,} empty" if tally.empty else ""
     names = " and ".join(map(str, writing.files(output, plan)))
     say(f"Filled {counted(filled, 'cell')}{left}, and wrote {names}.")
-    if filled > _SUSPECT_SHARE * tally["all"] and not (area.mask or area.max_distance):
-        say("To keep the sea or a margin empty, give --mask or --max-distance.")
+    if filled > _SUSPECT_SHARE * tally.cells and not (area.mask or area.max_distance):
+        more = " With 0, only what some image knows is filled." * (len(bands) > 1)
+        say(f"To keep the sea or a margin empty, give --mask or --max-distance.{more}")
+    if tally.least < 0 <= plan.span[0] and bands[0].packing.allowed[0] < 0:
+        say("No known cell is negative, and some filled ones are. To prevent it, give --bounds 0,")
     if plot:
         from .. import pictures
 
         pictures.save(preview.of_filling(), plot)
     if as_json:
-        counts = {"bands": len(plan.bands), "cells_filled": filled, "cells_empty": empty}
+        counts = {"bands": len(plan.bands), "cells_filled": filled, "cells_empty": tally.empty}
         reports.show({"width": plan.grid.width, "height": plan.grid.height} | counts, as_json)
 
 
-def _plan(raster: Raster, flags: Fitting) -> Plan:
+@dataclass
+class _Tally:
+    cells: int = 0
+    empty: int = 0
+    least: float = math.inf
+
+    def watch(self, blocks: Iterable[Cells]) -> Iterator[Cells]:
+        for block in blocks:
+            self.cells += block.values.size
+            self.empty += int(np.count_nonzero(np.isnan(block.values)))
+            self.least = float(np.fmin.reduce(block.values, axis=None, initial=self.least))
+            yield block
+
+
+def _plan(raster: Raster, flags: Fitting, answers: Answers) -> Plan:
     if (cells := raster.grid.height * raster.grid.width * len(raster.bands)) > _MOST_CELLS:
         raise ValueError(f"{raster.path} has {cells:,} cells, over {_MOST_CELLS:,}. Split it.")
     if raster.classes and flags.target is None:
@@ -93,7 +118,20 @@ def _plan(raster: Raster, flags: Fitting) -> Plan:
     origins = range(len(raster.bands)) if raster.chosen is None else [raster.chosen]
     bands = [raster.bands[origin] for origin in origins]
     name = raster.name if raster.chosen is None else bands[0].name
-    return Plan(raster.grid, name, bands, [STD], raster, origins)
+    told = parts.of(answers, [name, *(band.name for band in bands)], raster.taken)
+    return Plan(raster.grid, name, bands, told, raster, origins)
+
+
+def _covariate(name: str, raster: Raster, plan: Plan) -> Source:
+    """--covariates names the file's own bands or variables, but is easily typed for --covariate."""
+    if name not in raster.taken and Path(name).is_file():
+        return Source(Path(name))
+    if name.casefold() in (own.casefold() for own in (plan.name, *(b.name for b in plan.bands))):
+        raise ValueError(
+            f"{quoted(name)} is being filled, so it cannot be among --covariates. "
+            "Name what is to be filled with --target."
+        )
+    return Source(raster.path, name)
 
 
 def _surroundings(raster: Raster, area: Area, stack: ExitStack) -> Scene:
@@ -106,7 +144,8 @@ def _surroundings(raster: Raster, area: Area, stack: ExitStack) -> Scene:
         wanted = masks.cells_in(masks.open_mask(area.mask, stack), area.mask, grid)
     if area.max_distance:
         distance = lengths.in_units(area.max_distance, grid.crs, "--max-distance")
-        say(f"Filling up to {lengths.spelled(distance, grid.crs)} from a known cell.")
+        if distance:
+            say(f"Filling up to {lengths.spelled(distance, grid.crs)} from a known cell.")
         distance *= places.METRES_PER_DEGREE if geographic else 1
     images = [image for item in area.rasters for image in covariates.images(item, grid, stack)]
     y = np.clip(y, -90, 90) if geographic else y
@@ -126,41 +165,51 @@ def _count_gaps(plan: Plan, raster: Raster, found: census.Census) -> int:
         say(f"Found {counted(gaps, 'gap')} in {images}{grid.width:,} by {grid.height:,} cells.")
     else:
         say(f"{raster.path} has no gaps. If a number marks them, give --nodata.")
-    if raster.chosen is not None and len(raster.bands) > 1:
-        others = [band.name for i, band in enumerate(raster.bands) if i != raster.chosen]
-        say(f"Borrowing from {listed(others)}.")
     return gaps
 
 
+def _other_bands(raster: Raster) -> list[Image]:
+    """Those that a band which was named borrows from."""
+    others = [band for band in raster.quantities() if band != raster.chosen]
+    if raster.chosen is None or not others:
+        return []
+    say(f"Borrowing from {listed([raster.bands[band].name for band in others])}.")
+    return [partial(raster.read, band) for band in others]
+
+
 def _blocks(
-    raster: Raster, around: Scene, found: census.Census, estimator: Any, progress: Progress
+    raster: Raster,
+    around: Scene,
+    found: census.Census,
+    warp: Warp,
+    answers: Answers,
+    progress: Progress,
 ) -> Iterator[Cells]:
     """One scene for each stack, such as the dates at one depth."""
-    images = [partial(raster.read, band) for band in range(len(raster.bands))]
-    if raster.chosen is not None:
-        chosen = images.pop(raster.chosen)
-        scene = replace(around, layers=[chosen], covariates=[*around.covariates, *images])
-        for _, rows, columns, values, std in fill_blocks(scene, progress, estimator):
-            yield Cells(0, rows, columns, values, [std])
-        return
-    size, count = raster.grid.height * raster.grid.width, len(raster.stacks)
-    for number, bands in enumerate(raster.stacks):
+    stacks = raster.stacks if raster.chosen is None else [[raster.chosen]]
+    size, plain = raster.grid.height * raster.grid.width, warp == Warp() and answers == Answers()
+    for number, bands in enumerate(stacks):
+        images = [partial(raster.read, band) for band in bands]
         if {found.gaps[band] for band in bands} in ({0}, {size}):
             # There is nothing to fill, or nothing to fill it from.
-            for band, window in ((band, at) for band in bands for at in raster.grid.windows()):
-                values = images[band](*window)
-                yield Cells(band, *window, values, [np.abs(values * 0)])
-            continue
-        scene = replace(around, layers=[images[band] for band in bands])
-        part = progress.part(number / count, (number + 1) / count)
-        for layer, rows, columns, values, std in fill_blocks(scene, part, estimator):
-            yield Cells(bands[layer], rows, columns, values, [std])
+            blocks = _unchanged(images, raster.grid)
+        else:
+            scene = replace(around, layers=[scales.warped(image, warp) for image in images])
+            part = progress.part(number / len(stacks), (number + 1) / len(stacks))
+            blocks = fill_blocks(scene, part)
+        for layer, rows, columns, mean, std in blocks:
+            found_here = [mean, std]
+            if not plain:
+                found_here = scales.results(images[layer](rows, columns), mean, std, warp, answers)
+            band = bands[layer] if raster.chosen is None else 0
+            yield Cells(band, rows, columns, found_here[0], found_here[1:])
 
 
-def _counting(blocks: Iterable[Cells], tally: Counter[str]) -> Iterator[Cells]:
-    for cells in blocks:
-        tally.update(all=cells.values.size, empty=int(np.count_nonzero(np.isnan(cells.values))))
-        yield cells
+def _unchanged(images: Sequence[Image], grid: Grid) -> Iterator[Block]:
+    for layer, image in enumerate(images):
+        for window in grid.windows():
+            values = image(*window)
+            yield Block(layer, *window, values, np.abs(values * 0))
 
 
 def _most_telling(plan: Plan, found: census.Census) -> int:

@@ -17,17 +17,17 @@ from ..._io.rasters import places, writing
 from ..._io.rasters.grid import Wanted
 from ..._io.rasters.packing import Packing
 from ..._io.rasters.raster import Band
-from ..._io.rasters.writing.plan import STD, Cells, Plan
+from ..._io.rasters.writing.plan import Cells, Plan
 from ..._io.tables import axes
 from ..._io.tables.choices import Reading
 from ..._io.tables.opening import open_table
-from ...plot._asking import rows_to_draw
+from ...plot._asking import moments, rows_to_draw, sphere_columns
 from .. import fitting, notes, predicting, reports, training
-from ..flags import Fitting
+from ..flags import Answers, Fitting
 from ..notes import Fitted, Notes
 from ..options import keep_apart
-from . import covariates, frames, lengths, masks
-from .options import Area, Frame
+from . import frames, inputs, lengths, masks, parts
+from .options import Area, Constant, Frame
 
 _WINDOW = 512
 _NODATA = -9999.0
@@ -38,6 +38,7 @@ class _Map:
     """All that is settled before the first prediction."""
 
     plan: Plan
+    answers: Answers
     systems: frames.Systems
     #: In the map's system.
     samples: Floats
@@ -52,20 +53,25 @@ def grid(
     frame: Frame,
     area: Area,
     flags: Fitting,
+    answers: Answers,
     reading: Reading,
     jobs: int | None,
     as_json: bool,
 ) -> None:
+    also = [item.name for item in area.rasters if isinstance(item, Constant)]
     with open_table(data, reading) as table:
-        rows = training.prepare(table, reading, flags, jobs, coordinates_only=True)
+        rows = training.prepare(table, reading, flags, jobs, coordinates_only=True, also=also)
     known = _with_coordinates(rows.notes, rows.inputs, "Name them, east first, with --inputs.")
     systems = frames.systems(frame, known)
     rows = replace(rows, notes=replace(known, geographic=places.in_degrees(systems.of_points)))
-    samples = rows.X[rows.usable][:, [rows.inputs.index(name) for name in known.coordinates]]
+    points = rows.X[:, [rows.inputs.index(name) for name in known.coordinates]]
     with ExitStack() as stack:
-        chart = _lay_out(known, systems, samples, rows.y[rows.usable], frame, area, (), stack)
+        samples, values = points[rows.usable], rows.y[rows.usable]
+        chart = _lay_out(known, answers, systems, samples, values, frame, area, (), stack)
         _check_outputs(data, output, plot, chart, frame, area)
-        others = covariates.Inputs(rows.inputs, rows.notes, area.rasters, chart.plan.grid, stack)
+        x, y = places.moved(points[:, 0], points[:, 1], systems.of_points, systems.of_map)
+        rows, given = inputs.join(rows, inputs.open_all(area.rasters, chart.plan.grid, stack), x, y)
+        others = inputs.Inputs(rows.inputs, rows.notes, rows.categories, given)
         fitted = fitting.fit(table, rows, flags, jobs)
         _write(fitted, chart, others, output, plot, jobs, as_json)
 
@@ -77,24 +83,26 @@ def predict(
     plot: Path | None,
     frame: Frame,
     area: Area,
+    answers: Answers,
     jobs: int | None,
     as_json: bool,
 ) -> None:
     fitted = notes.load(model)
-    fitted.model.n_jobs, known, inputs = jobs, fitted.notes, fitted.inputs
-    if (sphere := fitted.model._model.units.sphere) is not None:
-        known = replace(known, coordinates=[inputs[j] for j in sphere.columns], geographic=True)
-    known = _with_coordinates(known, inputs, "Fit it to columns with names such as x and y.")
+    fitted.model.n_jobs, known, names = jobs, fitted.notes, fitted.inputs
+    if sphere := sphere_columns(fitted.model):
+        known = replace(known, coordinates=[names[j] for j in sphere], geographic=True)
+    known = _with_coordinates(known, names, "Fit it to columns with names such as x and y.")
     fitted, systems = replace(fitted, notes=known), frames.systems(frame, known)
     rows = rows_to_draw(fitted.model, None)
-    samples = rows[:, [inputs.index(name) for name in known.coordinates]]
+    samples = rows[:, [names.index(name) for name in known.coordinates]]
     if known.ranges:
-        samples = _as_given(samples, [known.ranges[inputs.index(n)] for n in known.coordinates])
+        samples = _as_given(samples, [known.ranges[names.index(n)] for n in known.coordinates])
     with ExitStack() as stack:
-        values = fitted.model.predict(fitted.labelled(rows[:: len(rows) // 200 + 1]))
-        chart = _lay_out(known, systems, samples, values, frame, area, grid, stack)
+        values = moments(fitted.model, rows[:: len(rows) // 200 + 1])[0]
+        chart = _lay_out(known, answers, systems, samples, values, frame, area, grid, stack)
         _check_outputs(model, output, plot, chart, frame, area)
-        others = covariates.Inputs(inputs, known, area.rasters, chart.plan.grid, stack)
+        given = inputs.open_all(area.rasters, chart.plan.grid, stack)
+        others = inputs.Inputs(names, known, fitted.categories, given)
         _write(fitted, chart, others, output, plot, jobs, as_json)
 
 
@@ -106,24 +114,23 @@ def _as_given(samples: Floats, ranges: list[list[float]]) -> Floats:
     return samples
 
 
-def _with_coordinates(known: Notes, inputs: list[str], cure: str) -> Notes:
+def _with_coordinates(known: Notes, names: list[str], cure: str) -> Notes:
     if known.coordinates:
         return known
-    names = {j: name for j, name in enumerate(inputs) if name not in known.dates}
-    for pair in axes.pairs(names):
-        found = [inputs[pair.east], inputs[pair.north]]
-        return replace(known, coordinates=found, geographic=pair.degrees and known.geographic)
-    if len(names) != 2:
-        raise ValueError(
-            f"A map needs two coordinates, and the inputs are {listed(inputs)}. {cure}"
-        )
-    east, north = names.values()
+    numbers = {j: name for j, name in enumerate(names) if name not in known.dates}
+    for pair in axes.pairs(numbers):
+        return replace(known, coordinates=[names[pair.east], names[pair.north]])
+    near = [name for name in numbers.values() if name not in known.covariates]
+    if len(near) != 2 and len(near := list(numbers.values())) != 2:
+        raise ValueError(f"A map needs two coordinates, and the inputs are {listed(names)}. {cure}")
+    east, north = near
     say(f"Taking {quoted(east)} to run east, and {quoted(north)} north.")
     return replace(known, coordinates=[east, north])
 
 
 def _lay_out(
     known: Notes,
+    answers: Answers,
     systems: frames.Systems,
     samples: Floats,
     values: Floats,
@@ -146,7 +153,9 @@ def _lay_out(
         reach = masks.Reach(samples, distance, grid.geographic)
     name = known.target or "y"
     band = Band(name, _packing(values))
-    return _Map(Plan(grid, name, [band], [STD]), systems, samples, wanted, reach)
+    return _Map(
+        Plan(grid, name, [band], parts.of(answers)), answers, systems, samples, wanted, reach
+    )
 
 
 def _packing(values: Floats) -> Packing:
@@ -168,7 +177,7 @@ def _check_outputs(
 def _write(
     fitted: Fitted,
     chart: _Map,
-    others: covariates.Inputs,
+    others: inputs.Inputs,
     output: Path,
     plot: Path | None,
     jobs: int | None,
@@ -203,28 +212,31 @@ def _write(
 
 
 def _blocks(
-    fitted: Fitted, chart: _Map, others: covariates.Inputs, tally: Counter[str], progress: Progress
+    fitted: Fitted, chart: _Map, others: inputs.Inputs, tally: Counter[str], progress: Progress
 ) -> Iterator[Cells]:
     grid, systems = chart.plan.grid, chart.systems
     east, north = map(fitted.inputs.index, fitted.notes.coordinates)
     middle = np.mean(fitted.notes.ranges[east]) if fitted.notes.ranges else 0.0
+    least = np.inf
     for window in grid.windows(_WINDOW):
         x, y = grid.centres(*window)
         wanted = chart.mask(*window).copy() if chart.mask else np.ones(x.shape, dtype=bool)
         if chart.reach:
             wanted[wanted] = chart.reach.holds(x[wanted], y[wanted])
-        images = np.full((2, *x.shape), np.nan)
+        images = np.full((len(chart.answers.parts), *x.shape), np.nan)
         if wanted.any():
-            X = others.at(x[wanted], y[wanted])
+            X = others.at(x[wanted], y[wanted], fitted.categories)
             x, y = places.moved(x[wanted], y[wanted], grid.crs, systems.of_points)
             if places.in_degrees(systems.of_points):
                 # A model that is not on the sphere knows its longitudes in one form only.
                 x = x if fitted.notes.geographic else places.turned(x, float(middle))
                 y = np.where(np.abs(y) <= 90 + 1e-6, np.clip(y, -90, 90), np.nan)
             X[:, east], X[:, north] = x, y
-            images[:, wanted] = predicting.predict(fitted, X)
+            images[:, wanted] = found = predicting.predict(fitted, X, chart.answers)
+            least = min(least, predicting.lowest(found, chart.answers))
         tally.update(all=wanted.size, predicted=int(np.count_nonzero(~np.isnan(images[0]))))
         progress.report(tally["all"] / (grid.height * grid.width))
         yield Cells(0, *window, images[0], list(images[1:]))
     if not tally["predicted"]:
         raise ValueError("Every cell would be empty. Check --mask, --max-distance and --covariate.")
+    predicting.mind_sign(fitted, least)

@@ -68,7 +68,7 @@ class Frame:
             raise click.UsageError("--like sets the size of the cells, so leave out --cell.")
 
 
-def _length(_context: click.Context, _option: click.Parameter, text: str | None) -> Length | None:
+def _length(_context: click.Context, option: click.Parameter, text: str | None) -> Length | None:
     if text is None:
         return None
     number, unit = re.findall(rf"(?s)^(.*?)\s*({'|'.join(_METRES)})?$", text.strip().lower())[0]
@@ -76,7 +76,7 @@ def _length(_context: click.Context, _option: click.Parameter, text: str | None)
         value = float(number) * _METRES.get(unit, 1)
     except ValueError:
         value = math.nan
-    if not 1e-12 <= value <= 1e12:
+    if not (1e-12 <= value <= 1e12 or (value == 0 and option.name == "max_distance")):
         raise click.BadParameter("give a positive length, such as 500, 500m or 2km.")
     return Length(value, bool(unit))
 

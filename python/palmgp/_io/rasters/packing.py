@@ -45,6 +45,22 @@ class Packing:
             high -= 1
         return low, high
 
+    @property
+    def allowed(self) -> tuple[float, float]:
+        """The values that the file says there can be. A scale is often fitted to the known ones."""
+        low, high = self.valid
+        if self.dtype.kind == "u" and not self.offset:
+            low = max(low, 0)
+        if self.dtype.kind != "f" and not self.scaled:
+            info = np.iinfo(self.dtype)
+            low, high = max(low, info.min), min(high, info.max)
+        return self.values((low, high))
+
+    def values(self, ends: tuple[float, float]) -> tuple[float, float]:
+        """A range of stored numbers as one of values."""
+        low, high = sorted(end * self.scale + self.offset for end in ends)
+        return low, high
+
     def gaps(self, stored: NDArray[Any]) -> NDArray[np.bool_]:
         gaps: NDArray[np.bool_] = ~np.isfinite(stored)
         for code in self.codes:

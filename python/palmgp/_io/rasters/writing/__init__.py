@@ -25,6 +25,8 @@ def files(path: Path, plan: Plan) -> list[Path]:
 
 def write(path: Path, plan: Plan, blocks: Iterable[Cells]) -> None:
     """The blocks hold every cell of every band once."""
+    if plan.source is not None:
+        blocks = plan.held(blocks, [band.packing.allowed for band in plan.bands])
     try:
         _FORMATS[written_as(path) or "geotiff"].write(path, plan, blocks)
     except FAILURES as error:

@@ -13,7 +13,6 @@ import netCDF4
 import numpy as np
 
 from ...._base.atomic import replacing
-from ...messages import counted, quoted, say
 from .. import conventions
 from ..netcdf import NetcdfRaster
 from ..packing import Packing
@@ -30,13 +29,6 @@ _ROOM = 0.25
 def check(path: Path, plan: Plan) -> None:
     if plan.grid.rotated:
         raise ValueError(f"The grid is rotated, and {path} cannot be. Write a .tif file.")
-    if isinstance(source := plan.source, NetcdfRaster):
-        for name in (f"{source.name}_{part.suffix}" for part in plan.parts):
-            if name in source.variable.group().variables:
-                raise ValueError(
-                    f"{source.path} already has the variable {quoted(name)}, where the results "
-                    "would go. Rename or remove it, or write a .tif file."
-                )
 
 
 def write(path: Path, plan: Plan, blocks: Iterable[Cells]) -> None:
@@ -52,17 +44,13 @@ def _write_copy(file: Any, plan: Plan, source: NetcdfRaster, blocks: Iterable[Ce
     variable = _copy(source.file, file, source, packing)
     shared = {key: old.getncattr(key) for key in old.ncattrs() if key in _PLACING}
     parts = _parts(variable, plan, shared)
-    low, high = sorted(end * packing.scale + packing.offset for end in packing.limits)
-    slack, held = abs(packing.scale) * (packing.dtype.kind != "f"), 0
+    if packing.scaled:
+        blocks = plan.held(blocks, [packing.values(packing.limits)] * len(plan.bands))
     for cells in blocks:
         at = source.index(cells.band, cells.rows, cells.columns)
         variable[at] = source.as_stored(plan.packed(cells, packing)).astype(variable.dtype)
         for part, values in zip(parts, cells.parts, strict=True):
             part[at] = source.as_stored(values)
-        beyond = np.maximum(np.float64(low) - cells.values, cells.values - np.float64(high))
-        held += int(np.count_nonzero(beyond > slack))
-    if held:
-        say(f"Held {counted(held, 'filled cell')} to the file's range, {low:.6g} to {high:.6g}.")
 
 
 def _roomy(plan: Plan, variable: Any) -> Packing:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...messages import counted, say
 from ..grid import Grid
 from ..packing import Packing
 from ..raster import Band, Raster
@@ -61,3 +62,19 @@ class Plan:
         old, gaps = self.source.stored(self.origins[cells.band], cells.rows, cells.columns)
         np.copyto(stored, old, casting="unsafe", where=~gaps)
         return stored
+
+    def held(
+        self, blocks: Iterable[Cells], ranges: Sequence[tuple[float, float]]
+    ) -> Iterator[Cells]:
+        """The blocks with each band's values inside its range."""
+        count, told = 0, ""
+        for cells in blocks:
+            low, high = map(np.float64, ranges[cells.band])
+            if (beyond := (cells.values < low) | (cells.values > high)).any():
+                # Beyond it by the rounding of its unpacking, a known cell has no spread.
+                count += int(np.count_nonzero(beyond & (cells.parts[0] > 0)))
+                told = f"{low:.6g} to {high:.6g}"
+                cells = cells._replace(values=np.clip(cells.values, low, high))
+            yield cells
+        if count:
+            say(f"Held {counted(count, 'filled cell')} to the file's range, {told}.")
