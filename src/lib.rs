@@ -12,6 +12,7 @@
 mod bindings;
 
 pub mod ensemble;
+pub mod raster;
 
 pub mod aggregate;
 

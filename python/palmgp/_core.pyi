@@ -143,3 +143,28 @@ def innovations(
 def predict_locally(
     job: Job, learner: GpLearner, layout: Layout, design: Design, queries: Floats
 ) -> Floats: ...
+
+#: The first row and column of some cells, their values, and a row of features for each.
+_Window: TypeAlias = tuple[tuple[int, int], Floats, Floats]
+
+class Grid:
+    """With a `radius`, y and x are latitude and longitude in radians."""
+
+    def __init__(self, y: Floats, x: Floats, radius: float | None) -> None: ...
+    def points(self, places: Floats) -> Floats: ...
+
+class Pyramid:
+    def __init__(self, grid: Grid, averages: bool, features: int) -> None: ...
+    def add(self, window: _Window) -> None: ...
+
+class Filler:
+    def __init__(self, learner: GpLearner, size: int) -> None: ...
+    def fill(
+        self,
+        job: Job,
+        pyramid: Pyramid,
+        window: _Window,
+        block: tuple[int, int, int, int],
+        wanted: NDArray[np.bool_],
+    ) -> tuple[Indices, Floats]:
+        """The wanted gaps of the block's rows and columns: their mean, variance and amplitude."""

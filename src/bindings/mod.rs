@@ -11,6 +11,7 @@ mod job;
 mod layout;
 mod learning;
 mod plugin;
+mod raster;
 mod settings;
 
 use pyo3::prelude::*;
@@ -24,5 +25,6 @@ mod _core {
         job::Job,
         layout::{Layout, maximin},
         learning::{contrasts, innovations, learn, predict_locally, trial},
+        raster::{Filler, Grid, Pyramid},
     };
 }

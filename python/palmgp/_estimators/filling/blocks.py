@@ -2,42 +2,133 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 from sklearn.base import clone
 
 from ..._base.jobs import Progress
+from ..._base.types import Floats
 from ..regressor import PALMRegressor
+from . import windows
+from .between import Between
+from .drafts import Draft
+from .kriging import Found, krige
+from .learning import BRISK, THOROUGH, learn
+from .reach import Reach
 from .scene import Block, Scene
+from .stack import Stack
+from .survey import Survey, Wanted
+from .windows import Area
 
-#: Blocks begin at multiples of this, so they hold whole tiles of a file.
-SIDE = 1024
+#: A lone image of up to this many cells can afford a whole `PALMRegressor`.
+SMALL = 512 * 512
+#: Up to this many layers with gaps, each one's settings are compared in rehearsal.
+_FEW_LAYERS = 8
+#: A layer with fewer known cells than this is expected to lie between its neighbours in time.
+_SPARSE = 400
 
 
 def fill_blocks(scene: Scene, progress: Progress, estimator: Any = None) -> Iterator[Block]:
-    """Every cell once: layer by layer, and in each from left to right, then from top to bottom."""
-    height, width = scene.shape
-    whole = slice(0, height), slice(0, width)
-    places = np.stack(np.meshgrid(scene.x, scene.y), axis=-1)
-    for layer, image in enumerate(scene.layers):
-        values = np.array(image(*whole))
-        known = ~np.isnan(values)
-        std = np.where(known, 0, values)
-        if not known.any():
-            raise ValueError("All cells are missing, so there is nothing to fill them from.")
-        gaps = ~known & scene.wanted(*whole) if scene.wanted else ~known
-        if scene.max_distance is not None:
-            reach = scene.max_distance / (111_195 if scene.geographic else 1)
-            gaps[gaps] = KDTree(places[known]).query(places[gaps])[0] <= reach
-        if gaps.any():
-            model = PALMRegressor(verbose=False) if estimator is None else clone(estimator)
-            model.fit(places[known], values[known])
-            values[gaps], std[gaps] = model.predict(places[gaps], return_std=True)
-        for top in range(0, height, SIDE):
-            for left in range(0, width, SIDE):
-                at = slice(top, min(top + SIDE, height)), slice(left, min(left + SIDE, width))
-                yield Block(layer, *at, values[at], std[at])
-        progress.report((layer + 1) / len(scene.layers))
+    """Every cell once: layer by layer, and in each from left to right, then from top to bottom.
+
+    An `estimator` is fitted to each whole layer, on y, x and the images that it borrows from.
+    """
+    wanted = scene.wanted if scene.max_distance is None else Reach(scene, scene.max_distance)
+    is_lone = len(scene.layers) == 1 and not (scene.covariates or any(scene.companions))
+    if estimator is None and is_lone and math.prod(scene.shape) <= SMALL:
+        lonlat = (1, 0) if scene.geographic else None
+        estimator = PALMRegressor(lonlat=lonlat, n_jobs=progress._threads, verbose=False)
+    with closing(Stack(scene, wanted, progress)) as stack:
+        for layer, survey in enumerate(stack.surveys):
+            for area, (places, mean, std) in _layer(scene, stack, layer, wanted, estimator):
+                values = np.array(survey.image(*area), order="C")
+                spread = values * 0
+                np.abs(spread, out=spread)
+                values.flat[places], spread.flat[places] = mean, std
+                yield Block(layer, *area, values, spread)
+            stack.leave(layer)
+    progress.report(1)
+
+
+def _layer(
+    scene: Scene, stack: Stack, layer: int, wanted: Wanted | None, estimator: Any
+) -> Iterator[tuple[Area, Found]]:
+    """The wanted gaps of each block, in the user's units."""
+    survey = stack.surveys[layer]
+    if survey.gap_count and stack.is_empty(layer) and (mix := stack.between(layer)):
+        return _by_rule(survey, wanted, _from_other_dates(survey, mix), stack.step())
+    if not (survey.gap_count and survey.scale):
+        # The more cells agree, the less likely is one that differs.
+        std = (abs(survey.mean) or 1) / max(survey.count, 1) ** 2
+        return _by_rule(survey, wanted, lambda _, places: (survey.mean, std), stack.step())
+    drafts = stack.lenders(layer)
+    if estimator is not None:
+        return _by_rule(survey, wanted, _fitted(estimator, scene, survey, drafts), stack.step())
+
+    guess = {}
+    if survey.count < _SPARSE and (mix := stack.between(layer)):
+        for draft, weight in zip(mix.drafts, mix.weights, strict=True):
+            guess[draft] = weight * draft.survey.scale / survey.scale
+    is_few = sum(each.gap_count > 0 for each in stack.surveys) <= _FEW_LAYERS
+    progress = stack.step()
+    effort = THOROUGH if is_few else BRISK
+    plan = learn(survey, stack.lattice, drafts, guess, effort, progress.part(0, 0.03))
+    return (
+        (area, (places, survey.mean + survey.scale * mean, survey.scale * std))
+        for area, (places, mean, std) in krige(
+            survey, stack.lattice, plan, wanted, progress.part(0.03, 1)
+        )
+    )
+
+
+#: Gives the mean and the standard deviation at some places in a block.
+_Rule = Callable[[Area, Any], tuple[Any, Any]]
+
+
+def _by_rule(
+    survey: Survey, wanted: Wanted | None, rule: _Rule, progress: Progress
+) -> Iterator[tuple[Area, Found]]:
+    areas = windows.blocks(survey.shape)
+    for done, area in enumerate(areas):
+        places = np.zeros(0, np.intp)
+        if survey.gap_count:
+            gaps = np.isnan(survey.image(*area))
+            places = np.flatnonzero(gaps & wanted(*area) if wanted else gaps)
+        mean, std = rule(area, places) if len(places) else (np.zeros(0), np.zeros(0))
+        progress.report((done + 1) / len(areas))
+        yield area, (places, mean, std)
+
+
+def _from_other_dates(survey: Survey, mix: Between) -> _Rule:
+    """The few known cells, if there are any, tell only of the level."""
+    known = windows.Scatter(survey.known)
+    shift = np.sum(known.read(survey.image) - known.read(mix.mean)) / (len(survey.known) + 1)
+    return lambda area, places: (
+        mix.mean(*area).flat[places] + shift,
+        mix.spread(area).flat[places],
+    )
+
+
+def _fitted(estimator: Any, scene: Scene, survey: Survey, drafts: Sequence[Draft]) -> _Rule:
+    def inputs(area: Area, places: Any) -> Floats:
+        rows, columns = windows.cells_at(places, area).T
+        others = [d.survey.mean + d.survey.scale * d.values(*area).flat[places] for d in drafts]
+        return np.column_stack([scene.y[rows], scene.x[columns], *others])
+
+    whole = windows.whole(scene.shape)
+    values = survey.image(*whole)
+    known = np.flatnonzero(~np.isnan(values))
+    model = with_covariates(clone(estimator), range(2, 2 + len(drafts)))
+    model.fit(inputs(whole, known), values.flat[known].astype(np.float64))
+    return lambda area, places: model.predict(inputs(area, places), return_std=True)
+
+
+def with_covariates(model: Any, columns: Sequence[int]) -> Any:
+    """Tells a `PALMRegressor` which columns do not define "near", unless the user has."""
+    if columns and isinstance(model, PALMRegressor) and model.covariates is None:
+        model.set_params(covariates=list(columns))
+    return model

@@ -56,6 +56,67 @@ def time_dimension(array: Any) -> Hashable | None:
     return None
 
 
+def globe(array: Any) -> tuple[int, int] | None:
+    """The axes of latitude and longitude, if two dimensions are named or marked as those."""
+
+    def axis(name: str, way: str) -> int | None:
+        for found, dim in enumerate(array.dims):
+            attrs = array[dim].attrs
+            marks = str(dim).lower(), attrs.get("standard_name"), attrs.get("units")
+            if dim in array.coords and {name, name[:3], f"degrees_{way}"} & set(map(str, marks)):
+                return found
+        return None
+
+    lat, lon = axis("latitude", "north"), axis("longitude", "east")
+    if lat is None or lon is None or (np.abs(positions(array, array.dims[lat])) > 90).any():
+        return None
+    return lat, lon
+
+
+def aligned(covariate: Any, array: Any, axis: int | None) -> tuple[Any, bool]:
+    """The covariate as a stack in the array's order, and whether it is the same for every layer."""
+    dims = list(array.dims)
+    # Along the layers' dimension, other labels are other dates.
+    is_static = axis is not None and (
+        dims[axis] not in covariate.dims or _matched(covariate, array, dims[axis]) is None
+    )
+    shared = [dim for found, dim in enumerate(dims) if not (is_static and found == axis)]
+    for dim in shared:
+        if dim not in covariate.dims:
+            raise ValueError(
+                f"A covariate has the dimensions {list(covariate.dims)}, which lack {dim!r}. "
+                "Rename them as in the array, or pass covariate.values."
+            )
+        if (order := _matched(covariate, array, dim)) is None:
+            raise ValueError(
+                f"A covariate lies at other coordinates than the array along {dim!r}. "
+                "Resample it, as with covariate.interp_like(array)."
+            )
+        covariate = covariate.isel({dim: order})
+    values = covariate.transpose(..., *shared).values
+    return values.reshape(-1, *values.shape[-len(shared) :]), is_static
+
+
+def _matched(covariate: Any, array: Any, dim: Hashable) -> Any:
+    """An index that puts the covariate's cells where the array's are, if there is one."""
+    if covariate.sizes[dim] != array.sizes[dim]:
+        return None
+    if dim not in covariate.indexes or dim not in array.indexes:
+        return slice(None)
+    theirs, ours = _labels(covariate, dim), _labels(array, dim)
+    if covariate.indexes[dim].equals(array.indexes[dim]):
+        return slice(None)
+    if {theirs.dtype.kind, ours.dtype.kind} <= set("iuf"):
+        # One grid, saved twice, may differ in its last digits.
+        order = np.argsort(theirs)[np.argsort(np.argsort(ours))]
+        slack = 0.05 * np.ptp(ours) / max(len(ours) - 1, 1)
+        return order if np.allclose(theirs[order], ours, rtol=1e-7, atol=slack) else None
+    if not covariate.indexes[dim].is_unique:
+        return None
+    order = covariate.indexes[dim].get_indexer(array.indexes[dim])
+    return order if (order >= 0).all() else None
+
+
 def relabelled(array: Any, filled: NDArray[Any], std: NDArray[Any]) -> tuple[Any, Any]:
     """The results as DataArrays that can be saved, and read back as they are."""
     # Attributes such as a valid range, and the packing into integers, describe the values alone.

@@ -27,13 +27,15 @@ class Scene:
     geographic: bool = False
     #: Images on the same grid, which every layer borrows from. They may have gaps.
     covariates: Sequence[Image] = ()
-    #: When each layer was seen. Bands have no such order.
+    #: When each layer was seen. Without it, they are evenly spaced.
     times: Floats | None = None
     #: True where a gap is to be filled. Known cells are used wherever they lie.
     wanted: Callable[[slice, slice], NDArray[np.bool_]] | None = None
     #: Gaps further than this from a known cell stay empty. In the units of x and y, or in metres
     #: if those are degrees. In a stack, a cell that any layer knows counts as known.
     max_distance: float | None = None
+    #: If given, for each layer the covariates that are its alone.
+    companions: Sequence[Sequence[Image]] = ()
 
     @property
     def shape(self) -> tuple[int, int]:
