@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
+from soils import rmse, survey
 
 from palmgp import PALMRegressor, metrics
 from palmgp.distributed import _fit, _tiling, fit, predict
@@ -164,3 +165,18 @@ def test_tiles_keep_offsets_and_levels(client, kind):
         assert metrics.coverage(y[asked], mean, std) > 0.85
     with pytest.raises(ValueError, match="does not record the order of its rows"):
         whole.leave_out()
+
+
+def test_covariates_and_a_warp_on_tiles(client):
+    (X, y), (queries, truth) = survey(6000), survey(500, seed=1)
+    X = X.assign(height=X.height.where(X.index % 50 > 0), y=np.exp(y)).sort_values("soil")
+    frame = dd.from_pandas(X.reset_index(drop=True), npartitions=3)
+    estimator = PALMRegressor(covariates=["height", "soil"], warp="log")
+    tiled = fit(estimator, frame.drop(columns="y"), frame.y)
+    queries.loc[0, "soil"], queries.loc[1, "height"] = "peat", np.nan
+    mean, std = Eager(tiled).predict(dd.from_pandas(queries, npartitions=2))
+    assert rmse(np.log(mean[2:]), truth[2:]) < 0.11
+    assert std[0] / mean[0] > 5 * np.median(std / mean) < 4 * std[1] / mean[1]
+    whole = pickle.loads(pickle.dumps(tiled.collect()))
+    assert_allclose(whole.predict(queries, True), [mean, std], rtol=0.1)
+    assert rmse(np.log(whole.partial_fit(queries, np.exp(truth)).predict(queries)), truth) < 0.11

@@ -62,6 +62,39 @@ def test_every_expert_is_continuous_boosted_or_not(expert, recipe, boosted, data
     assert model.predict(scattered(X), True)[1].min() > 0
 
 
+class Levels:
+    """Shows the continuity check a quantile and a chance, in place of the mean and the std."""
+
+    def __init__(self, model, limit):
+        self.model, self.limit = model, limit
+
+    def predict(self, X, return_std):
+        chance = self.model.predict_exceedance(X, self.limit)
+        return self.model.predict_quantiles(X, [0.8])[:, 0], 1 + chance
+
+
+@settings(max_examples=12)
+@given(
+    datasets(max_inputs=3),
+    st.sampled_from([None, "log", "sqrt", "auto"]),
+    st.sampled_from([None, (0.1, 30)]),
+    st.sampled_from([None, 33]),
+    st.data(),
+)
+def test_covariates_warps_and_bounds_are_continuous(dataset, warp, bounds, size, data):
+    (X, y), rng = dataset, np.random.default_rng(0)
+    more = rng.random((len(X), 2))
+    y = (y - y.mean()) / (y.std() or 1) + np.sin(6 * more[:, 0]) + 2 * more[:, 1] * X[:, 0]
+    y, X = np.clip(np.exp(y + rng.normal(0, 0.1, len(y))), 0.1, 30), np.c_[X, more]
+    gappy = np.where(rng.random(X.shape) < [0] * (X.shape[1] - 1) + [0.1], np.nan, X)
+    model = PALMRegressor(covariates=[-2, -1], warp=warp, bounds=bounds, expert_size=size)
+    model.fit(gappy, y)
+    for view in (model, Levels(model, np.median(y))):
+        assert_continuous(view, *data.draw(segments(X)))
+    mean, std = model.predict(scattered(X), True)
+    assert np.isfinite([mean, std]).all()
+
+
 class NearestExpertOnly:
     def __init__(self, model):
         state = to_state(model._output)

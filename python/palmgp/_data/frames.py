@@ -80,6 +80,9 @@ def _from_arrow(label: Any, column: Any) -> Column:
 def kinds_of(columns: Sequence[Column], covariates: Collection[int] | None) -> tuple[Kind, ...]:
     """`covariates` is None if the user has not named them."""
     roles = [None if covariates is None else j in covariates for j in range(len(columns))]
+    if covariates is None and all(column.is_declared for column in columns):
+        # Something must define "near", and a design's levels are often stored as categories.
+        columns = [Column(column.label, column.values) for column in columns]
     return tuple(map(extended, map(_kind, columns, roles), columns))
 
 

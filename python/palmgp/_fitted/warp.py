@@ -62,7 +62,8 @@ class Warp:
         for some, middle, unit, (_, weights, values) in self._quadrature(mean, std):
             shift = np.sum(weights * values, axis=1)
             spread = np.sqrt(np.sum(weights * (values - shift[:, None]) ** 2, axis=1))
-            found[:, some] = middle + unit * shift, unit * spread
+            with np.errstate(over="ignore"):
+                found[:, some] = middle + unit * shift, unit * spread
         return np.clip(found[0], self.low, min(self.high, 1e300)), np.minimum(found[1], 1e300)
 
     def shares(self, mean: Floats, std: Floats) -> Floats:

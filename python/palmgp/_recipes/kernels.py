@@ -308,7 +308,10 @@ class Proposer:
         self, free: list[Free], start: Covariance, data: _core.Dataset, tolerance: float
     ) -> tuple[Covariance, float]:
         """The best covariance on the blocks' rows of `data`, and its deviance."""
-        dof = math.inf if self.fixed.absolute_noise or self.is_whole else _SCALE_DOF
+        # Features have a size of their own, which a free scale would pull the kernel away from.
+        # Many experts mend that by calibration; one cannot.
+        is_pinned = len(data) <= FEW_SITES and data.features() is not None
+        dof = math.inf if self.fixed.absolute_noise or self.is_whole or is_pinned else _SCALE_DOF
         search = Search(tuple(free), 30, tolerance * self._rows, dof)
         found, deviance = _core.learn(self._progress.job, search, start, data, self.blocks)
         return start.with_parameters(found), deviance

@@ -51,7 +51,8 @@ class Options:
     def for_columns(self, near: list[int]) -> Options:
         """For a plain model of only those columns."""
         lonlat, expert = self.lonlat, self.expert
-        if isinstance(expert, Gp) and np.asarray(expert.lengthscale).shape > (len(near),):
+        inputs = len(near) + len(self.covariates or self.categories)
+        if isinstance(expert, Gp) and np.asarray(expert.lengthscale).shape == (inputs,):
             expert = copy.copy(expert)
             expert.lengthscale = np.asarray(expert.lengthscale)[near]
 

@@ -14,8 +14,9 @@ from .._base.types import Floats, Indices
 from .._data.observations import Observations
 from .._data.sites import merge_sites
 from .._data.units import Units
+from .auto.averaging import stand_in
 from .coding import Constraints
-from .kernels import Proposer
+from .kernels import VERY_FEW_SITES, Proposer
 from .options import Options
 
 
@@ -36,6 +37,8 @@ class Pilot:
         fixed = Constraints(absolute_noise=known, globe=units.globe)
         proposer = Proposer(data, fixed, options.seed, progress)
         kernel = proposer.rough if rough else proposer.candidates(elaborate=False)[-1]
+        if 2 < len(data) <= VERY_FEW_SITES and np.ptp(data.y()) > 0:
+            kernel = stand_in(kernel, data, fixed, options.seed)
         return cls(rows, units, proposer, kernel)
 
     def held_out(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +11,7 @@ from .. import _core
 from .._base.jobs import Progress
 from .._base.types import Floats, Indices
 from .._data.observations import Observations
+from . import nearness
 from .auto.scoring import crps
 from .grouping import may_find_structure
 from .options import Options
@@ -20,10 +20,6 @@ from .preparing import Preparation, near_columns
 from .rows import all_rows
 
 _ROWS, _LEAST_ROWS, _ASKED = 20_000, 300, 400
-#: Up to this many columns define "near" if every other's lengthscale is so many times as long.
-_MOST_NEAR, _LONGER = 3, 2.0
-#: An input whose lengthscale is this many widths of the data has no effect to speak of.
-_IDLE = 50
 #: Below this share of the variance of y, there is no noise to hide an effect of the wrong form.
 _LEAST_NOISE = 2e-3
 #: The map is cut into this many blocks, each of which is withheld in turn.
@@ -38,11 +34,16 @@ def covariates(rows: Observations, options: Options, progress: Progress) -> tupl
     is_open = may_find_structure(options) and options.centers is None and options.trend is None
     if not is_open or len(numbers) < 3 or len(rows) < _LEAST_ROWS:
         return given
-    rows, job = rows[some_rows(len(rows), _ROWS, options.seed)], progress.job
+    X, rows, job = rows.X, rows[some_rows(len(rows), _ROWS, options.seed)], progress.job
+    sphere = tuple(numbers.index(column) for column in options.lonlat or ())
+    sets = nearness.candidates(rows.X[:, numbers], rows.y, sphere)
+    sets = [near for near in sets if nearness.tell_rows_apart(X[:, np.take(numbers, near)])]
+    if not sets:
+        return given
     whole, best, most = _pilot(rows, given, options, progress), given, 0.0
     asked = some_rows(len(rows), _ASKED, options.seed)
-    for others in _splits(whole):
-        columns = tuple(sorted([*given, *(numbers[j] for j in others)]))
+    for near in sets if whole.kernel.nugget >= _LEAST_NOISE else ():
+        columns = tuple(sorted({*given, *numbers} - {numbers[j] for j in near}))
         split = _pilot(rows, columns, options, progress)
         if len(split.proposer.x) < _BLOCKS * 2:
             continue
@@ -62,20 +63,6 @@ def _pilot(
     own = Preparation.of(rows, None, replace(options, covariates=columns), progress, {})
     inner = options.for_columns(near_columns(rows.X, columns))
     return Pilot.of(own.apply(rows, progress.job), inner, progress, rough=True)
-
-
-def _splits(pilot: Pilot) -> Iterator[list[int]]:
-    """The columns that could be covariates, for each step up in the sorted lengthscales."""
-    units, kernel = pilot.units, pilot.kernel
-    if kernel.nugget < _LEAST_NOISE:
-        return
-    lengths = units.user_lengths(kernel.lengthscales(0)) / units.widths
-    if units.sphere is not None:
-        lengths[list(units.sphere.columns)] = lengths.min()
-    order = [int(j) for j in np.argsort(lengths, kind="stable") if np.isfinite(lengths[j])]
-    for count in range(1, min(_MOST_NEAR + 1, len(order))):
-        if _LONGER * lengths[order[count - 1]] < lengths[order[count]] < _IDLE:
-            yield order[count:]
 
 
 def _blocks(pilot: Pilot, job: _core.Job) -> Indices:

@@ -88,6 +88,8 @@ class _Noise:
         stated = share * nugget + known
         self.is_stated = fixed.absolute_noise and stated.max() > 1e-12
         self._y, self._spare, self._scatter = data.y(), spare.sum(), scatter.sum()
+        features = data.features()
+        self._features = np.empty((len(data), 0)) if features is None else features
         self._roots = np.sqrt(np.maximum(stated, 1e-10) if self.is_stated else share)
         if self.is_stated:
             self._ratios, self._prior = np.exp(-_AMPLITUDES), (_AMPLITUDES / _AMPLITUDE_STD) ** 2
@@ -107,6 +109,15 @@ class _Noise:
         misfit = np.sum(inverse * residuals**2, axis=1) + self._scatter / ratios
         deviance = np.log(precision) - np.log(inverse).sum(axis=1) + self._spare * np.log(ratios)
         dof = len(y) - 1 + self._spare
+        if count := min(self._features.shape[1], (len(y) - 1) * 2 // 3):
+            # The effects were fitted to these rows. Restricted likelihood discounts them too.
+            H = turn @ self._features[:, :count]
+            H = H - ones[:, None] * ((inverse * ones) @ H / precision[:, None])[:, None]
+            basis, triangle = np.linalg.qr(np.sqrt(inverse)[:, :, None] * H)
+            along = np.einsum("rij,ri->rj", basis, np.sqrt(inverse) * residuals)
+            misfit = np.maximum(misfit - np.sum(along**2, axis=1), 0)
+            deviance += np.log(np.einsum("rjj->rj", triangle) ** 2 + 1e-300).sum(axis=1)
+            dof -= count
         if self.is_stated:
             amplitude = 1 / ratios
             deviance += dof * np.log(amplitude) + misfit / amplitude
