@@ -33,7 +33,8 @@ SMALL = {"n_experts": 4, "expert_size": 12}
 def contents(name):
     """Those of a stored file, in the present version."""
     tree, version = container.read(STORED / f"{name}.palm")
-    return tree | {"models": [migrations.migrate(state, version) for state in tree["models"]]}
+    models = [migrations.migrate(state, version) for state in tree["models"]]
+    return {"kinds": []} | tree | {"models": models}
 
 
 @pytest.fixture
@@ -144,8 +145,8 @@ def test_a_stored_model_does_not_bring_its_threads(table, path):
 def with_experts(name, count, size, sites=4096):
     """The contents of a small file, changed to ask for `count` experts of `size` rows."""
     tree, rng = contents(name), np.random.default_rng(0)
-    state = tree["models"][0]
-    state["data"] = [rng.random((sites, 2)), rng.random(sites), None]
+    state = tree["models"][0]["model"]
+    state["data"] = [rng.random((sites, 2)), rng.random(sites), None, None]
     state["centers"], state["design"]["size"] = rng.random((count, 2)), size
     state["rows"] = [
         np.full(count, size, "u4"),
@@ -258,7 +259,7 @@ def test_a_hostile_or_foreign_file_is_refused(path, content, message):
 @pytest.mark.parametrize("name", ["elsewhere", "os:system"])
 def test_a_missing_plugin_is_named(path, name):
     tree = contents("early-plugin")
-    tree["models"][0]["learner"]["expert"]["$expert"] = name
+    tree["models"][0]["model"]["learner"]["expert"]["$expert"] = name
     container.write(path, tree, None)
     with pytest.raises(ValueError, match=f"needs a plugin.*no expert named '{name}'. Install"):
         palmgp.load(path)
@@ -339,14 +340,23 @@ def test_a_file_with_a_valid_checksum_and_bad_contents_fails_cleanly_or_works(pa
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore::UserWarning")
-@pytest.mark.parametrize("name", ["tracks", "stations", "transect", "levels", "outliers"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        *(f"v3/{name}" for name in ("tracks", "stations", "transect", "levels", "outliers")),
+        "v4/covariates",
+        "v4/categories",
+    ],
+)
 def test_spoilt_structure_fails_cleanly_or_works(path, name):
-    good, rng = contents(f"../v3/{name}"), np.random.default_rng(0)
-    queries = np.load(STORED / f"../v3/{name}.npz")["queries"]
-    for _ in range(60):
+    good, rng = contents(f"../{name}"), np.random.default_rng(0)
+    queries = np.load(STORED / f"../{name}.npz")["queries"]
+    for _ in range(int(os.environ.get("PALMGP_FUZZ_ROUNDS", "60"))):
         tree = copy.deepcopy(good)
-        state = tree["models"][0]
-        spots = [*places(state["layers"]), *places(state["ledger"] or [])]
+        output = tree["models"][0]
+        parts = [output["model"]["layers"], output["model"]["ledger"], tree["kinds"]]
+        parts += [output[key] for key in ("covariates", "effects", "warp", "rows")]
+        spots = [spot for part in parts for spot in places(part or [])]
         node, key = spots[rng.integers(len(spots))]
         node[key] = spoilt(node[key], rng)
         container.write(path, tree, None)

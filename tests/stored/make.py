@@ -81,6 +81,20 @@ def levels():
     return PALMRegressor().fit(X, np.sin(X / 20).sum(axis=1))
 
 
+def covariates():
+    """The second input has a curved effect, and gaps."""
+    X, y = rows(90)
+    y = np.exp(np.sin(X[:, 0] / 12) + np.sin(X[:, 1] / 9) + y / 9)
+    X[:9, 1] = np.nan
+    return PALMRegressor(covariates=[1], warp="log", bounds=(None, 99), **FEW).fit(X, y)
+
+
+def categories():
+    X, y = rows(60)
+    frame = pd.DataFrame({"day": pd.to_datetime(X[:, 0], unit="D"), "kind": X[:, 1] // 20})
+    return PALMRegressor().fit(frame.astype({"kind": "category"}), y + frame.kind)
+
+
 def alone():
     return LocalGP("matern32").fit(*rows(40), palmgp.Context(np.zeros(2), 0.01, None))
 
@@ -111,6 +125,8 @@ KINDS = {
     "stations": stations,
     "transect": transect,
     "levels": levels,
+    "covariates": covariates,
+    "categories": categories,
 }
 
 
@@ -141,7 +157,8 @@ def main(folder, *kinds):
         stem.with_suffix(".pickle").write_bytes(pickle.dumps(model, protocol=4))
         if kind != "command" and not kind.startswith("sklearn") and hasattr(model, "save"):
             model.save(file)
-        np.savez(stem.with_suffix(".npz"), queries=queries, answers=answers(model, queries))
+        asked = np.c_[queries[:, 0], queries[:, 1] // 15] if kind == "categories" else queries
+        np.savez(stem.with_suffix(".npz"), queries=asked, answers=answers(model, asked))
 
 
 if __name__ == "__main__":

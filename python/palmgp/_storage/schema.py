@@ -69,7 +69,7 @@ FORMS: dict[type, Form] = {
     Offsets: Form("values std ridges", "offsets"),
     Outages: Form("axis places times cells", "outages"),
     Ledger: Form("sites y noise_var groups kind labels features shares"),
-    Observations: Form("X y noise_var"),
+    Observations: Form("X y noise_var groups features shares"),
     Warp: Form("name shift low high"),
     Effects: Form("places terms matrix shared report unresolved usual noise"),
     Effect: Form("column code value error evidence is_curved varies"),

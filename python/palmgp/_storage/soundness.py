@@ -117,6 +117,7 @@ def _are_rows(rows: Observations, output: Output) -> bool:
     own = len(model.ensemble.data()) if model.ledger is None else len(model.ledger.y)
     return (
         (count == own or not model.recipe.in_order)
+        and all(part is None for part in (rows.groups, rows.features, rows.shares))
         and rows.X.shape == (count, output.inputs)
         and _finite(np.nan_to_num(rows.X, posinf=np.inf, neginf=np.inf), 2)
         and _finite(rows.X[:, output.near], 2)

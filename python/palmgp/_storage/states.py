@@ -103,11 +103,11 @@ def _ensemble(state: dict[str, Any], n_jobs: int | None) -> Any:
 
 
 def _beneath(state: dict[str, Any] | None, n_jobs: int | None) -> Any:
-    if state and (
-        state["type"] in ("per_query", "output") or state.get("trend") or state.get("levels")
-    ):
+    if state is None:
+        return None
+    if state["type"] in ("per_query", "output") or state.get("trend") or state.get("levels"):
         raise ValueError("A trend, or a model of levels, cannot have one of its own.")
-    return state and from_state(state, n_jobs)
+    return from_state(state, n_jobs)
 
 
 # Dask moves bare models between its processes. Such a pickle is never kept, so it has no version.
