@@ -78,14 +78,24 @@ def shape_map(ax: Axes, plane: Plane, estimator: PALMRegressor | None = None) ->
 
 def draw_bar(ax: Axes, drawn: Any, label: str, **style: Any) -> None:
     """A colour bar as tall as the map, whatever room the map's aspect leaves around it."""
-    ax.figure.colorbar(drawn, cax=ax.inset_axes((1.04, 0, 0.045, 1)), label=label, **style)
+    ratio = 1.0 if (aspect := ax.get_aspect()) == "auto" else 1 / (aspect * ax.get_data_ratio())
+    width = 0.045 / float(np.clip(ratio, 0.4, 2.5))
+    ax.figure.colorbar(drawn, cax=ax.inset_axes((1 + width, 0, width, 1)), label=label, **style)
 
 
 def draw_samples(ax: Axes, points: Floats) -> None:
     """They have a pale rim while they are few, to show on dark colours and on light."""
     limits, points = (ax.get_xlim(), ax.get_ylim()), points[~np.isnan(points).any(axis=1)]
-    alpha = float(np.clip(5000 / (len(points) + 1), 0.25, 1))
-    dots = draw_dots(ax, points[:, 0], points[:, 1], 0.8, label="samples", c="black", alpha=alpha)
+    alpha = float(np.clip(5000 / (len(points) + 1), 0.4, 1))
+    dots = draw_dots(
+        ax,
+        points[:, 0],
+        points[:, 1],
+        0.8 if len(points) < 5000 else 2,
+        label="samples",
+        c="black",
+        alpha=alpha,
+    )
     if len(points) <= 1000:
         dots.set(edgecolor="white", linewidth=0.35)
     ax.set(xlim=limits[0], ylim=limits[1])

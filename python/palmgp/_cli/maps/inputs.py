@@ -17,7 +17,6 @@ from ..._io.rasters.raster import Raster
 from ..._io.rasters.resampling import check_overlap, sample
 from ..._io.tables.spelling import folded
 from ..notes import Notes
-from ..queries import say_unknown
 from ..training import Training
 from . import covariates
 from .options import Constant, Source
@@ -156,7 +155,10 @@ class Inputs:
                 f"{needed[0]}={value} everywhere, or {needed[0]}=FILE."
             )
         if wanted:
-            say_unknown(wanted)
+            say(
+                f"Estimating {listed(wanted)} in each cell from the points. If you have a raster, "
+                f"give --covariate {wanted[0]}=FILE."
+            )
 
     def at(self, x: Floats, y: Floats, categories: Categories) -> Floats:
         """Rows for the model, with NaN in place of the coordinates."""

@@ -14,7 +14,7 @@ from ... import plot
 from ..._base.types import Floats
 from ..._io.messages import counted
 from ...plot._asking import input_labels, middle_of, near_inputs, rows_to_draw, untorn
-from ...plot._canvas import draw_map, literal, show_dates
+from ...plot._canvas import draw_map, literal, show_dates, thinned
 from ...plot._maps import Plane, draw_samples, draw_values, plane_of
 from ...plot._predictions import draw_band, draw_slice, map_of
 from ..notes import Fitted
@@ -53,8 +53,13 @@ def of_model(fitted: Fitted, rows: Training | None = None) -> Figure:
     points = X[:, plane.columns]
     figure, panels, strip = sheets.maps(2, plane, points, _PANEL_HEIGHT * down)
     grid, mean, std = map_of(model, X, plane, _RESOLUTION)
+    # Far from the samples the mean may run wild, so the colours are scaled among them.
+    column, row = (
+        np.searchsorted(ticks, own[thinned(len(own))]).clip(max=_RESOLUTION - 1)
+        for ticks, own in zip((grid[0, :, 0], grid[:, 0, 1]), points.T, strict=True)
+    )
     drawn = [
-        draw_map(panels[0], grid, mean, **sheets.value_style(mean)),
+        draw_map(panels[0], grid, mean, **sheets.value_style(mean[row, column])),
         draw_map(panels[1], grid, std, **sheets.spread_style(std)),
     ]
     for axes in panels:

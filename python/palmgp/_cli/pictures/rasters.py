@@ -24,8 +24,9 @@ class Preview:
         self._plan, self._band, self._mask = plan, band, mask
         self._at = plan.grid.thinned(_MOST_PIXELS)
         self._x, self._y = plan.grid.centres(*self._at)
-        #: The values, their standard deviation, the mask, and the values before they were filled.
-        self._images = np.full((4, *self._x.shape), np.nan)
+        self._chance = next((j for j, part in enumerate(plan.parts) if part.kind == "chance"), None)
+        #: The values, their spread, the mask, the values before they were filled, and a chance.
+        self._images = np.full((5, *self._x.shape), np.nan)
 
     def watch(self, blocks: Iterable[Cells]) -> Iterator[Cells]:
         for cells in blocks:
@@ -43,6 +44,7 @@ class Preview:
             cells.parts[0],
             self._mask(*window) if self._mask else None,
             plan.source.read(plan.origins[cells.band], *window) if plan.source else None,
+            None if self._chance is None else cells.parts[self._chance],
         )
         for kept, image in zip(self._images, images, strict=True):
             if image is not None:
@@ -59,7 +61,7 @@ class Preview:
         return figure
 
     def of_filling(self) -> Figure:
-        mean, std, _, before = self._images
+        mean, std, _, before, _ = self._images
         images = [before, mean, np.where(np.isnan(before), std, np.nan)]
         titles = ["As given, with the gaps in grey", "Filled", "Uncertainty in the gaps"]
         return self._draw(images, titles)[0]
@@ -68,9 +70,13 @@ class Preview:
         grid, band = self._plan.grid, self._plan.bands[self._band]
         plane = Plane(0, 1, coordinates=True, degrees=grid.geographic)
         corners = grid.corners()
-        figure, panels, _ = sheets.maps(len(images), plane, corners)
         styles = [sheets.value_style(self._images[0])] * (len(images) - 1)
         styles.append(sheets.spread_style(images[-1]))
+        if self._chance is not None:
+            title = self._plan.parts[self._chance].title.replace("{}", band.name)
+            images, titles = [*images, self._images[4]], [*titles, f"The {title}"]
+            styles.append(sheets.chance_style())
+        figure, panels, _ = sheets.maps(len(images), plane, corners)
         drawn = []
         for axes, image, style in zip(panels, images, styles, strict=True):
             drawn.append(self._draw_image(axes, image, style))

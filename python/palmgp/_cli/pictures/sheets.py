@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure, FigureBase
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from ..._base.atomic import replacing
 from ..._base.types import Floats
@@ -21,8 +22,9 @@ from ...plot._canvas import literal
 from ...plot._maps import Plane, aspect_of, draw_bar, shape_map
 
 GAP_COLOR = "0.8"
+_VALUES, _CHANCES = "viridis", "RdYlBu_r"
 #: In inches: a map's longer side, and the room for its labels and its bar.
-_SIDE, _BESIDE, _AROUND = 4.6, 2.0, 1.1
+_SIDE, _BESIDE, _AROUND = 4.6, 2.2, 1.0
 
 
 def save(figure: Figure, path: Path) -> None:
@@ -33,7 +35,7 @@ def save(figure: Figure, path: Path) -> None:
 
 def sheet(size: tuple[float, float], below: float) -> tuple[Figure, FigureBase, FigureBase | None]:
     """A figure, its main part, and a strip under that if `below` gives one a height."""
-    figure = Figure((size[0], size[1] + below), layout="constrained")
+    figure = Figure((size[0], size[1] + below), layout=ConstrainedLayoutEngine(w_pad=0.12))
     parts: Any = figure.subfigures(2, height_ratios=(size[1], below)) if below else (figure, None)
     return figure, parts[0], parts[1]
 
@@ -50,7 +52,9 @@ def maps(
         width = max(_SIDE * min(math.sqrt(ratio), ratio), 1.8)
         height = min(width / ratio, _SIDE)
     down, across = (count, 1) if ratio > 2.2 else (1, count)
-    figure, top, strip = sheet((across * (width + _BESIDE), down * (height + _AROUND)), below)
+    figure, top, strip = sheet(
+        (across * (1.08 * width + _BESIDE), down * (height + _AROUND)), below
+    )
     return figure, list(top.subplots(down, across, squeeze=False).flat), strip
 
 
@@ -58,13 +62,19 @@ def value_style(values: Floats) -> dict[str, Any]:
     """A few extreme values would otherwise take most of the colour scale."""
     known = values[~np.isnan(values)]
     low, high = np.quantile(known, [0.002, 0.998]) if len(known) else (0, 1)
-    colors = colormaps["viridis"].with_extremes(bad=GAP_COLOR)
+    colors = colormaps[_VALUES].with_extremes(bad=GAP_COLOR)
     return {"cmap": colors, "norm": Normalize(low, high)}
 
 
 def spread_style(values: Floats) -> dict[str, Any]:
+    """The palest colours are left out, since they would not show on the page."""
+    colors = ListedColormap(colormaps["magma"](np.linspace(0, 0.9, 256)))
     high = np.nanmax(values, initial=0) or 1
-    return {"cmap": colormaps["magma"].with_extremes(bad=GAP_COLOR), "norm": Normalize(0, high)}
+    return {"cmap": colors.with_extremes(bad=GAP_COLOR), "norm": Normalize(0, high)}
+
+
+def chance_style() -> dict[str, Any]:
+    return {"cmap": colormaps[_CHANCES], "norm": Normalize(0, 1)}
 
 
 def finish(
@@ -75,11 +85,13 @@ def finish(
     plane: Plane,
     estimator: PALMRegressor | None = None,
 ) -> None:
-    """The last map is of the standard deviation, and the others are of the values."""
+    """Each map's style tells whether it is of the values, their spread or a chance."""
     for axes, image, title in zip(panels, drawn, titles, strict=True):
         axes.set_title(literal(title), fontsize="medium")
         shape_map(axes, plane, estimator)
-        if axes is panels[-1]:
-            draw_bar(axes, image, f"standard deviation of {literal(name)}")
-        else:
+        if image.cmap.name == _VALUES:
             draw_bar(axes, image, literal(name), extend="both")
+        elif image.cmap.name == _CHANCES:
+            draw_bar(axes, image, "probability")
+        else:
+            draw_bar(axes, image, f"standard deviation of {literal(name)}")
