@@ -85,10 +85,15 @@ def band(
 
 
 def draw_band(
-    ax: Axes, estimator: PALMRegressor, rows: Floats, column: int, observed: Floats | None
+    ax: Axes,
+    estimator: PALMRegressor,
+    rows: Floats,
+    column: int,
+    observed: Floats | None,
+    held: bool = False,
 ) -> None:
     ticks = ticks_over(rows[:, column], CURVE_POINTS)
-    line = points_at(estimator, rows, [column], ticks[:, None])
+    line = points_at(estimator, rows, [column], ticks[:, None], held)
     _draw_curve(ax, ticks, *ask(estimator, line, _intervals))
     if observed is not None:
         draw_dots(ax, rows[:, column], observed, color="0.25", label="data", zorder=1.5)
@@ -145,11 +150,12 @@ def surface(
 
 
 def map_of(
-    estimator: PALMRegressor, rows: Floats, plane: Plane, resolution: int
+    estimator: PALMRegressor, rows: Floats, plane: Plane, resolution: int, held: bool = False
 ) -> tuple[Floats, Floats, Floats]:
     """A grid over the rows, and the mean and the standard deviation at each of its pixels."""
     grid = grid_over(rows[:, plane.columns], resolution)
-    mean, std = moments(estimator, points_at(estimator, rows, plane.columns, grid.reshape(-1, 2)))
+    points = points_at(estimator, rows, plane.columns, grid.reshape(-1, 2), held)
+    mean, std = moments(estimator, points)
     return grid, mean.reshape(grid.shape[:2]), std.reshape(grid.shape[:2])
 
 

@@ -24,6 +24,8 @@ from . import sheets
 _PANELS_ACROSS = 4
 _PANEL_HEIGHT = 3.0
 _RESOLUTION = 200
+#: Each covariate takes a fit to interpolate, so beyond this many rows they are held instead.
+_MOST_INTERPOLATED = 1000
 
 
 def of_model(fitted: Fitted, rows: Training | None = None) -> Figure:
@@ -33,10 +35,13 @@ def of_model(fitted: Fitted, rows: Training | None = None) -> Figure:
     plane = _plane(fitted, X)
     others = [j for j in range(len(fitted.inputs)) if j not in (plane.columns if plane else near)]
     down = math.ceil(len(others) / _PANELS_ACROSS)
+    is_held = len(X) > _MOST_INTERPOLATED
+    title = _title([fitted.inputs[j] for j in others if is_held or j in near])
     if plane is None and len(near) == 1:
         figure, top, strip = sheets.sheet((10, 4.5), _PANEL_HEIGHT * down)
         known = (X, None) if rows is None else (rows.X[rows.usable], rows.y[rows.usable])
-        draw_band(axes := top.add_subplot(), model, known[0], near[0], known[1])
+        draw_band(axes := top.add_subplot(), model, known[0], near[0], known[1], is_held)
+        axes.set_title(literal(title), fontsize="medium")
         axes.set_ylabel(literal(target))
         _label(axes.xaxis, fitted, near[0])
         if strip is not None:
@@ -52,7 +57,7 @@ def of_model(fitted: Fitted, rows: Training | None = None) -> Figure:
 
     points = X[:, plane.columns]
     figure, panels, strip = sheets.maps(2, plane, points, _PANEL_HEIGHT * down)
-    grid, mean, std = map_of(model, X, plane, _RESOLUTION)
+    grid, mean, std = map_of(model, X, plane, _RESOLUTION, is_held)
     # Far from the samples the mean may run wild, so the colours are scaled among them.
     column, row = (
         np.searchsorted(ticks, own[thinned(len(own))]).clip(max=_RESOLUTION - 1)
@@ -64,10 +69,7 @@ def of_model(fitted: Fitted, rows: Training | None = None) -> Figure:
     ]
     for axes in panels:
         draw_samples(axes, points)
-    held = [fitted.inputs[j] for j in others if j in near]
-    where = f"at the median {' and '.join(held)}" if len(held) < 3 else "at the other medians"
-    titles = [f"Mean {where if held else 'and samples'}", "Uncertainty"]
-    _finish(panels, drawn, titles, fitted, plane)
+    _finish(panels, drawn, [title, "Uncertainty"], fitted, plane)
     if strip is not None:
         _draw_slices(strip, fitted, X, others)
     return figure
@@ -110,6 +112,12 @@ def of_validation(fitted: Fitted) -> Figure:
         if (label := axis.get_label_text()) in labels:
             _label(axis, fitted, labels.index(label))
     return figure
+
+
+def _title(held: list[str]) -> str:
+    if len(held) > 2:
+        return "Mean, with the other inputs at typical values"
+    return f"Mean at a typical {' and '.join(held)}" if held else "Mean and samples"
 
 
 def _plane(fitted: Fitted, X: Floats) -> Plane | None:
