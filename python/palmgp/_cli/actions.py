@@ -103,7 +103,8 @@ def predict(
     with open_table(data, reading) if data else nullcontext(predicting.grid(fitted, grid)) as table:
         names = predicting.result_names(table, fitted.notes.target, answers.parts)
         stream = predicting.Stream(fitted, table, reading, inputs, answers=answers)
-        writing.write(output, table, names, stream, verbatim)
+        with stream.blocks() as blocks:
+            writing.write(output, table, names, blocks, verbatim)
     if output:
         say(f"Wrote {counted(stream.rows, 'row')} to {output}.")
     if plot:
@@ -130,7 +131,8 @@ def score(
     with open_table(data, reading) as table:
         column = table.find(target, "Name the observed values with --target.")
         stream = predicting.Stream(fitted, table, reading, inputs, column)
-        y, mean, std = np.hstack([[block.numbers[column], *block.added] for block in stream])
+        with stream.blocks() as blocks:
+            y, mean, std = np.hstack([[block.numbers[column], *block.added] for block in blocks])
     for code in codes.find(y).sure if stream.queries.values.reading.guesses_codes else ():
         say(f"Took {code:.10g} in {quoted(target)} for a gap. To keep it, give --nodata none.")
         y[y == code] = np.nan

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing
 
 import numpy as np
 import pandas as pd
@@ -89,7 +90,11 @@ class Stream:
         for chunk in self._table.chunks:
             yield chunk, *self.queries.read(chunk), self.queries.values.decimal
 
-    def __iter__(self) -> Iterator[Block]:
+    def blocks(self) -> closing[Generator[Block, None, None]]:
+        """Another thread reads the table until these are closed."""
+        return closing(self._blocks())
+
+    def _blocks(self) -> Generator[Block, None, None]:
         first_gap, least = None, np.inf
         # One bar serves the whole table, in place of the model's own for each chunk.
         self._fitted.model.verbose = False
