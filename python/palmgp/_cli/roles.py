@@ -215,6 +215,8 @@ class _Search:
         try:
             if kind == "clock":
                 self._drop([column], "it holds times with no date")
+            elif kind == "text" and (reason := sifting.as_text(columns, column)):
+                self._drop([column], reason)
             elif not self._is_identifier(column):
                 return columns.read(column, optional=True)
         except BadCell as error:

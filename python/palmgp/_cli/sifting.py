@@ -18,7 +18,9 @@ _IDENTIFIER = re.compile(
 _RESULT = r"_(mean|std|q0\.\d+|exceeds_.+|(gap_)?residual(_std)?)"
 #: A category is worth trying if its labels have this many rows each, on average.
 _ROWS_EACH = 4
-_LEAST_KNOWN = 5
+#: With fewer rows than this, almost any column seems to help.
+_LEAST_KNOWN = 15
+_SAMPLE_ROWS, _MOST_LABELS = 5000, 2000
 
 
 def by_name(columns: Columns, column: int, target: str) -> str | None:
@@ -39,7 +41,7 @@ def is_identifier(columns: Columns, column: int) -> bool:
     if columns.kind(column) != "number":
         return False
     cells = columns.cells[column]
-    text = spelling.plain(cells.iloc[:: len(cells) // 5000 + 1])
+    text = spelling.plain(cells.iloc[:: len(cells) // _SAMPLE_ROWS + 1])
     if not spelling.matches(text, "[0-9]*").all():
         return False
     # Unnamed, before two coordinates and a value, whole numbers that only rise are nothing else.
@@ -47,6 +49,14 @@ def is_identifier(columns: Columns, column: int) -> bool:
     if is_first and spelling.filled(text).all() and (np.diff(text.astype(float)) > 0).all():
         return True
     return bool(spelling.matches(text, "0[0-9]{2,}").any())
+
+
+def as_text(columns: Columns, column: int) -> str | None:
+    """Why a column of text is no category, if a sample shows that."""
+    cells = columns.cells[[column]]
+    labels = columns.values.labels(cells.iloc[:: len(cells) // _SAMPLE_ROWS + 1], column)
+    is_many = labels.nunique() > _MOST_LABELS
+    return f"it holds text, such as {quoted(labels.max())}" if is_many else None
 
 
 def counts_rows(column: Column) -> bool:
@@ -73,10 +83,10 @@ def as_covariate(column: Column, fitted: Mask, asked: Mask) -> str | None:
         if count < 2 or count * _ROWS_EACH > len(seen):
             return f"it holds text, such as {quoted(column.labels[0])}"
         known = np.isin(column.values, seen)
-    if len(seen) < _LEAST_KNOWN:
-        return "it is empty in most rows"
-    if count < 2:
+    if count == 1:
         return "it is constant"
+    if len(seen) < _LEAST_KNOWN:
+        return "too few rows have both it and the target"
     if not asked.any():
         return "it is empty in most rows" if known[fitted].mean() < 0.5 else None
     if not known[asked].any():

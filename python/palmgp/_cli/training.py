@@ -188,12 +188,18 @@ def _helpful(
     while waiting:
         tried, waiting = kept + waiting[:_MOST_TRIED], waiting[_MOST_TRIED:]
         used = [*parts.near, *tried]
-        X = np.column_stack([column.values[rows] for column in used])
+        X = np.column_stack([_without_gaps(column, rows) for column in used])
         frame = models.frame(X, [column.name for column in used], _categories(used))
         estimator = models.estimator(flags, lonlat, [column.name for column in tried], jobs)
         found = helpful(estimator, frame, y)
         kept = [column for column in tried if column.name in found][:_MOST_TRIED]
     return kept
+
+
+def _without_gaps(column: Column, rows: NDArray[np.intp]) -> Floats:
+    """For a trial, a number's mean will do. Interpolating each would take a fit of its own."""
+    values = column.values[rows]
+    return values if column.kind == "category" else np.nan_to_num(values, nan=np.nanmean(values))
 
 
 def _categories(columns: list[Column]) -> dict[str, list[str]]:
