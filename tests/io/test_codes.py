@@ -44,3 +44,5 @@ def test_real_values_are_left_alone(values):
 def test_a_repeated_value_that_could_be_real_is_doubtful():
     assert codes.find(np.append(DEPTH, [-200] * 5)) == codes.Found([], -200)
     assert codes.find(np.append(RNG.uniform(0, 8000, 200), [9999] * 9)) == codes.Found([], 9999)
+    depths = np.append(RNG.uniform(-5000, 0, 200).round(), [-999] * 20)
+    assert codes.find(depths) == codes.Found([], -999)

@@ -68,7 +68,7 @@ class Columns:
             self.table.refuse(
                 self.cells[column],
                 values == found.doubtful,
-                f"is repeated, far from the other values. If it marks gaps, give --nodata "
+                f"is repeated, and looks like a code. If it marks gaps, give --nodata "
                 f"{found.doubtful:.10g}. If it is real, give --nodata none.",
             )
         marks = {code: values == code for code in (*found.sure, found.doubtful) if code is not None}

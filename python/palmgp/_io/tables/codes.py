@@ -6,6 +6,7 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._base.types import Floats
 
@@ -24,7 +25,7 @@ _MOST_CODES, _LEAST_VALUES = 4, 5
 @dataclass(frozen=True)
 class Found:
     sure: list[float]
-    #: A value that is repeated and stands apart, but could be real.
+    #: A value that is repeated and stands out, but could be real.
     doubtful: float | None
 
 
@@ -58,6 +59,9 @@ def find(values: Floats) -> Found:
     lowest = int(np.searchsorted(distinct, rest[0]))
     if doubtful is None and _is_a_floor(rest, counts[lowest]):
         doubtful = float(rest[0])
+    if doubtful is None:
+        kept = np.isin(distinct, sure, invert=True)
+        doubtful = _spike(distinct[kept], counts[kept])
     return Found(sure, doubtful)
 
 
@@ -98,6 +102,16 @@ def _verdict(value: float, count: int, rest: Floats) -> str | None:
     if gap > span or (wrong_sign and gap > tail):
         return "sure"
     return "doubtful" if count > 1 and gap > tail / 2 and gap > 10 * span / len(rest) else None
+
+
+def _spike(distinct: Floats, counts: NDArray[np.intp]) -> float | None:
+    """A code among the values, such as -999 among depths, is far commoner than its neighbours."""
+    for at in np.argsort(-counts, kind="stable")[:_MOST_CODES]:
+        around = np.concatenate([counts[max(at - 10, 0) : at], counts[at + 1 : at + 11]])
+        is_inside = 0 < at < len(distinct) - 1 and len(around) >= 10
+        if is_inside and is_code(distinct[at]) and counts[at] > 4 * around.max():
+            return float(distinct[at])
+    return None
 
 
 def _is_a_floor(rest: Floats, count: int) -> bool:
