@@ -31,7 +31,7 @@ GEOJSON = json.dumps(
 
 def layer(path, crs="EPSG:4326", **options):
     fields = [np.array([1.5, 2, np.nan]), np.array(["Zürich"] * 3, dtype=object)]
-    shapes = np.array(POINTS, dtype=object)
+    shapes = np.array([*POINTS[:2], struct.pack("<BIdd", 1, 1, -9, 48)], dtype=object)
     raw.write(
         str(path), shapes, fields, ["Höhe", "town"], crs=crs, geometry_type="Point", **options
     )

@@ -73,6 +73,8 @@ SAVED = {
     "single spaces": CLEAN.replace("25,", "25,NaN").replace(",", " "),
     "row names from R": '"x" "Höhe"\n"1" 1.5 10\n"2" -2.25 NA\n"3" 3 1234.5\n',
     "geo-eas": "Title\n2\nx\nHöhe, in metres\n 1.5 10\n-2.25 NaN\n3\t1234.5\n",
+    "geo-eas with remarks": "Title\nof 1989\n2 columns\nx\nHöhe\n1.5 10\n-2.25 NaN\n3 1.2345D+03\n",
+    "units of dashes": CLEAN.replace("\n", "\n,-,-\n", 1),
     "xlsx": workbook(CELLS),
     "xlsx with units and a mean": workbook(
         [CELLS[0], [None, "m", "m"], *CELLS[1:], ["Mean", 1, 6]]

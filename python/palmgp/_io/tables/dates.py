@@ -123,10 +123,8 @@ class Dates:
         first = self._centuries[column]
         years = np.where(short, first + (years - first) % 100, years)
         if is_new:
-            say(
-                f"Read the two-digit years in {quoted(self._table.names[column])} as "
-                f"{years[short].min():.0f} to {years[short].max():.0f}."
-            )
+            span = " to ".join(f"{y:.0f}" for y in sorted({years[short].min(), years[short].max()}))
+            say(f"Read the two-digit years in {quoted(self._table.names[column])} as {span}.")
         return years
 
     def _first_year(self, years: Floats) -> int:

@@ -44,7 +44,7 @@ def encoding_of(content: Content, given: str | None) -> str:
     start = content.start()
     if known := marked(start) or given:
         return known
-    if b"\0" in start:
+    if start.count(0) > 1:
         raise not_a_table(content.source)
     if _decodes(content, "utf-8"):
         return "utf-8"

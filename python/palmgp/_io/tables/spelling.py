@@ -19,9 +19,13 @@ GAPS = frozenset(
 )
 
 
+#: Fortran may write a D.
+_EXPONENT = "(?:(?:[eE][+-]?|d[+-])[0-9]+)?"
+
+
 def _number(mark: str, group: str) -> str:
     grouped = rf"[1-9][0-9]{{0,2}}(?:[{group} '’][0-9]{{3}})+"
-    return rf"[+-]?(?:(?:[0-9]+|{grouped})(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?"
+    return rf"[+-]?(?:(?:[0-9]+|{grouped})(?:[{mark}][0-9]*)?|[{mark}][0-9]+){_EXPONENT}"
 
 
 #: A whole cell that is a number, for each decimal mark.

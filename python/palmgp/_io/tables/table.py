@@ -141,7 +141,7 @@ class BadCell(ValueError):
 
 
 def _letters(name: str) -> str:
-    return folded(name).replace("_", "").replace(" ", "")
+    return folded(name).replace("_", "").replace(" ", "").removeprefix("#")
 
 
 def _shortened(name: str) -> set[str]:

@@ -34,11 +34,12 @@ def read(content: Content, encoding: str | None, stack: ExitStack) -> Table:
     source, encoding = content.source, decoding.encoding_of(content, encoding)
     text = stack.enter_context(decoding.opened(content, encoding))
     sample = _sample(text)
-    if any("\0" in line for line in sample) or _ASCII_GRID.match("".join(sample[:2])):
+    if _ASCII_GRID.match("".join(sample[:2])):
         raise decoding.not_a_table(source)
+    if nul := next((number for number, line in enumerate(sample, 1) if "\0" in line), None):
+        raise ValueError(f"{source} is not a table, or is damaged: line {nul} holds a NUL byte.")
     newline = "\r\n" if sample and sample[0].endswith("\r\n") else "\n"
-    names = geoeas.names(sample)
-    skipped = len(names) + 2 if names else 0
+    names, skipped = geoeas.head(sample)
     sample = sample[skipped:]
     dialect = Dialect(_delimiter(sample), encoding, newline)
     spacing = Spacing(sample) if dialect.delimiter == SPACES else None

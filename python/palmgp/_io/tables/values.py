@@ -127,7 +127,7 @@ class Values:
         good = _is_number(text, mark)
         if (bad := filled(text) & ~good).any():
             self._refuse(cells, text, bad, mark)
-        digits = text[good].str.replace(f"[^-+0-9e{mark}]", "", regex=True)
+        digits = text[good].str.replace("d", "e").str.replace(f"[^-+0-9e{mark}]", "", regex=True)
         values[good] = digits.str.replace(",", ".", regex=False).astype(np.float64)
         return values
 

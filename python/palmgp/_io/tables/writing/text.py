@@ -83,9 +83,9 @@ class _Writer:
                 pc.match_substring_regex(text, f"(?s){_FORMULA}"),
                 pc.match_substring_regex(text, _HARMLESS),
             )
-            if count := risky.true_count:
-                self.disarmed += count
-                self.example = self.example or text.filter(risky)[0].as_py()
+            if len(found := text.filter(risky)):
+                self.disarmed += len(found)
+                self.example = self.example or found[0].as_py()
                 text = pc.if_else(risky, pc.binary_join_element_wise("'", text, ""), text)
         return self._quoted(text)
 
