@@ -23,8 +23,12 @@ def model(wavy):
     [
         PALMRegressor(),
         PALMRegressor(expert_size=20),
+        PALMRegressor(covariates=[0], warp="auto", bounds=(-1e9, None)),
         PALMRegressor(recipe="paper", n_experts=1, expert_size=200),
-    ]
+    ],
+    expected_failed_checks=lambda estimator: (
+        {"check_estimators_nan_inf": "A covariate may have gaps."} if estimator.covariates else {}
+    ),
 )
 def test_scikit_learn_conventions(estimator, check):
     check(estimator)

@@ -116,6 +116,20 @@ def test_a_covariate_measured_at_some_sites_helps_and_its_error_is_carried():
     assert 0.91 < coverage(model, without, expected) < 0.985
 
 
+@pytest.mark.parametrize("origin", [0.0, -3.0])
+def test_a_skewed_covariate_is_interpolated_within_its_range(origin):
+    """Its effect is steep near its least value, so one below that would be far out."""
+    rng, (X, _) = np.random.default_rng(0), survey(900)
+    size = np.exp(np.sin(X.north / 9) + rng.normal(0, 1.2, len(X)))
+    X = X[["east", "north"]].assign(size=size + origin)
+    y = (field(X) + 0.5 * np.log(size)).to_numpy() + rng.normal(0, 0.1, len(X))
+    model = PALMRegressor(covariates=["size"]).fit(X[:400], y[:400])
+    mean, std = model.predict(X[400:].assign(size=np.nan), return_std=True)
+    unknowable = np.hypot(0.5 * 1.2, 0.1)
+    assert rmse(mean, y[400:]) < 1.1 * unknowable
+    assert_allclose(np.quantile(std, [0.01, 0.99]), unknowable, rtol=0.3)
+
+
 def test_a_gap_in_a_query_alone_is_interpolated_and_changes_no_other_row(fitted):
     X, y = NEW
     before = fitted.predict(X, True)

@@ -41,18 +41,18 @@ class Progress:
     """A stretch of a progress bar, which hands out jobs that fill it."""
 
     def __init__(self, threads: int, bar: Any = None, start: float = 0, end: float = 1) -> None:
-        self._threads, self._bar, self._start, self._end = threads, bar, start, end
+        self.threads, self._bar, self._start, self._end = threads, bar, start, end
 
     def part(self, start: float, end: float) -> Progress:
         """The stretch between two fractions of this one."""
-        return Progress(self._threads, self._bar, self._at(start), self._at(end))
+        return Progress(self.threads, self._bar, self._at(start), self._at(end))
 
     @property
     def job(self) -> _core.Job:
         if self._bar is None:
-            return _core.Job(self._threads)
+            return _core.Job(self.threads)
         self.report(0)
-        return _core.Job(self._threads, self.report)
+        return _core.Job(self.threads, self.report)
 
     def report(self, done: float) -> None:
         if self._bar is not None:

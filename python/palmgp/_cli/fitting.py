@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._estimators.booster import _FIRST_EXPERTS, SequentialBooster
+from .._estimators.booster import FIRST_EXPERTS, SequentialBooster
 from .._io.messages import counted, listed, quoted, say
 from .._io.tables.table import Table
 from .._recipes.notices import OutlierWarning
@@ -36,7 +36,7 @@ def fit(table: Table, training: Training, flags: Fitting, jobs: int | None) -> F
     began = time.perf_counter()
     with _naming_outliers(table, training):
         if flags.boost:
-            first = min(_FIRST_EXPERTS, flags.boost, len(np.unique(X[near], axis=0)))
+            first = min(FIRST_EXPERTS, flags.boost, len(np.unique(X[near], axis=0)))
             booster = SequentialBooster(
                 model.set_params(n_experts=flags.n_experts or first), max_experts=flags.boost
             )

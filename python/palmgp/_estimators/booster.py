@@ -30,7 +30,7 @@ from .._recipes.tuning import hold_out
 from .regressor import PALMRegressor
 
 #: Without an estimator, boosting starts from this many experts, as in the paper.
-_FIRST_EXPERTS = 5
+FIRST_EXPERTS = 5
 
 
 @public
@@ -194,7 +194,7 @@ class SequentialBooster(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
 
     def _start(self, sites: int) -> PALMRegressor:
         if self.estimator is None:
-            return PALMRegressor(n_experts=min(_FIRST_EXPERTS, self.max_experts, sites))
+            return PALMRegressor(n_experts=min(FIRST_EXPERTS, self.max_experts, sites))
         if (self.estimator.n_experts or 0) > self.max_experts:
             raise ValueError(
                 f"max_experts={self.max_experts} is below the estimator's "

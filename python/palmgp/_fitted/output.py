@@ -13,7 +13,7 @@ from .. import _core
 from .._base.types import Floats
 from .._data.observations import Observations
 from .effects import Effects, Parts
-from .effects.gaps import Filled
+from .effects.gaps import Filled, Source
 from .model import Model
 from .warp import Warp
 
@@ -32,7 +32,7 @@ class Output:
     #: The user's rows without groups, unless the model's own are the same. Of tiles, a sample.
     rows: Observations | None = None
     #: For each covariate that has had gaps, a model of it. More are added when a query needs them.
-    sources: dict[int, Model] = field(default_factory=dict)
+    sources: dict[int, Source] = field(default_factory=dict)
 
     @property
     def inputs(self) -> int:

@@ -11,8 +11,7 @@ from .._base.jobs import Progress
 from .._base.types import Floats
 from .._data.observations import Observations
 from .._fitted.effects import Effects
-from .._fitted.effects.gaps import Filled
-from .._fitted.model import Model
+from .._fitted.effects.gaps import Filled, Source
 from .._fitted.output import Output
 from .._fitted.warp import Warp
 from . import covariates
@@ -26,7 +25,7 @@ class Preparation:
     covariates: tuple[int, ...]
     effects: Effects | None
     warp: Warp | None
-    sources: dict[int, Model]
+    sources: dict[int, Source]
 
     @classmethod
     def of(
@@ -35,7 +34,7 @@ class Preparation:
         warp: Warp | None,
         options: Options,
         progress: Progress,
-        sources: dict[int, Model],
+        sources: dict[int, Source],
     ) -> Preparation:
         """For the options' covariates. The `sources` fill their gaps."""
         if not options.covariates:

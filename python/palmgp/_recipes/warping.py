@@ -13,7 +13,7 @@ from .._base.jobs import Progress
 from .._base.types import Floats, Indices
 from .._data.arrays import which_rows
 from .._data.observations import Observations
-from .._fitted.model import Model
+from .._fitted.effects.gaps import Source
 from .._fitted.warp import Warp
 from .options import Options
 from .pilot import Pilot, some_rows
@@ -72,7 +72,7 @@ def held(warp: Warp, options: Options) -> Options:
 
 
 def choose(
-    rows: Observations, options: Options, sources: dict[int, Model], progress: Progress
+    rows: Observations, options: Options, sources: dict[int, Source], progress: Progress
 ) -> Warp | None:
     """That which makes held-out rows likeliest in the user's units, unless none does as well."""
     plain, y = stated(options), rows.y
@@ -103,7 +103,7 @@ def _scores(
     warp: Warp,
     asked: Indices,
     options: Options,
-    sources: dict[int, Model],
+    sources: dict[int, Source],
     progress: Progress,
 ) -> Floats:
     """The log density of each asked row. A zero stands for anything too small to be recorded."""

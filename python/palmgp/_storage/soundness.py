@@ -47,7 +47,10 @@ def check_output(output: Output) -> None:
         and (warp is None or _can_be_undone(warp))
         and (rows is None or _are_rows(rows, output))
         and all(
-            effects and column in effects.lines and source.units.inputs == len(output.near)
+            effects
+            and column in effects.lines
+            and source.model.units.inputs == len(output.near)
+            and _can_be_undone(source.warp)
             for column, source in output.sources.items()
         )
     ):
@@ -108,8 +111,8 @@ def _is_term(term: Term, effects: Effects) -> bool:
 
 
 def _can_be_undone(warp: Warp) -> bool:
-    is_inside = warp.name == "none" or warp.low >= 0
-    return is_inside and warp.low < warp.high and 0 <= warp.shift < 1e301
+    least = {"none": -math.inf, "sqrt": 0.0, "log": -warp.shift}[warp.name]
+    return least <= warp.low < warp.high and abs(warp.shift) < 1e301
 
 
 def _are_rows(rows: Observations, output: Output) -> bool:

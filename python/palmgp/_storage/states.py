@@ -10,10 +10,12 @@ import numpy as np
 from .. import _core
 from .._base.jobs import thread_count
 from .._experts.plugin import PluginLearner
+from .._fitted.effects.gaps import Source
 from .._fitted.model import Model
 from .._fitted.output import Output
 from .._fitted.per_query import PerQuery
 from .._fitted.trend import Trend
+from .._fitted.warp import Warp
 from . import limits
 from .schema import from_plain, hints, to_plain
 from .soundness import check_output, check_structure
@@ -39,7 +41,10 @@ _AROUND = ("covariates", "effects", "warp", "rows")
 def to_state(model: Output | Model | PerQuery | Trend | None) -> Any:
     """It holds no factors. They are far larger than the rows, and are rebuilt when first needed."""
     if isinstance(model, Output):
-        sources = [[column, to_state(own)] for column, own in sorted(model.sources.items())]
+        sources = [
+            [column, to_state(own.model), to_plain(own.warp)]
+            for column, own in sorted(model.sources.items())
+        ]
         around = {name: to_plain(getattr(model, name)) for name in _AROUND}
         return {"type": "output", "model": to_state(model.model), "sources": sources} | around
     if not isinstance(model, Model):
@@ -65,7 +70,10 @@ def from_state(state: dict[str, Any], n_jobs: int | None = None) -> Any:
     """Every record's type is checked here, and every shape and index by the core."""
     if state["type"] == "output":
         around = {name: from_plain(state[name], hints(Output)[name], name) for name in _AROUND}
-        sources = {column: _ensemble(own, n_jobs) for column, own in state["sources"]}
+        sources = {
+            column: Source(_ensemble(own, n_jobs), from_plain(warp, Warp, "warp"))
+            for column, own, warp in state["sources"]
+        }
         output = Output(_ensemble(state["model"], n_jobs), **around, sources=sources)
         check_output(output)
         return output

@@ -41,7 +41,7 @@ def fill_blocks(scene: Scene, progress: Progress, estimator: Any = None) -> Iter
     is_lone = len(scene.layers) == 1 and not (scene.covariates or any(scene.companions))
     if estimator is None and is_lone and math.prod(scene.shape) <= SMALL:
         lonlat = (1, 0) if scene.geographic else None
-        estimator = PALMRegressor(lonlat=lonlat, n_jobs=progress._threads, verbose=False)
+        estimator = PALMRegressor(lonlat=lonlat, n_jobs=progress.threads, verbose=False)
     with closing(Stack(scene, wanted, progress)) as stack:
         for layer, survey in enumerate(stack.surveys):
             for area, (places, mean, std) in _layer(scene, stack, layer, wanted, estimator):

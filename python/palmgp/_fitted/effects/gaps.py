@@ -11,28 +11,45 @@ import numpy as np
 from ... import _core
 from ..._base.types import Floats
 from ..model import Model
+from ..warp import Warp
 from .terms import Term, design
+
+#: The nodes of Gauss–Hermite quadrature on three points.
+_NODES = math.sqrt(3) * np.array([-1.0, 0.0, 1.0])
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A covariate's own model, on a scale where it is nearer normal, and cut off at its range."""
+
+    model: Model
+    warp: Warp
+
+    def nodes(self, near: Floats, job: _core.Job) -> Floats:
+        """A low, the middle and a high value at each place."""
+        mean, std = self.model.predict(near, True, job)
+        return self.warp.backward(mean[:, None] + std[:, None] * _NODES)
 
 
 @dataclass(frozen=True)
 class Filled:
     X: Floats
-    #: For each column that had gaps, the standard deviation of every row's value.
-    doubts: dict[int, Floats]
+    #: For each column that had gaps, a low and a high value for every row. NaN where it is known.
+    ends: dict[int, Floats]
 
     @classmethod
-    def of(cls, X: Floats, near: Floats, sources: Mapping[int, Model], job: _core.Job) -> Filled:
+    def of(cls, X: Floats, near: Floats, sources: Mapping[int, Source], job: _core.Job) -> Filled:
         """Each of the `sources` predicts its column from the `near` ones."""
-        filled, doubts = X, {}
+        filled, ends = X, {}
         for column, source in sorted(sources.items()):
             if (gaps := np.isnan(X[:, column])).any():
                 filled = X.copy() if filled is X else filled
-                doubts[column] = np.zeros(len(X))
-                filled[gaps, column], doubts[column][gaps] = source.predict(near[gaps], True, job)
-        return cls(filled, doubts)
+                nodes, ends[column] = source.nodes(near[gaps], job), np.full((len(X), 2), np.nan)
+                filled[gaps, column], ends[column][gaps] = nodes[:, 1], nodes[:, ::2]
+        return cls(filled, ends)
 
     def __getitem__(self, rows: slice | np.ndarray) -> Filled:
-        return replace(self, X=self.X[rows], doubts={j: s[rows] for j, s in self.doubts.items()})
+        return replace(self, X=self.X[rows], ends={j: own[rows] for j, own in self.ends.items()})
 
     def expected(self, terms: tuple[Term, ...], places: Floats) -> Floats:
         """The mean of the terms' columns."""
@@ -46,13 +63,13 @@ class Filled:
     ) -> Iterator[tuple[np.ndarray, Floats, Floats]]:
         """For each column with gaps, those rows and two uncorrelated errors of the terms there.
 
-        They are the odd and the even part, by Gauss–Hermite quadrature on three points.
+        They are the odd and the even part, by quadrature.
         """
-        for column, doubt in self.doubts.items():
-            rows = np.flatnonzero(doubt)
-            step = np.zeros((len(rows), self.X.shape[1]))
-            step[:, column] = math.sqrt(3) * doubt[rows]
+        for column, ends in self.ends.items():
+            rows = np.flatnonzero(~np.isnan(ends[:, 0]))
+            middle, is_own = self.X[rows], np.arange(self.X.shape[1]) == column
             below, at, above = (
-                design(terms, self.X[rows] + sign * step, places[rows]) for sign in (-1, 0, 1)
+                design(terms, np.where(is_own, values, middle), places[rows])
+                for values in (ends[rows, :1], middle, ends[rows, 1:])
             )
             yield rows, (above - below) / math.sqrt(12), (above + below - 2 * at) / math.sqrt(18)

@@ -12,7 +12,8 @@ from ..._base.settings import Free
 from ..._base.types import Floats
 from ..._data.observations import Observations
 from ..._data.sites import merge_sites
-from ..._fitted.model import Model
+from ..._fitted.effects.gaps import Source
+from ..._fitted.warp import Warp
 from ..by_name import run_recipe
 from ..options import Options
 from ..pilot import Pilot, some_rows
@@ -21,11 +22,14 @@ from ..pilot import Pilot, some_rows
 _MOST_ROWS = 500_000
 #: The noise that a typical gap may add, as a multiple of that of a whole row.
 _EXCESS = (0.0, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 1e3, 1e4, 1e6)
+#: A logarithm must lessen the skew by this much. The least value is moved to one of these shares of
+#: the median.
+_LEAST_GAIN, _FLOORS = 0.5, np.geomspace(1, 0.01, 5)
 #: Deviances within this much are a draw.
 _DRAW = 4.0
 
 
-def sources_for(X: Floats, options: Options, progress: Progress) -> dict[int, Model]:
+def sources_for(X: Floats, options: Options, progress: Progress) -> dict[int, Source]:
     """A model of each covariate that is a number and has gaps."""
     covariates = options.covariates or ()
     gappy = [j for j in covariates if j not in options.categories and np.isnan(X[:, j]).any()]
@@ -38,15 +42,34 @@ def sources_for(X: Floats, options: Options, progress: Progress) -> dict[int, Mo
 
 def sources(
     X: Floats, near: Floats, columns: Iterable[int], options: Options, progress: Progress
-) -> dict[int, Model]:
+) -> dict[int, Source]:
     """A model of each of the `columns` of X, from the rows that have it."""
     found = {}
     for column in columns:
         known = np.flatnonzero(~np.isnan(X[:, column]))
         known = known[some_rows(len(known), _MOST_ROWS, options.seed)]
-        rows = Observations(near[known], X[known, column])
-        found[column] = run_recipe(rows, options, progress)[0]
+        warp = _normalising(X[known, column])
+        rows = Observations(near[known], warp.forward(X[known, column]))
+        found[column] = Source(run_recipe(rows, options, progress)[0], warp)
     return found
+
+
+def _normalising(values: Floats) -> Warp:
+    """A logarithm, if that takes away much of the values' skew."""
+    low, high = float(values.min()), float(values.max())
+    if low == high:
+        return Warp()
+    middle = float(np.median(values[values > low] - low))
+    best, least = Warp("none", 0.0, low, high), _skew(values - low) - _LEAST_GAIN
+    for floor in middle * _FLOORS if middle > 1e-9 * abs(low) else ():
+        if (skew := _skew(np.log(values - low + floor))) < least:
+            best, least = Warp("log", float(floor - low), low, high), skew
+    return best
+
+
+def _skew(values: Floats) -> float:
+    centred = (values - values.mean()) / np.ptp(values)
+    return abs(float(np.mean(centred**3) / np.mean(centred**2) ** 1.5))
 
 
 def felt(pilot: Pilot, carried: Floats, progress: Progress) -> tuple[float, float]:
