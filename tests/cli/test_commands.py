@@ -1,8 +1,10 @@
+import errno
 import io
 import json
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,7 @@ from matplotlib.image import imread
 from numpy.testing import assert_allclose, assert_array_equal
 
 import palmgp
-from palmgp import PALMRegressor, metrics
+from palmgp import PALMRegressor, _cli, metrics
 from palmgp._base import extras
 from palmgp._cli import main, predicting, terrain
 from palmgp._io.tables import text
@@ -274,6 +276,23 @@ def test_a_closed_pipe_is_quiet(run):
         process.stdout.close()
         assert process.stderr.read() == b""
     assert process.returncode == 141
+
+
+def test_windows_has_its_own_errors_for_a_closed_pipe_and_an_open_file(run, monkeypatch):
+    def fail(error):
+        return mock.Mock(side_effect=error)
+
+    Path("out.csv").write_text("precious")
+    locked = PermissionError(errno.EACCES, "Access is denied", ".part", None, "out.csv")
+    with mock.patch.object(Path, "replace", fail(locked)):
+        assert "Error: out.csv: Access" in run("predict model data.csv -o out.csv", 1).err
+    with mock.patch.object(Path, "open", fail(locked)):
+        assert "out.csv is locked" in run("predict model data.csv -o out.csv", 2).err
+    assert Path("out.csv").read_text() == "precious"
+    monkeypatch.setattr(_cli, "_run", fail(OSError(errno.EINVAL, "Invalid argument")))
+    monkeypatch.setattr(_cli, "os", mock.Mock())
+    monkeypatch.setattr(_cli, "sys", mock.Mock(platform="win32"))
+    assert run("predict model data.csv", 141) == ("", "")
 
 
 def test_a_missing_extra_names_its_install_command(run, monkeypatch):

@@ -1,6 +1,7 @@
 """The `palmgp` command: runs it, and turns every way that it can end into an exit status."""
 
 # Until `main` is running, Ctrl-C prints a traceback. So only what Python starts with comes first.
+import errno
 import os
 import sys
 
@@ -16,14 +17,16 @@ def main(arguments: list[str] | None = None) -> int:
         return status
     except KeyboardInterrupt:
         return _INTERRUPTED
-    except BrokenPipeError:
-        # Python flushes stdout as it exits, and would complain of the pipe again.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return _PIPE_CLOSED
     except MemoryError:
         message = "There is not enough memory. Use fewer rows, or a smaller --expert-size."
     except OSError as error:
-        message = f"{error.filename}: {error.strerror}." if error.filename else str(error)
+        if _is_closed_pipe(error):
+            # Python flushes stdout as it exits, and would complain of the pipe again.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return _PIPE_CLOSED
+        # In a renaming, the second name is the user's.
+        name = error.filename2 or error.filename
+        message = f"{name}: {error.strerror}." if name else str(error)
     except (ImportError, RuntimeError, TypeError, ValueError) as error:
         message = str(error)
     print(f"Error: {message}", file=sys.stderr)
@@ -63,6 +66,12 @@ def _run(arguments: list[str]) -> int:
         error.show()
         return error.exit_code
     return 0
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    """Windows calls it an invalid argument."""
+    is_invalid = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
+    return is_invalid or isinstance(error, BrokenPipeError)
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:

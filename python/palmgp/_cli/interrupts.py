@@ -8,6 +8,9 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
+#: The last is Ctrl-Break, on Windows.
+_ENDINGS = ("SIGTERM", "SIGHUP", "SIGBREAK")
+
 
 @contextmanager
 def exit_at_once() -> Iterator[None]:
@@ -35,12 +38,12 @@ class Ended(KeyboardInterrupt):
 
 @contextmanager
 def ending_tidily() -> Iterator[None]:
-    """SIGTERM and SIGHUP unwind as Ctrl-C does, which removes any file that is half written."""
+    """These signals unwind as Ctrl-C does, which removes any file that is half written."""
 
     def end(number: int, _: object) -> None:
         raise Ended(number)
 
-    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    numbers = [getattr(signal, name) for name in _ENDINGS if hasattr(signal, name)]
     with ExitStack() as stack:
         for number in numbers if threading.current_thread() is threading.main_thread() else ():
             # Under nohup, SIGHUP is ignored.

@@ -38,6 +38,11 @@ class Destination(click.Path):
             self.fail(f"the folder {path.parent} does not exist. Create it first.", param, ctx)
         if not os.access(path.parent, os.W_OK):
             self.fail(f"the folder {path.parent} is read-only. Choose another.", param, ctx)
+        try:
+            if path.exists():
+                path.open("rb+").close()
+        except PermissionError:  # On Windows, a spreadsheet or a GIS locks the files that it shows.
+            self.fail(f"{path} is locked. Close it in the program that has it open.", param, ctx)
         return path
 
 
@@ -170,8 +175,8 @@ reading = _gathered(
     ),
     click.option(
         "--date-order",
-        type=click.Choice(["dmy", "mdy"]),
-        help="How to read 01/02/2024, if the file does not show it.",
+        type=click.Choice(["dmy", "mdy", "ymd"]),
+        help="How to read 01/02/24, if the file does not show it.",
     ),
     click.option("--encoding", metavar="NAME", callback=_encoding, help="A text file's code page."),
     click.option(
