@@ -33,12 +33,26 @@ def assert_days(found, *moments):
         ("2-Jan-2024", "January 13, 2024 12:00"),
         ("02JAN2024:00:00:00", "Sat, 13 Jan 2024 12:00:00 +0000"),
         ("20240102", "2024011312"),
+        ("Tue Jan  2 00:00:00 2024", "Sat Jan 13 12:00:00 UTC 2024"),
+        ("2024-002", "2024-013T12:00"),
         ("20240102T0000Z", "20240113 12:00"),
     ],
 )
 def test_dates_become_days(file, cells):
     path = file("t;y\n{};1\n{};2\nNA;3\n".format(*cells))
     assert_days(column(path, "t", "days"), "2024-01-02T00:00", "2024-01-13T12:00", None)
+
+
+@pytest.mark.parametrize("form", ["%y%m%d", "%y-%m-%d", "%Y%j"])
+@pytest.mark.parametrize("year", [1998, 2023])
+def test_a_short_year_that_comes_first_is_not_taken_for_the_day(file, form, year):
+    moments = [datetime.date(year, 12, 20) + datetime.timedelta(step) for step in range(20)]
+    path = file("date,y\n" + "".join(f"{moment:{form}},1\n" for moment in moments))
+    order = "ymd" if year == 2023 and form != "%Y%j" else None
+    if order:
+        with pytest.raises(ValueError, match="Give --date-order ymd"):
+            time_of(path)
+    assert_days(time_of(path, order), *(f"{moment}T00:00" for moment in moments))
 
 
 def test_stored_dates_become_days(file):
@@ -73,9 +87,9 @@ def test_a_doubtful_date_is_refused(file, cell, message):
         column(file(f"t,y\n{cell},1\n"), "t", "days")
 
 
-def time_of(path):
+def time_of(path, order=None):
     with open_table(path, Reading()) as table:
-        values, cells = Values(table, Reading()), table.whole()
+        values, cells = Values(table, Reading(date_order=order)), table.whole()
     found = times.find(values, cells, {column: values.kind(cells, column) for column in cells})
     return found and found.days(values, cells)
 
@@ -87,6 +101,8 @@ def time_of(path):
         "Uhrzeit;Datum\n00.30.00;31.01.2024\n14.00.00;01.02.2024\n",
         "date,logged\n1/31/2024 0:00,12:30:00 AM\n2/1/2024 0:00,2:00:00 PM\n",
         "DATE,HrMn\n20240131,30\n20240201,1400\n",
+        "acq_date,acq_time\n2024-01-31,30\n2024-02-01,1400\n",
+        "Date Time v\n1/31/24 12:30 AM 1\n2/1/24 2:00 PM 2\n",
         "date,hour,minute\n2024-01-31,0,30\n2024-02-01,14,0\n",
         "Year,Month,Day,Hour\n2024,Jan,31,0.5\n2024,February,1,14\n",
         "year,DOY,hour\n2024,31,30\n2024,32,1400\n",
@@ -100,7 +116,7 @@ def time_of(path):
             ]
         ),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_a_time_is_put_together_from_its_columns(file, content):
     assert_days(time_of(file(content)), "2024-01-31T00:30", "2024-02-01T14:00")
@@ -108,5 +124,6 @@ def test_a_time_is_put_together_from_its_columns(file, content):
 
 def test_other_numbers_are_no_time(file):
     assert time_of(file("northing,min,year\n20240131,3,2024\n20240199,4,2025\n")) is None
+    assert_days(time_of(file("date,time\n2024-01-31,75\n")), "2024-01-31T00:00")
     with pytest.raises(ValueError, match="line 3, column 'day': '30' makes no date"):
         time_of(file("year,month,day\n2024,1,30\n2024,2,30\n"))

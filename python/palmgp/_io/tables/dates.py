@@ -33,12 +33,15 @@ _TIME = (
 )
 _Y, _M, _D = "((?:1[89]|2[01])[0-9]{2})", "(0[1-9]|1[0-2])", "(0[1-9]|[12][0-9]|3[01])"
 _HMS = "((?:[01][0-9]|2[0-4])(?:[0-5][0-9]){0,2})?"
+_SIX_DIGITS = f"([0-9]{{2}}){_D}([0-9]{{2}})"
 #: Dates that are written as whole numbers, and the same with separators. All but the first could
 #: well be something else, and so need a name that says that they are dates.
 _COMPACT = {
     f"{_Y}{_M}{_D}{_HMS}": r"\1-\2-\3 \4",
     f"{_Y}{_M}": r"\1-\2",
     f"([0-3]?[0-9])([0-3][0-9]){_Y}": r"\1/\2/\3",
+    "((?:19|20)[0-9]{2})([0-2][0-9]{2}|3[0-6][0-9])": r"\1-\2",
+    _SIX_DIGITS: r"\1/\2/\3",
 }
 _DATE_NAME = re.compile(r"(?i)dat[eu]|fecha|yymm|mmyy|ddyy|month|period|^time|^day$|^dt$")
 
@@ -46,7 +49,9 @@ _DATE_NAME = re.compile(r"(?i)dat[eu]|fecha|yymm|mmyy|ddyy|month|period|^time|^d
 def compact_form(text: pd.Series, name: str) -> str | None:
     """The pattern of these whole numbers, if every one is a date."""
     is_named, text = bool(_DATE_NAME.search(name)), text[filled(text)]
-    for form in list(_COMPACT)[: None if is_named else 1]:
+    # In a column called "time", six digits are hours, minutes and seconds.
+    count = 1 if not is_named else -1 if name.lower().startswith("time") else None
+    for form in list(_COMPACT)[:count]:
         if len(text) and matches(text, rf"{form}(?:\.0)?").all():
             return form if is_named or text.nunique() > 2 else None
     return None
@@ -140,10 +145,12 @@ class Dates:
         return first
 
     def _of_parts(self, cells: pd.Series, parts: dict[str, pa.Array]) -> Floats:
+        year = spelling.numbers(parts["year"])
         if "first" in parts:
-            day, month = self._ordered(
-                cells, *(spelling.numbers(parts[p]) for p in ("first", "second"))
-            )
+            first, second = (spelling.numbers(parts[part]) for part in ("first", "second"))
+            year, month, day = self._ordered(cells, first, second, year)
+        elif "doy" in parts:
+            month = day = np.ones(len(cells))
         else:
             named = pc.index_in(
                 pc.utf8_slice_codeunits(parts["month"], 0, 3), pa.array(spelling.MONTHS)
@@ -152,14 +159,26 @@ class Dates:
                 pc.coalesce(pc.add(named, 1).cast(parts["month"].type), parts["month"])
             )
             day = spelling.numbers(parts["day"]) if "day" in parts else np.ones(len(cells))
-        days = civil(self.years(cells.name, spelling.numbers(parts["year"])), month, day)
+        days = civil(self.years(cells.name, year), month, day)
+        if "doy" in parts:
+            doy = spelling.numbers(parts["doy"])
+            days += np.where((doy >= 1) & (doy <= 366), doy - 1, np.nan)
         if "rest" not in parts:
             return days
         return days + self._clock(cells, pd.Series(pd.arrays.ArrowExtensionArray(parts["rest"])))
 
-    def _ordered(self, cells: pd.Series, first: Floats, second: Floats) -> tuple[Floats, Floats]:
-        """The days and the months."""
+    def _ordered(
+        self, cells: pd.Series, first: Floats, second: Floats, third: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """The years, the months and the days."""
         order = self._order or self._orders.get(cells.name)
+        if order is None and second.max() <= 12 and third.min() >= 1 and third.max() <= 31:
+            if ((first < 1) | (first > 31)).mean() > 0.25:
+                order = "ymd"
+            # Days take more values than years do, in all but a long series.
+            elif len(np.unique(third)) > 2 * len(np.unique(first)) + 2:
+                reason = "could have the year first or last. Give --date-order ymd, dmy or mdy."
+                self._table.refuse(cells, first > 0, reason)
         if order is None and max(first.max(), second.max()) > 12:
             order = "dmy" if (first > 12).sum() >= (second > 12).sum() else "mdy"
         if order:
@@ -170,7 +189,9 @@ class Dates:
                 first != second,
                 "could have the day or the month first. Give --date-order dmy or --date-order mdy.",
             )
-        return (second, first) if order == "mdy" else (first, second)
+        if order == "ymd":
+            return first, second, third
+        return (third, first, second) if order == "mdy" else (third, second, first)
 
     def _clock(self, cells: pd.Series, text: pd.Series) -> Floats:
         which, distinct = pd.factorize(text)

@@ -44,8 +44,11 @@ DATE_FORMS = (
     rf"(?P<year>[0-9]{{4}})[-/.](?P<month>[0-9]{{1,2}}|{_MONTH})[-/.]{_DAY}{_REST}",
     rf"{_WEEKDAY}(?P<first>[0-9]{{1,2}})[-/.] ?(?P<second>[0-9]{{1,2}})[-/.] ?{_YEAR}{_REST}",
     rf"{_WEEKDAY}{_DAY}[-./ ]*(?P<month>{_MONTH})[-./, ]*{_YEAR}{_REST}",
+    rf"{_WEEKDAY}(?P<month>{_MONTH}) +{_DAY} (?P<rest>[0-9]{{2}}:.*) (?P<year>[0-9]{{4}})",
     rf"{_WEEKDAY}(?P<month>{_MONTH})[-./ ]+{_DAY}[-./, ]+{_YEAR}{_REST}",
     rf"(?P<month>{_MONTH})[-./, ]+(?P<year>[0-9]{{4}})",
+    rf"(?P<year>[0-9]{{4}})[-/ ](?P<month>{_MONTH})",
+    r"(?P<year>(?:19|20)[0-9]{2})-(?P<doy>[0-3][0-9]{2})(?:t(?P<rest>.*))?",
     r"(?P<year>[0-9]{4})[-/m](?P<month>0[1-9]|1[0-2])",
     r"(?P<month>0?[1-9]|1[0-2])/(?P<year>[0-9]{4})",
     r"(?P<year>[0-9]{4})(?P<month>[0-9]{2})(?P<day>[0-9]{2})[ t_](?P<rest>[0-9]{1,2}:?[0-9]{2}.*)",
@@ -82,6 +85,12 @@ def is_blank(cell: object) -> bool:
 def is_comment(cell: object) -> bool:
     """Whether a line, or the first cell of a row, begins a remark."""
     return isinstance(cell, str) and bool(_COMMENT.match(cell))
+
+
+def is_segment(cells: Sequence[str]) -> bool:
+    """Survey software marks the start of each line or segment with such a row."""
+    words = " ".join(cells).split()
+    return len(words) < 4 and bool(re.fullmatch(r"(?i)>.*|(?:line|tie) \S+", " ".join(words)))
 
 
 def tidy(name: object) -> str:

@@ -26,7 +26,7 @@ _PARTS = {
 }
 _FILLER = re.compile(r"utc|gmt|lst|local|obs|sample|of|\d+")
 #: Such as 18.00.00, 930 and 093000.
-_BARE_CLOCK = r"[0-2]?[0-9][.h][0-5][0-9](?:\.[0-5][0-9])?|[0-2]?[0-9]?(?:[0-5]?[0-9]){1,2}"
+_BARE_CLOCK = r"[0-2]?[0-9][.h][0-5][0-9](?:\.[0-5][0-9])?|[0-2]?[0-9]?(?:[0-5][0-9]){0,2}"
 _SECONDS = {"hour": (3600, 24), "minute": (60, 60), "second": (1, 61)}
 #: A leap year, for dates that have none.
 _ANY_YEAR = 2000
@@ -83,9 +83,10 @@ class Time:
 
 def find(values: Values, chunk: pd.DataFrame, kinds: Mapping[int, Kind]) -> Time | None:
     """Among the columns of `kinds`."""
-    named = _named(
-        values.table.names, [c for c, kind in kinds.items() if kind not in ("date", "empty")]
-    )
+    names = values.table.names
+    # Beside "acq_date", "acq_time" is a time of day.
+    shared = {word for c, kind in kinds.items() if kind == "date" for word in _prefix(names[c])}
+    named = _named(names, [c for c, kind in kinds.items() if kind not in ("date", "empty")], shared)
     named = {part: c for part, c in named.items() if _can_be(part, values, chunk, c, kinds[c])}
     clocks = [column for column, kind in kinds.items() if kind == "clock"]
     if dated := [column for column, kind in kinds.items() if kind == "date"]:
@@ -114,11 +115,16 @@ def find(values: Values, chunk: pd.DataFrame, kinds: Mapping[int, Kind]) -> Time
     return Time(parts)
 
 
-def _named(names: list[str], columns: Iterable[int]) -> dict[str, int]:
+def _prefix(name: str) -> list[str]:
+    return [word for word in axes.words(name) if not re.fullmatch("date|time|day", word)]
+
+
+def _named(names: list[str], columns: Iterable[int], shared: set[str]) -> dict[str, int]:
     found: dict[str, int] = {}
     for column in columns:
         words = axes.words(names[column])
-        spellings = " ".join(words), " ".join(w for w in words if not _FILLER.fullmatch(w))
+        own_words = [word for word in words if not _FILLER.fullmatch(word) and word not in shared]
+        spellings = " ".join(words), " ".join(own_words)
         for part, pattern in _PARTS.items():
             if part not in found and any(re.fullmatch(pattern, own) for own in spellings):
                 found[part] = column
