@@ -160,6 +160,24 @@ def test_codes_are_gaps_unless_the_user_says_otherwise(run):
     assert run(table.replace(9999, "ND"), "score m a.csv --json")[1]["rows"] == 36
 
 
+@pytest.mark.parametrize("flags", ["", "--inputs lon,lat"])
+def test_0_0_is_no_place_when_it_is_far_from_all_the_others(run, flags):
+    table = soil().head(20)
+    table = pd.DataFrame({"lon": 9 + table["X"], "lat": 48 + table["Y"], "zinc": table["zinc"]})
+    table.loc[2, ["lon", "lat"]] = 0
+    command = f"fit a.csv --target zinc -o m --json {flags}"
+    said, report = run(table, command)
+    assert "Took 0, 0 for an unknown place (1 row, first at line 4)" in said
+    assert report["ranges"]["lat"][0] > 48
+    assert run(table, f"{command} --nodata none")[1]["ranges"]["lat"][0] == 0
+    assert run(table.mask(table > 0, table - [9, 48, 0]), command)[1]["rows_fitted"] == 20
+
+
+def test_degrees_west_without_a_sign_are_pointed_out(run):
+    table = soil().head(9)[["X", "Y", "zinc"]].set_axis(["Lon (W)", "Lat (N)", "zinc"], axis=1)
+    assert "degrees west should be negative" in run(table, "fit a.csv --target zinc -o m")[0]
+
+
 def test_negative_predictions_name_the_flags_that_prevent_them(run):
     rain = np.maximum(np.sin(np.arange(60) / 3), 0)
     table = pd.DataFrame({"t": np.arange(60), "rain": np.where(np.arange(60) % 7 == 3, None, rain)})

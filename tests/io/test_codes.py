@@ -17,6 +17,11 @@ def test_a_code_is_found(code, precision):
     assert codes.find(values) == codes.Found([values[-2]], None)
 
 
+def test_codes_of_one_digit_are_found_if_repeated():
+    assert codes.find(np.append(DEPTH, [-88.88] * 3)).sure == [-88.88]
+    assert codes.find(np.append(DEPTH, 88.88)).sure == []
+
+
 def test_codes_are_found_together_singly_or_by_their_sign():
     assert sorted(codes.find(np.append(DEPTH, [-999, -9999, 9999])).sure) == [-9999, -999, 9999]
     assert codes.find(np.append(RAIN, -99)).sure == [-99]

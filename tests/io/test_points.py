@@ -147,6 +147,13 @@ def test_a_layer_beyond_a_limit_is_refused(file, monkeypatch, limit):
         "decimalLongitude|decimalLatitude",
         "dec_long_va|dec_lat_va",
         "coords.x1|coords.x2",
+        "XCOO|YCOO",
+        "X_UTM32N|Y_UTM32N",
+        "x_l93|y_l93",
+        "x_3857|y_3857",
+        "X_Easting|Y_Northing",
+        "Longitude_X|Latitude_Y",
+        "xlon|ylat",
     ],
 )
 def test_coordinates_are_told_by_their_names(names):

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._io.messages import quoted, say
+from .._io.messages import counted, quoted, say
 from .._io.tables import axes
 from .columns import Column, Columns
 
@@ -71,9 +72,38 @@ def _placed(columns: Columns, east: Column, north: Column, geographic: bool) -> 
     if geographic and (bad := np.abs(north.values) > 90).any():
         reason = "is no latitude. --lonlat takes degrees, longitude first."
         columns.table.refuse(columns.cells[north.sources[0]], bad, reason)
+    if geographic:
+        _mind_hemisphere(east, "w|west", "west")
+        _mind_hemisphere(north, "s|south", "south")
+    east, north = _without_origin(columns, east, north)
     own = columns.table.geometry
     is_own = own and [own.east, own.north] == [*east.sources, *north.sources]
     return Place(east, north, geographic, own.crs if own and is_own else None)
+
+
+def _mind_hemisphere(column: Column, letters: str, side: str) -> None:
+    is_named = re.search(rf"(?<![^\W_])(?:{letters})(?![^\W_])", column.name, re.IGNORECASE)
+    if is_named and not (column.values < 0).any():
+        say(
+            f"{quoted(column.name)} is read as it stands, and degrees {side} should be negative. "
+            "Change its sign, or maps will be mirrored."
+        )
+
+
+def _without_origin(columns: Columns, east: Column, north: Column) -> tuple[Column, Column]:
+    """Receivers and databases write 0, 0 for a place that is not known."""
+    rows = (east.values == 0) & (north.values == 0)
+    rest = np.column_stack([east.values, north.values])[east.known & north.known & ~rows]
+    if not columns.values.reading.guesses_codes or not rows.any() or len(rest) < 10:
+        return east, north
+    if np.hypot(*rest.T).min() <= 3 * np.hypot(*np.ptp(rest, axis=0)):
+        return east, north
+    east, north = (replace(own, values=np.where(rows, np.nan, own.values)) for own in (east, north))
+    say(
+        f"Took 0, 0 for an unknown place ({counted(rows.sum(), 'row')}, first at "
+        f"{columns.place(rows)}). To keep it, give --nodata none."
+    )
+    return east, north
 
 
 def _check_order(east: Column, north: Column) -> None:

@@ -60,6 +60,8 @@ def named(columns: Columns, inputs: list[int], flags: Fitting) -> Roles:
             (roles.covariates if kinds[column] == "text" else roles.near).append(read(column))
     names = {column: columns.table.names[column] for column in inputs}
     roles.place = places.find(columns, names, read, flags.lonlat)
+    placed = {own.sources[0]: own for own in roles.place.columns} if roles.place else {}
+    roles.near = [placed.get(own.sources[0], own) for own in roles.near]
     return roles
 
 
@@ -101,7 +103,9 @@ class _Search:
         self.roles, self._columns, self._fitted = Roles(), columns, target.known
         self._free = {column: columns.table.names[column] for column in free}
         self._read, self._optional = cache(columns.read), cache(self._read_optional)
-        for column in free:
+        if (own := columns.table.geometry) and own.shapes is not None:
+            self._drop([own.shapes], None)
+        for column in list(self._free):
             if reason := sifting.by_name(columns, column, target.name):
                 self._drop([column], reason)
 

@@ -13,10 +13,10 @@ from ..._base.types import Floats
 
 # The words for east and for north, the surest first.
 _SPELLINGS = (
-    ("eastings?|rechtswert|ostwert", "northings?|hochwert|nordwert"),
+    ("eastings?|rechtswert|ostwert|rw", "northings?|hochwert|nordwert|hw"),
     (
-        "longitude|longitud|longitudine|long|lon|lng|laenge|lange|langengrad",
-        "latitude|latitud|latitudine|latt|lat|breite|breitengrad",
+        "longitudes?|longitud|longitudine|[dx]?long?s?|lng|laenge|lange|langengrad|долгота|[经經]度",
+        "latitudes?|latitud|latitudine|latt|[dxy]?lats?|breite|breitengrad|широта|[纬緯]度",
     ),
     ("east|este|ost", "north|norte|nord"),
     ("x", "y"),
@@ -25,9 +25,10 @@ _SPELLINGS = (
 _DEGREES, _LETTERS, _INITIALS = 1, 3, 4
 # What may stand beside a short word. With anything else, `x_speed` would be a coordinate.
 _FILLER = (
-    "loc|location|locations|coord|coords|coordinate|coordinates|coor|co|ord|koord|koordinate"
+    "loc|location|locations|coord|coords|coordinate|coordinates|coor|coo|co|ord|koord|koordinate"
     "|coordenada|pos|position|point|centroid|center|centre|geometry|geom|wkt|map|grid|proj|local"
     "|site|station|sample|gps|utm|wgs|nad|etrs|gda|mga|osgb|bng|rd|lv|ch|gk|lambert|zone|in"
+    "|geo|epsg|albers|laea|lcc|itm|nztm|sweref|twd|sp|stateplane|collar|mid|pt|c|gkod"
     "|m|km|ft|feet|meters?|metres?|dd|dec|decimal|deg|degrees?|va|measure"
 )
 
@@ -88,17 +89,19 @@ def in_degrees(east: Floats, north: Floats) -> bool:
 def _rest(name: str, spelling: str, family: int) -> tuple[str, ...] | None:
     """The other words of a name that has this axis among them."""
     parts = words(name)
-    if family == _DEGREES:
-        parts = [part for part in parts if part not in ("e", "n", "east", "north")]
+    if family <= _DEGREES:
+        parts = [part for part in parts if not re.fullmatch("[xyenws]|east|north|west|south", part)]
     for position, part in enumerate(parts):
         if match := re.fullmatch(f"((?:{_FILLER})?)(?:{spelling})((?:{_FILLER})?)", part):
             rest = (*parts[:position], *filter(None, match.groups()), *parts[position + 1 :])
-            named = [word for word in rest if not word.isdigit()]
             if family <= _DEGREES:
                 return rest
+            # A system's number may have a letter beside it, as in L93 and UTM32N.
+            named = re.sub(r"(?:\b[a-z] )?\d+(?: [ns]\b)?", "", " ".join(rest)).split()
             if family == _INITIALS and not named and not name.isupper():
                 return None
-            # x1 and y1 are a simulator's, but the digits in x_wgs84 name a system.
-            if all(re.fullmatch(_FILLER, word) for word in named) and (named or not rest):
+            # x1 and y1 are a simulator's, but the digits in x_wgs84 and x_3857 name a system.
+            is_system = named or not rest or len("".join(rest)) > 2
+            if all(re.fullmatch(_FILLER, word) for word in named) and is_system:
                 return rest
     return None

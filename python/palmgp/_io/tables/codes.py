@@ -18,7 +18,9 @@ _CODE = re.compile(
     r"|-?214748[34]\d{3}|429496[67]\d{3}|-1e\+(09|1\d)|-10{5,}"
 )
 #: Measurements can be these, so they count only when they are far from all the others.
-_ROUND = re.compile(r"-?9\.9+|-9|99|-?(777|888|998)|25[45]|10{6,}|1e\+(09|1\d)")
+_ROUND = re.compile(
+    r"-?9\.9+|-9|99|-?(777|888|998|77+\.7+|88+\.8+)|-1{4,}|25[45]|10{6,}|1e\+(09|1\d)"
+)
 _MOST_CODES, _LEAST_VALUES = 4, 5
 
 

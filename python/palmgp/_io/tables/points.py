@@ -59,7 +59,7 @@ def from_column(table: Table, column: int, crs: str | None, replace: bool = Fals
 
     table.chunks, table.geometry = (
         extended(table.chunks),
-        Geometry(first, first + 1, geographic, crs),
+        Geometry(first, first + 1, geographic, crs, None if replace else column),
     )
     table.names[first:] = names
     if replace:

@@ -42,6 +42,8 @@ class Geometry:
     geographic: bool
     #: In a form that pyproj reads.
     crs: str | None
+    #: The column of points that they come from, if the table keeps it.
+    shapes: int | None = None
 
 
 @dataclass
