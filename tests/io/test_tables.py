@@ -65,8 +65,15 @@ SAVED = {
     "statistics": CLEAN + "Mean,0.75,622.25\nSD,2.7,865.9\nn,3,2\n",
     "statistics labelled last": "x,Höhe,site\n1.5,10,A\n-2.25,,B\n3,1234.5,C\n1,6,Mean\n3,8,SD\n",
     "a mean under a column": CLEAN + ",Average:,622.25\n",
+    "statistics of unknown kinds": CLEAN + "Mean,0.75,622.25\nSD,2.7,865.9\nMidhinge,1,2\n",
+    "statistics beside the columns": "x Höhe\n1.5 10\n-2.25 NA\n3 1234.5\nMean 1 6\nStd Dev 3 8\n",
+    "aligned above statistics": ALIGNED + "Mean 0.75 622.25\nStd Dev 2.7 865.9\n",
+    "spaces before quotes": 'x, site, Höhe\n1.5, "A, B", 10\n-2.25, B,\n3, C, 1234.5\n',
+    "geosoft": "/ XYZ EXPORT\n/    x   Höhe\n/===== ======\n/\n//Flight 1\nLine 10\n"
+    "  1.50   10.0\n -2.25      *\nTie 20\n  3.00 1234.5\n",
     "closing note": CLEAN + "\nSource: the county survey\n",
     "aligned": ALIGNED,
+    "aligned, with a space and a gap in one row": ALIGNED.replace("B    ", "Low B"),
     "aligned, in UTF-16 with CR": ALIGNED.replace("\n", "\r").encode("utf-16"),
     "aligned, with decimal commas": ALIGNED.replace(".", ","),
     "aligned under a comment": "# A survey of three sites\n#" + ALIGNED[1:],
@@ -160,6 +167,22 @@ def test_a_column_is_found_by_position_or_without_its_units(file, tmp_path):
 def test_a_site_that_is_named_like_a_statistic_is_kept(file):
     assert_array_equal(column(file("state,x\nND,1\nMN,2\nSD,3\n"), "x"), [1, 2, 3])
     assert_array_equal(column(file("how,x\nmean,1\nspot,2\nmean,3\n"), "x"), [1, 2, 3])
+
+
+@pytest.mark.parametrize("labels", [("", ""), ("Keskiarvo", "Hajonta")])
+def test_a_row_of_means_is_known_by_its_values(file, labels):
+    rows = np.random.default_rng(0).uniform(0, 100, (12, 3)).round(1)
+    foot = zip(labels, (rows.mean(axis=0), rows.std(axis=0)), strict=True)
+    lines = [
+        "{},{:.2f},{:.2f},{:.2f}\n".format(label, *row)
+        for label, row in [*(("P", row) for row in rows), *foot]
+    ]
+    assert_array_equal(column(file("site,x,y,z\n" + "".join(lines)), "x"), rows[:, 0])
+
+
+def test_the_centre_of_a_design_is_no_row_of_means(file):
+    corners = [f"{x},{y},{z}\n" for x in (0, 2) for y in (0, 2) for z in (0, 2)] * 2
+    assert len(column(file("x,y,z\n" + "".join(corners) + "1,1,1\n"), "x")) == 17
 
 
 def test_degrees_may_have_minutes_and_points_of_the_compass(file):

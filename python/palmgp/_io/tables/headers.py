@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..messages import counted, listed, say
-from . import limits
-from .spelling import folded, is_blank, is_comment, is_value, is_word
+from . import footers, limits
+from .spelling import folded, is_blank, is_comment, is_segment, is_value, is_word
 from .table import SPACES, Dialect, Row, Table
 
 Cells = list[Any]
@@ -19,19 +19,21 @@ _UNIT = re.compile(
     r"#? ?(?:[(\[].*[)\]]|.*[/%°].*|[ckm]?m|ft|feet|met(?:er|re)s?|deg.*|pp[mbt]|[hk]?pa|sec|utc"
     r"|yr|mo|dy|hr|mn|[0-9]+[sdn])"
 )
-_RULE = re.compile(r"#? ?[-=_+:]{2,}")
+_RULE = re.compile(r"[#/]? ?[-=_+:]{2,}")
 
 
 def read(
     source: str, rows: list[Row], dialect: Dialect | None = None, file_name: str = ""
 ) -> tuple[Table, list[Row]]:
     """A table that has no chunks yet, and those of the rows that are its data."""
+    spaced = dialect is not None and dialect.delimiter == SPACES
     rows = [row for row in rows if not all(map(_is_decoration, row[1]))]
+    rows = [row for row in rows if not (spaced and is_segment(row[1]))]
     if not rows:
         raise ValueError(f"{source} is empty. It needs a row of column names, then the data.")
     sample = [cells for _, cells in rows]
+    sample = sample[: footers.above(sample)]
     limits.check_columns(source, max(map(len, sample)))
-    spaced = dialect is not None and dialect.delimiter == SPACES
     shape = _Shape(sample, spaced)
     at = None if spaced else _most_names(sample)
     if at is None or is_comment(sample[at][0]) or len(sample[at]) == 1 < shape.width:

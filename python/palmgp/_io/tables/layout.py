@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
@@ -12,11 +11,8 @@ from pyarrow import compute as pc
 
 from ..messages import counted, say
 from . import footers
-from .spelling import BLANKS, is_blank, is_comment, is_value, is_word
+from .spelling import BLANKS, is_blank, is_comment, is_segment, is_value, is_word
 from .table import SPACES, Row, Table
-
-#: Survey software marks the start of each line or segment so.
-_SEGMENT = re.compile(r"(?i)>.*|(?:line|tie) \S+")
 
 
 def frame(columns: Iterable[pa.Array], numbers: Sequence[int]) -> pd.DataFrame:
@@ -79,7 +75,7 @@ class _Evener:
         self._table = table
         self._spaced = table.dialect is not None and table.dialect.delimiter == SPACES
         self.comments: list[Row] = []
-        #: Prose that does not fit the columns. It may only close the table.
+        #: Prose or statistics that do not fit the columns. They may only close the table.
         self.notes: list[Row] = []
 
     def even(self, row: Row) -> Row | None:
@@ -90,12 +86,16 @@ class _Evener:
             self.comments.append(row)
             return None
         if not all(map(is_blank, cells[width:])) or (self._spaced and len(cells) < width):
-            if sum(map(is_word, cells)) <= 2 * sum(map(is_value, cells)):
+            is_prose = sum(map(is_word, cells)) > 2 * sum(map(is_value, cells))
+            if not is_prose and not footers.is_labelled(cells):
                 raise self._uneven(row)
             self.notes.append(row)
             return None
         if self.notes and any(map(is_value, cells)):
-            raise self._uneven(self.notes[0])
+            if not footers.is_labelled(cells):
+                raise self._uneven(self.notes[0])
+            self.notes.append(row)
+            return None
         if len(cells) != width:
             cells = (cells + ["" if table.dialect else None] * width)[:width]
         if cells == table.header:
@@ -107,11 +107,8 @@ class _Evener:
         """A label such as #12 begins a row of data."""
         if is_comment(cells[0]) and not any(map(is_value, cells)):
             return True
-        if self._spaced:
-            if cells[0].startswith("# "):
-                return True
-            if len(cells) < 4 and not is_value(cells[0]) and _SEGMENT.fullmatch(" ".join(cells)):
-                return True
+        if self._spaced and (cells[0].startswith("# ") or is_segment(cells)):
+            return True
         return len(cells) != len(self._table.header) and is_comment(cells[0])
 
     def _uneven(self, row: Row) -> ValueError:

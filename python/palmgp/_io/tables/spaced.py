@@ -14,9 +14,10 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import compute as pc
 
+from . import footers
 from .spelling import CLOCK, is_comment, is_value
 
-_WORD = r'"(?:[^"]|"")*"(?!\S)|\S+'
+_WORD = rf'"(?:[^"]|"")*"(?!\S)|(?i:{CLOCK})(?!\S)|\S+'
 #: Units go with the name before them, and a time of day with its date.
 _PHRASE = rf"(?:{_WORD})(?: (?:\([^()]*\)|\[[^][]*\]|(?i:{CLOCK}))(?!\S))*"
 _COMMENT_MARK = re.compile(r"^\s*[#%/!]+(?=\s)")
@@ -28,7 +29,10 @@ class Spacing:
     """How the lines of a sample are laid out."""
 
     def __init__(self, sample: list[str]) -> None:
-        above, body = _parted([line.rstrip("\r\n") for line in sample if line.strip()])
+        lines = [line.rstrip("\r\n") for line in sample if line.strip()]
+        above, body = _parted(lines[: footers.above([line.split() for line in lines])])
+        # Remarks with numbers, such as "Line 10", may stand between the header and the data.
+        above = [line for line in above if not any(map(is_value, line.split()))] or above
         heads = [_unmarked(line) for line in above[-3:]]
         self._pattern = re.compile(_WORD)
         self._width = _usual_width(self._pattern, body)
@@ -46,17 +50,22 @@ class Spacing:
         if self._spans and (self._width not in counts or widest > self._width):
             # Prose has no wide spaces, and may fall over the columns by chance.
             named = (_named(self._spans, line) for line in reversed(heads) if "  " in line.strip())
-            self._spans = next(filter(None, named), self._spans)
-            self._width = len(self._spans)
+            if (found := next(filter(None, named), None)) or self._width not in counts:
+                self._spans = found or self._spans
+                self._width = len(self._spans)
         if len(self._spans) != self._width:
             self._spans = []
+        #: Once a cell has held a space, a row with a gap may have the usual number of words.
+        self._by_position = bool(self._spans) and widest > self._width
 
     def split(self, line: str) -> list[str]:
         """The number of cells is not the table's if they cannot be placed."""
         line = line.rstrip("\r\n")
         bare = _unmarked(line)
         cells = self._pattern.findall(bare)
-        if cells and len(cells) != self._width and bare == line:
+        self._by_position |= bool(self._spans) and len(cells) > self._width and bare == line
+        is_unsure = self._by_position and not footers.is_labelled(cells)
+        if cells and (len(cells) != self._width or is_unsure) and bare == line:
             exact = (bare.split(mark) for mark in self._marks if len(cells) < self._width)
             fitting = (row for row in exact if len(row) == self._width)
             cells = next(fitting, []) or _placed(self._spans, bare) or cells
@@ -68,7 +77,8 @@ class Spacing:
         """All at once, if every line is just that many plain words."""
         lines = pc.split_pattern(pa.array([block]), "\n").flatten()
         rows = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines))
-        if (rows.value_lengths().to_numpy() != width).any() or '"' in block or "#" in block:
+        is_plain = not (self._by_position or '"' in block or "#" in block)
+        if not is_plain or (rows.value_lengths().to_numpy() != width).any():
             return None
         words = rows.flatten()
         return [words.take(np.arange(column, len(words), width)) for column in range(width)]

@@ -44,6 +44,7 @@ def read(content: Content, encoding: str | None, stack: ExitStack) -> Table:
     dialect = Dialect(_delimiter(sample), encoding, newline)
     spacing = Spacing(sample) if dialect.delimiter == SPACES else None
     reader = _Reader(source, text, dialect.delimiter, spacing, skipped)
+    reader.is_padded = _is_padded(sample, dialect.delimiter)
     rows = reader.split(sample)
     if names:
         table = Table(source, names, iter(()), dialect)
@@ -83,6 +84,12 @@ def _delimiter(sample: list[str]) -> str:
     return SPACES if _evenness(words) > 2 * even[best] else best
 
 
+def _is_padded(sample: list[str], mark: str) -> bool:
+    """Whether spaces stand before quoted cells that hold the separator, as in: 1, "a, b"."""
+    plain, padded = (csv.reader(sample, delimiter=mark, skipinitialspace=s) for s in (False, True))
+    return mark != SPACES and _evenness(padded) > _evenness(plain)
+
+
 def _evenness(rows: Iterable[list[str]]) -> int:
     """How many rows have the same number of cells."""
     return max(Counter(len(row) for row in rows if len(row) > 1).values(), default=0)
@@ -95,7 +102,7 @@ class _Reader:
         self, source: str, text: IO[str], mark: str, spacing: Spacing | None, done: int
     ) -> None:
         self._source, self._text, self._mark, self._spacing = source, text, mark, spacing
-        self._done = done
+        self._done, self.is_padded = done, False
 
     def rest(self, width: int) -> Iterator[list[Row] | pd.DataFrame]:
         while block := self._text.read(_BLOCK):
@@ -113,7 +120,8 @@ class _Reader:
             self._done += len(lines)
             return list(enumerate(map(self._spacing.split, lines), first))
         # Unless it is strict, the reader lets an unclosed quote swallow the rest of the file.
-        reader = csv.reader(chain(lines, self._text), delimiter=self._mark, strict=True)
+        source, padded = chain(lines, self._text), self.is_padded
+        reader = csv.reader(source, delimiter=self._mark, skipinitialspace=padded, strict=True)
         rows: list[Row] = []
         while (at := reader.line_num) < len(lines):
             try:
