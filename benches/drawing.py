@@ -60,4 +60,6 @@ if __name__ == "__main__":
                     status = main([*command.split(), "--plot", "a.png"])
                 if status:
                     sys.exit(said.getvalue())
-                print(f"{rows:>9,} rows  fit {SPENT['fit']} ms  draw {SPENT['draw']} ms  {command}")
+                fit, draw = SPENT["fit"] / 1000, SPENT["draw"] / 1000
+                times = f"fit {fit:5.1f} s  draw {draw:4.1f} s  ratio {draw / fit:4.2f}"
+                print(f"{rows:>9,} rows  {times}  {command}", flush=True)

@@ -1,9 +1,11 @@
 """palmgp fill, on GeoTIFF files and ASCII grids."""
 
+import gzip
 import json
 import subprocess
 import sys
 import threading
+import zipfile
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
@@ -18,6 +20,7 @@ from scenes import COLUMN, HOLE, NORTH, PLACE, ROUGH, ROW, TRUTH, WEST, bands, h
 from scipy import ndimage, stats
 
 from palmgp._cli.maps import filling
+from palmgp._io.rasters.opening import open_raster
 
 run = scenes.run
 
@@ -69,6 +72,32 @@ def test_marks_of_gaps_that_a_file_does_not_declare_rightly(run, mark, nodata, f
     save("a.tif", holed(mark=mark), nodata=nodata)
     run(f"fill a.tif -o b.tif {flags}")
     assert_allclose(bands("b.tif")["a"], TRUTH, atol=0.1)
+
+
+def test_the_least_double_marks_gaps_and_is_written_in_none(run):
+    save("a.tif", holed(mark=(code := np.finfo(float).min)), "float64", nodata=code)
+    run("fill a.tif -o b.tif")
+    assert_allclose(bands("b.tif")["a"], TRUTH, atol=0.1)
+
+
+def test_notes_in_a_code_page_are_kept_and_may_name_the_mark_of_a_gap(run):
+    save("a.tif", holed(mark=-3), descriptions=["H#he"])
+    with rasterio.open("a.tif", "r+") as file:
+        file.update_tags(1, lake="L#man", _FillValue="-3")
+    old = Path("a.tif").read_bytes()
+    Path("a.tif").write_bytes(old.replace(b"H#he", b"H\xf6he").replace(b"L#man", b"L\xe9man"))
+    run("fill a.tif -o b.tif")
+    assert_allclose(bands("b.tif")["Höhe"], TRUTH, atol=0.1)
+    with rasterio.open("b.tif") as file:
+        assert (file.tags(1), file.transform) == ({"lake": "Léman"}, PLACE)
+
+
+def test_an_infrared_band_that_is_marked_as_alpha_is_a_measurement(run):
+    infrared = np.maximum(np.rint(20 * (TRUTH - 17)), 0)
+    kinds = [ColorInterp.red, ColorInterp.green, ColorInterp.blue, ColorInterp.alpha]
+    save("a.tif", [TRUTH, TRUTH, TRUTH, infrared], "uint8", colorinterp=kinds)
+    assert "no gaps" in run("fill a.tif -o b.tif")
+    assert_array_equal(bands("b.tif")["band_4"], infrared)
 
 
 def test_a_code_among_the_values_is_a_value(run):
@@ -195,6 +224,23 @@ def test_an_ascii_grid_as_people_save_it(run, written):
         assert_allclose(values.read(1), TRUTH, atol=0.1)
         assert_array_equal(values.read(1)[~HOLE], np.float32(TRUTH.round(3))[~HOLE])
         assert_array_equal(std.read(1) > 0, HOLE)
+
+
+def test_a_compressed_or_zipped_grid_is_read_with_its_system(run):
+    Path("dem.prj").write_text(rasterio.CRS.from_string(scenes.UTM).to_wkt())
+    Path("dem.asc.gz").write_bytes(gzip.compress(ascii_grid().encode()))
+    with zipfile.ZipFile("a.zip", "w") as archive:
+        archive.writestr("tile/dem.asc", ascii_grid())
+        archive.write("dem.prj", "tile/dem.prj")
+    for name in ("dem.asc.gz", "a.zip"):
+        with open_raster(Path(name)) as raster:
+            assert (raster.name, raster.grid.crs.to_epsg()) == ("dem", 32632)
+            assert_allclose(raster.read(0, slice(0, 24), slice(0, 30)), holed(), atol=1e-3)
+    with zipfile.ZipFile("a.zip", "a") as archive:
+        archive.writestr("other.asc", ascii_grid())
+    assert "Unzip it, and name one" in run("fill a.zip -o b.tif", 1)
+    Path("table.asc.gz").write_bytes(gzip.compress(b"x y z\n1 2 3\n"))
+    assert "is not a raster" in run("fill table.asc.gz -o b.tif", 2)
 
 
 @pytest.mark.parametrize(

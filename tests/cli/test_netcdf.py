@@ -1,5 +1,6 @@
 """palmgp fill, on NetCDF files."""
 
+import gzip
 from pathlib import Path
 
 import netCDF4
@@ -11,6 +12,8 @@ import scenes
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from scenes import COLUMN, HOLE, ROUGH, TRUTH, bands, holed
+
+from palmgp._cli import pictures
 
 run = scenes.run
 #: South first, and east of 180.
@@ -87,6 +90,31 @@ def test_a_mask_from_minus_180_suits_a_grid_from_0(run):
     scenes.outline("m.geojson", scenes.box(-11, 39, -8.15, 44), crs=None)
     run("fill a.nc --mask m.geojson -o b.nc")
     assert_array_equal(xr.load_dataset("b.nc")["sst"].isnull(), HOLE & (COLUMN >= 19))
+
+
+def test_unmarked_bounds_and_palettes_are_no_data_and_a_system_may_be_a_note(run):
+    axes = {"x": scenes.EAST_OF[0], "y": scenes.NORTH_OF[:, 0]}
+    others = {"palette": (("rgb", "code"), np.eye(3)), "x_ends": (("x", "end"), TRUTH.T[:, :2])}
+    old = xr.Dataset({**others, "z": (("y", "x"), TRUTH)}, axes, {"crs": scenes.UTM})
+    old.to_netcdf("a.nc", format="NETCDF3_CLASSIC")
+    Path("a.nc.gz").write_bytes(gzip.compress(Path("a.nc").read_bytes()))
+    run("fill a.nc.gz -o b.tif")
+    assert_array_equal(bands("b.tif")["z"], TRUTH)
+    with rasterio.open("b.tif") as file:
+        assert (file.crs.to_epsg(), file.transform) == (32632, scenes.PLACE)
+
+
+def test_a_curved_grid_over_the_date_line_is_drawn_with_north_up(run, monkeypatch):
+    monkeypatch.setattr(pictures, "save", lambda figure, _: figures.append(figure))
+    figures, lon, lat = [], 179 + COLUMN / 10 - scenes.ROW / 50, 59 + scenes.ROW / 10
+    images = {"sst": holed(), "lon": (lon + 180) % 360 - 180, "lat": lat}
+    xr.Dataset({name: (("j", "i"), cells) for name, cells in images.items()}).to_netcdf("a.nc")
+    assert "curved" in run("fill a.nc -o b.tif", 1)
+    run("fill a.nc -o b.nc --plot b.png")
+    assert_allclose(xr.load_dataset("b.nc")["sst"], TRUTH, atol=0.1)
+    axes = figures[0].axes[1]
+    assert_allclose([axes.get_xlim(), axes.get_ylim()], [(lon.min(), lon.max()), (59, 61.3)])
+    assert_allclose(axes.get_aspect(), 1 / np.cos(np.radians(60.15)))
 
 
 def test_refusals(run):

@@ -89,7 +89,8 @@ def fill(**given: Any) -> None:
         return
     if rasters.written_as(given["output"]):
         raise click.UsageError(
-            f"{given['data']} is not a raster. To make one from points, use palmgp grid."
+            f"{given['data']} is not a raster such as a GeoTIFF, an ESRI ASCII grid or NetCDF. "
+            "Convert it to one. To make one from points, use palmgp grid."
         )
     maps.refuse("is for rasters. A table's own columns go in --covariates.", among=["rasters"])
     maps.refuse("is for rasters. To make one from points, use palmgp grid.", among=maps.AREA)

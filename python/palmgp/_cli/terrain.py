@@ -65,7 +65,7 @@ def print_scores(elevation: Grid, holes: NDArray[np.int_], mean: Grid, std: Grid
 
 def draw(elevation: Grid, kept: NDArray[np.bool_], mean: Grid, std: Grid) -> Figure:
     """Draw the data, mean and standard deviation. Every argument has shape (rows, columns)."""
-    figure = Figure(figsize=(15, 5.3), layout="constrained")
+    figure = Figure(figsize=(13.5, 5.7), layout="constrained")
     data_axes, mean_axes, std_axes = figure.subplots(1, 3)
     heights = ScalarMappable(Normalize(elevation.min() - 150, elevation.max()), "gist_earth")
     sun = LightSource()
@@ -85,6 +85,7 @@ def draw(elevation: Grid, kept: NDArray[np.bool_], mean: Grid, std: Grid) -> Fig
     std_axes.set_title("Predicted standard deviation")
     for axes in (data_axes, mean_axes, std_axes):
         axes.set_axis_off()
+        axes.set_aspect(CELL_HEIGHT / CELL_WIDTH)
     figure.colorbar(
         heights,
         ax=[data_axes, mean_axes],

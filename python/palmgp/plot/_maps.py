@@ -13,7 +13,7 @@ from .._base.types import Floats
 from .._estimators.regressor import PALMRegressor
 from .._io.tables import axes
 from ._asking import input_kinds, input_names, name_axis, near_inputs, sphere_columns
-from ._canvas import MOST_DOTS, draw_dots
+from ._canvas import MOST_DOTS, draw_dots, thinned
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -86,6 +86,8 @@ def draw_bar(ax: Axes, drawn: Any, label: str, **style: Any) -> None:
 def draw_samples(ax: Axes, points: Floats) -> None:
     """They have a pale rim while they are few, to show on dark colours and on light."""
     limits, points = (ax.get_xlim(), ax.get_ylim()), points[~np.isnan(points).any(axis=1)]
+    # A station is one dot, however many rows it has.
+    points = np.unique(points[thinned(len(points))], axis=0)
     alpha = float(np.clip(5000 / (len(points) + 1), 0.4, 1))
     dots = draw_dots(
         ax,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -11,7 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Affine2D
 
 from ..._base.types import Floats
-from ..._io.rasters.grid import Wanted
+from ..._io.rasters import places
+from ..._io.rasters.grid import Wanted, Window
+from ..._io.rasters.raster import Raster
 from ..._io.rasters.writing.plan import Cells, Plan
 from ...plot._maps import Plane, draw_samples
 from . import sheets
@@ -19,11 +22,22 @@ from . import sheets
 _MOST_PIXELS = 700
 
 
+def _curved(source: Raster, at: Window) -> tuple[Floats, Floats] | None:
+    """Longitudes and latitudes, unless they have gaps or go round a pole."""
+    if not (found := source.degrees(*at)) or not np.isfinite(found).all():
+        return None
+    x = places.together(found[0])
+    is_whole = min(x.shape) > 1 and all(np.abs(np.diff(x, axis=j)).max() < 90 for j in (0, 1))
+    return (x, found[1]) if is_whole else None
+
+
 class Preview:
     def __init__(self, plan: Plan, band: int = 0, mask: Wanted | None = None) -> None:
         self._plan, self._band, self._mask = plan, band, mask
         self._at = plan.grid.thinned(_MOST_PIXELS)
-        self._x, self._y = plan.grid.centres(*self._at)
+        curved = _curved(plan.source, self._at) if plan.source else None
+        self._x, self._y = curved or plan.grid.centres(*self._at)
+        self._is_curved = curved is not None
         self._chance = next((j for j, part in enumerate(plan.parts) if part.kind == "chance"), None)
         #: The values, their spread, the mask, the values before they were filled, and a chance.
         self._images = np.full((5, *self._x.shape), np.nan)
@@ -68,8 +82,11 @@ class Preview:
 
     def _draw(self, images: list[Floats], titles: list[str]) -> tuple[Figure, list[Axes]]:
         grid, band = self._plan.grid, self._plan.bands[self._band]
-        plane = Plane(0, 1, coordinates=True, degrees=grid.geographic)
+        plane = Plane(0, 1, coordinates=True, degrees=grid.geographic or self._is_curved)
         corners = grid.corners()
+        if self._is_curved:
+            corners = np.column_stack([self._x.ravel(), self._y.ravel()])
+        upward = 1 if grid.placed or self._is_curved else -1
         styles = [sheets.value_style(self._images[0])] * (len(images) - 1)
         styles.append(sheets.spread_style(images[-1]))
         if self._chance is not None:
@@ -83,7 +100,7 @@ class Preview:
             if self._mask and min(image.shape) > 1 and np.ptp(self._images[2]):
                 axes.contour(self._x, self._y, self._images[2], [0.5], colors="black", linewidths=1)
             low, high = corners.min(axis=0), corners.max(axis=0)
-            axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1])[:: 1 if grid.placed else -1])
+            axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1])[::upward])
         name = f"{band.name} ({band.unit})" if band.unit else band.name
         sheets.finish(panels, drawn, titles, name, plane)
         across, up = self._labels()
@@ -98,8 +115,11 @@ class Preview:
         grey = np.where(np.isnan(self._images[0]), np.nan, float(sheets.GAP_COLOR))
         drawn: Any = None
         for cells, own in ((grey, {"cmap": "gray", "vmin": 0, "vmax": 1}), (image, style)):
-            if grid.uneven:
-                drawn = axes.pcolormesh(self._x, self._y, cells, rasterized=True, **own)
+            if grid.uneven or self._is_curved:
+                with warnings.catch_warnings():
+                    # A curved grid may bend back on itself, and is still drawn rightly.
+                    warnings.filterwarnings("ignore", "The input coordinates")
+                    drawn = axes.pcolormesh(self._x, self._y, cells, rasterized=True, **own)
                 continue
             extent = (0, cells.shape[1] * across.step, cells.shape[0] * down.step, 0)
             place = Affine2D(np.reshape(grid.transform, (3, 3))) + axes.transData
@@ -108,7 +128,7 @@ class Preview:
 
     def _labels(self) -> list[str]:
         grid = self._plan.grid
-        if grid.geographic:
+        if grid.geographic or self._is_curved:
             return ["longitude", "latitude"]
         if grid.crs is None:
             return ["x", "y"] if grid.placed else ["column", "row"]

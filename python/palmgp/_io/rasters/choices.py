@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import re
+import zipfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Literal
+
+from ..tables.packing import Content
 
 Format = Literal["geotiff", "netcdf", "ascii", "other", "packed", "unread"]
 
@@ -18,7 +22,6 @@ WRITTEN: dict[str, Format] = {
 SUFFIXES = tuple(WRITTEN)
 #: GDAL reads these too.
 _OTHERS = r"bil|bip|bsq|dem|flt|grd|hgt|img|jp2|jpe?g|png|rst|sdat|vrt"
-_PACKED = r"\.(tiff?|nc4?|asc|hgt)\.(gz|xz|bz2)$|\.(tiff?|nc4?|hgt)\.zip$"
 _ASCII_HEADER = re.compile(
     rb"\W*((ncols|nrows|[xy]llcorner|[xy]llcenter|cellsize)\W+\d[\d.,e+]*\W+){2}"
 )
@@ -29,11 +32,31 @@ def written_as(path: Path | None) -> Format | None:
 
 
 def format_of(path: Path) -> Format | None:
-    """None for what is no raster. The first bytes tell more surely than the name."""
+    """None for what is no raster."""
     if not path.is_file():
         return None
-    with path.open("rb") as file:
-        start = file.read(512)
+    return "packed" if packed_in(path) else _format(Content.of(path, str(path)))
+
+
+def packed_in(path: Path) -> list[Content]:
+    """The raster in a compressed file, if any. Of an archive, all the files, the largest first."""
+    whole, found = Content.of(path, str(path)), []
+    if path.suffix.lower() == ".zip" and zipfile.is_zipfile(path):
+        with suppress(zipfile.BadZipFile):
+            found = [item for item, _ in sorted(whole.members().values(), key=lambda m: -m[1])]
+    elif not (inner := whole.unpacked()).path:
+        found = [inner]
+    return found if found and is_map(found[0]) else []
+
+
+def is_map(content: Content) -> bool:
+    """A picture in an archive only illustrates it, and pyramids and masks only serve a raster."""
+    return not re.search(r"(?i)\.(jpe?g|png|ovr|msk)$", content.name) and bool(_format(content))
+
+
+def _format(content: Content) -> Format | None:
+    """The first bytes tell more surely than the name."""
+    start = content.start(512)
     if start.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
         return "geotiff"
     if start.startswith((b"CDF\1", b"CDF\2", b"CDF\5", b"\x89HDF")):
@@ -42,8 +65,5 @@ def format_of(path: Path) -> Format | None:
         return "ascii"
     if start.startswith((b"\x0e\x03\x13\x01", b"GRIB\0")):
         return "unread"
-    if re.search(_PACKED, name := path.name.lower()):
-        return "packed"
     # Tables too are named .asc.
-    named = written_as(path) not in (None, "ascii") or re.search(rf"\.({_OTHERS})$", name)
-    return "other" if named else None
+    return "other" if re.search(rf"(?i)\.(tiff?|nc4?|{_OTHERS})$", content.name) else None

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from itertools import product
 from typing import Any
 
 import netCDF4
@@ -23,6 +25,8 @@ _AXES = {
     "t": r"t|time|date|\w+ since .*",
 }
 _METRES = {"km": 1000.0, "kilometer": 1000.0, "kilometre": 1000.0, "meter": 1.0, "metre": 1.0}
+#: Where files that do not follow the conventions keep their coordinate system.
+_SYSTEM_KEYS = ("crs", "esri_pe_string", "proj4", "proj4_string", "proj4text", "epsg_code")
 #: Attributes that name other variables, which are then no data of their own.
 _REFERENCES = ("coordinates", "bounds", "climatology", "ancillary_variables", "cell_measures")
 
@@ -54,7 +58,24 @@ def data_names(file: Any) -> list[str]:
     named = {word for item in owners for key in _REFERENCES for word in text(item, key).split()}
     images = {name: item for name, item in found.items() if is_image(item)}
     # A role marks the tables that join the nodes of a mesh.
-    return [n for n, item in images.items() if item.name not in named and not text(item, "cf_role")]
+    names = [n for n, it in images.items() if it.name not in named and not text(it, "cf_role")]
+    # Many files do not mark their latitudes, their bounds or a palette as such.
+    names = [name for name in names if not _says(images[name], _DEGREES)] or names
+    return [name for name in names if _is_placed(images[name])] or names
+
+
+def _is_placed(variable: Any) -> bool:
+    return {"x", "y"} <= {role(variable, name) for name in variable.dimensions}
+
+
+def curved_axes(variable: Any) -> tuple[Any, Any] | None:
+    """The longitude and the latitude of each cell, if the file has them as images."""
+    found: dict[str | None, Any] = {}
+    for item in variable.group().variables.values():
+        own = item.dimensions
+        if is_image(item) and own[-2:] == variable.dimensions[-2:] and item is not variable:
+            found.setdefault(_says(item, _DEGREES), item)
+    return (found["x"], found["y"]) if {"x", "y"} <= set(found) else None
 
 
 def has_classes(variable: Any) -> bool:
@@ -129,14 +150,15 @@ def system(variable: Any, x: Any, y: Any) -> CRS | None:
     if (found := mapping(variable)) is None:
         found = visible(variable, "spatial_ref")
     if found is not None:
-        try:
+        with suppress(KeyError, ProjError, TypeError, ValueError):
             return CRS.from_cf(attributes(found))
-        except (KeyError, ProjError, TypeError, ValueError):
-            for key in ("proj4", "proj4_string", "proj4text", "epsg_code"):
-                if text(found, key):
-                    return places.system(text(found, key))
-    spherical = (_says(x, _DEGREES), _says(y, _DEGREES)) == ("x", "y")
-    return places.WGS84 if spherical and np.abs(numbers(y)).max() <= 90.001 else None
+    if (_says(x, _DEGREES), _says(y, _DEGREES)) == ("x", "y"):
+        return places.WGS84 if np.abs(numbers(y)).max() <= 90.001 else None
+    for owner, key in product((found, variable, variable.group()), _SYSTEM_KEYS):
+        if owner is not None and (words := text(owner, key)):
+            with suppress(ProjError):
+                return CRS.from_user_input(words)
+    return None
 
 
 def unit(variable: Any, item: Any, crs: CRS | None) -> float:

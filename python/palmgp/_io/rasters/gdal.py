@@ -5,12 +5,13 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import rasterio
+import rasterio.shutil
 from numpy.typing import NDArray
 from pyproj import CRS
 from rasterio.enums import ColorInterp, MaskFlags
@@ -45,9 +46,25 @@ def environment() -> Iterator[None]:
         yield
 
 
+def in_unicode(source: Path, folder: Path, encoding: str | None) -> Path:
+    """The file, or a virtual copy if its names are in a code page, which rasterio cannot read."""
+    if source.suffix.lower() == ".vrt":
+        return source
+    rasterio.shutil.copy(source, copy := folder / "recoded.vrt", driver="VRT")
+    lines, found = [], source
+    for line in copy.read_bytes().splitlines():
+        try:
+            lines.append(line.decode())
+        except UnicodeDecodeError:
+            lines.append(line.decode(encoding or "cp1252", "replace"))
+            found = copy
+    copy.write_text("\n".join(lines), "utf-8")
+    return found
+
+
 class GdalRaster(Raster):
-    def __init__(self, path: Path, file: Any, chosen: str | None, cure: str) -> None:
-        self.path, self.file = path, file
+    def __init__(self, path: Path, stem: str, file: Any, chosen: str | None, cure: str) -> None:
+        self.path, self._stem, self.file = path, stem, file
         if not file.count:
             raise ValueError(f"{path} has no bands of its own. Save one layer as a GeoTIFF.")
         for name in file.files if file.driver == "VRT" else ():
@@ -70,14 +87,16 @@ class GdalRaster(Raster):
         self.grid = Grid(file.height, file.width, file.transform, crs)
 
         kinds = dict(zip(file.indexes, file.colorinterp, strict=True))
-        self._alphas = [i for i in kinds if kinds[i] == ColorInterp.alpha and i > 1]
+        alphas = [i for i in kinds if kinds[i] == ColorInterp.alpha and i > 1]
+        self._alphas = [index for index in alphas if _is_opacity(file, index)]
+        kinds |= dict.fromkeys(alphas, ColorInterp.undefined)
         self._indexes = [index for index in kinds if index not in self._alphas]
-        self._masked = MaskFlags.per_dataset in file.mask_flag_enums[0]
+        self._masked = set(file.mask_flag_enums[0]) == {MaskFlags.per_dataset}
         self.colours = [kinds[index] for index in self._indexes]
         #: Whether it is an ordinary colour picture.
         self.photograph = self.colours == _COLOURS and file.dtypes[0] == "uint8"
         self.bands = [self._band(index) for index in self._indexes]
-        self.name = self.bands[0].name if len(self.bands) == 1 else path.stem
+        self.name = self.bands[0].name if len(self.bands) == 1 else stem
         self.tags, self.taken = file.tags(), {band.name for band in self.bands}
         self.classes = self.colours[0] == ColorInterp.palette and not _is_grey(file.colormap(1))
         self.stacks = [list(range(len(self.bands)))]
@@ -88,10 +107,15 @@ class GdalRaster(Raster):
         scale, offset, code = file.scales[at], file.offsets[at], file.nodatavals[at]
         if not (scale and np.isfinite([scale, offset]).all()):
             raise ValueError(f"{self.path} has the scale {scale} and offset {offset}. Repair them.")
-        codes = () if code is None or np.isnan(code) else (code,)
+        codes: tuple[float, ...] = () if code is None or np.isnan(code) else (code,)
+        # A file that was converted from NetCDF or HDF may say so only in its notes.
+        for key in ("_FillValue", "missing_value"):
+            with suppress(KeyError, ValueError):
+                if np.isfinite(noted := float(file.tags(index)[key])) and noted not in codes:
+                    codes += (noted,)
         colour = file.colorinterp[at]
         fallback = colour.name if colour in _COLOURS else f"band_{index}"
-        name = file.descriptions[at] or (fallback if len(self._indexes) > 1 else self.path.stem)
+        name = file.descriptions[at] or (fallback if len(self._indexes) > 1 else self._stem)
         packing = Packing(np.dtype(file.dtypes[at]), scale, offset, codes)
         return Band(name, packing, file.units[at] or "", file.tags(index))
 
@@ -122,6 +146,13 @@ class GdalRaster(Raster):
         for alpha in self._alphas:
             gaps |= self.file.read(alpha, window=window) == 0
         return gaps
+
+
+def _is_opacity(file: Any, index: int) -> bool:
+    """Programs mark any fourth band as alpha, such as the infrared of an aerial photograph."""
+    cells = file.read(index, out_shape=tuple(min(side, 256) for side in file.shape))
+    seen = cells[cells > 0]
+    return not len(seen) or bool(np.mean(seen == seen.max()) > 0.5)
 
 
 def _is_grey(colours: dict[int, tuple[int, ...]]) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from rasterio import Affine
 
+from ..._base.types import Floats
 from ..messages import listed, quoted
 from . import conventions, places
 from .grid import Grid
@@ -51,7 +52,7 @@ def _check_length(path: Path, file: Any) -> None:
     for owner in (file, *items):
         for key, value in conventions.attributes(owner).items():
             needed += 12 + len(key) + (len(value) if isinstance(value, str) else value.nbytes)
-    if path.stat().st_size < needed:
+    if Path(file.filepath()).stat().st_size < needed:
         raise ValueError(f"{path} is cut short. Copy it again.")
 
 
@@ -124,6 +125,20 @@ class NetcdfRaster(Raster):
         x, y = axes
         self._reversed = bool(y[0] < y[-1]), bool(x[0] > x[-1])
         return Grid.through(np.sort(x), np.sort(y)[::-1], crs, slack)
+
+    def degrees(self, rows: slice, columns: slice) -> tuple[Floats, Floats] | None:
+        if self.grid.crs or not (items := conventions.curved_axes(self.variable)):
+            return None
+        found = []
+        for item in items:
+            item.set_auto_maskandscale(False)
+            own, cells = conventions.packing(item), item[(0,) * (item.ndim - 2) + (...,)]
+            cells = self._flipped(cells.T if self.plane[0] > self.plane[1] else cells)
+            if cells.shape != self.grid.shape:
+                return None
+            stored = cells[rows, columns].astype(own.dtype)
+            found.append(own.unpack(stored, own.gaps(stored)).astype(np.float64))
+        return found[0], found[1]
 
     def index(self, band: int, rows: slice, columns: slice) -> tuple[int | slice, ...]:
         """Where a window lies in the variable."""

@@ -90,7 +90,7 @@ class Packing:
             np.rint(stored, out=stored)
         for code in self.codes:
             # GDAL takes a float within a few units in the last place for the code itself.
-            step = 1 if whole else max(abs(code) * 8 * float(np.finfo(self.dtype).eps), 1e-30)
+            step = 1 if whole else max(8 * float(np.finfo(self.dtype).eps) * abs(code), 1e-30)
             if low <= code <= high and (hit := np.abs(stored - code) < step).any():
                 stored[hit] = code + np.where(exact[hit] < code, -step, step)
         if self.codes or whole:

@@ -67,6 +67,10 @@ class Raster(ABC):
         """The values, with NaN in the gaps."""
         return self.bands[band].packing.unpack(*self.stored(band, rows, columns))
 
+    def degrees(self, rows: slice, columns: slice) -> tuple[Floats, Floats] | None:
+        """For a curved grid, which `grid` cannot place, each cell's longitude and latitude."""
+        return None
+
     def quantities(self) -> list[int]:
         """Its bands, but for those that an earlier run made to tell of the others."""
         names = {band.name for band in self.bands}

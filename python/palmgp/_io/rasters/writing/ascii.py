@@ -31,6 +31,7 @@ def check(path: Path, plan: Plan) -> None:
         (len(plan.bands) > 1, f"one band, and there are {len(plan.bands)}"),
         (grid.height * grid.width > MOST_CELLS, f"at most {MOST_CELLS:,} cells"),
         (grid.rotated or grid.transform.a < 0 or grid.transform.e > 0, "a grid with north up"),
+        (grid.geographic and grid.crs and grid.crs.is_derived, "no rotated pole"),
     ):
         if refused:
             raise ValueError(f"An ASCII grid such as {path} holds {limit}. Write a .tif file.")

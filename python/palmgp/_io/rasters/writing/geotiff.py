@@ -13,7 +13,7 @@ from rasterio.enums import ColorInterp
 from rasterio.windows import Window
 
 from ...._base.atomic import replacing
-from .. import gdal
+from .. import conventions, gdal
 from ..netcdf import NetcdfRaster
 from ..packing import Packing
 from .plan import Cells, Part, Plan
@@ -33,7 +33,7 @@ def check(path: Path, plan: Plan) -> None:
 
 
 def _is_curved(source: NetcdfRaster) -> bool:
-    return not source.grid.placed and "coordinates" in source.variable.ncattrs()
+    return not source.grid.placed and conventions.curved_axes(source.variable) is not None
 
 
 def write(path: Path, plan: Plan, blocks: Iterable[Cells]) -> None:
