@@ -199,7 +199,8 @@ def _helpful(
 def _without_gaps(column: Column, rows: NDArray[np.intp]) -> Floats:
     """For a trial, a number's mean will do. Interpolating each would take a fit of its own."""
     values = column.values[rows]
-    return values if column.kind == "category" else np.nan_to_num(values, nan=np.nanmean(values))
+    is_gap = np.isnan(values) & (column.kind != "category")
+    return np.where(is_gap, np.nanmean(values), values)
 
 
 def _categories(columns: list[Column]) -> dict[str, list[str]]:
