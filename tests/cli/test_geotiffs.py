@@ -11,6 +11,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+
+pytest.importorskip("rasterio", reason="needs the geo extra")
+
 import rasterio
 import scenes
 from numpy.testing import assert_allclose, assert_array_equal
@@ -22,7 +25,8 @@ from scipy import ndimage, stats
 from palmgp._cli.maps import filling
 from palmgp._io.rasters.opening import open_raster
 
-run = scenes.run
+run, untuned = scenes.run, scenes.untuned
+pytestmark = pytest.mark.usefixtures("untuned")
 
 
 def test_a_packed_band_keeps_its_place_its_scale_its_notes_and_its_known_cells(run):

@@ -7,6 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+
+pytest.importorskip("rasterio", reason="needs the geo extra")
+
 import rasterio
 import scenes
 import xarray as xr

@@ -3,10 +3,13 @@
 import gzip
 from pathlib import Path
 
-import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
+
+pytest.importorskip("rasterio", reason="needs the geo extra")
+
+import netCDF4
 import rasterio
 import scenes
 import xarray as xr
@@ -15,7 +18,8 @@ from scenes import COLUMN, HOLE, ROUGH, TRUTH, bands, holed
 
 from palmgp._cli import pictures
 
-run = scenes.run
+run, untuned = scenes.run, scenes.untuned
+pytestmark = pytest.mark.usefixtures("untuned")
 #: South first, and east of 180.
 LAT, LON = 40 + np.arange(24) / 10, 350 + np.arange(30) / 10
 

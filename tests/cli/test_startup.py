@@ -56,10 +56,11 @@ sys.exit(main(["experts"]))
 
 
 def test_the_readmes_commands_run_as_pasted(tmp_path, monkeypatch):
+    pytest.importorskip("rasterio", reason="needs the geo extra")
     monkeypatch.chdir(tmp_path)
-    corner = terrain.load_elevation()[:90, :90]
+    corner = terrain.load_elevation()[:45, :45]
     monkeypatch.setattr(terrain, "load_elevation", lambda: corner)
-    monkeypatch.setattr(terrain, "HOLES", {6: 3})
+    monkeypatch.setattr(terrain, "HOLES", {4: 2})
     readme = (Path(__file__).parents[2] / "README.md").read_text("utf-8")
     commands = re.findall(r"^palmgp ((?:demo|\w+ .*--).*)", readme, re.MULTILINE)
     assert len(commands) >= 2

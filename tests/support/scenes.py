@@ -8,8 +8,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import rasterio
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import Matern
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from palmgp._cli import main
+from palmgp._cli.maps import filling
 from palmgp._io.rasters import gdal
 
 WEST, NORTH, CELL, SHAPE = 431_000, 5_402_240, 10, (24, 30)
@@ -79,6 +84,21 @@ def outline(name, *rings, crs=UTM, encoding="utf-8"):
 
 def box(west, south, east, north):
     return [(west, south), (east, south), (east, north), (west, north)]
+
+
+@pytest.fixture
+def untuned(monkeypatch):
+    """A lone small image gets a GP with a fixed kernel. Tests of files need not wait for tuning."""
+    fixed = GaussianProcessRegressor(Matern(3, nu=2.5), optimizer=None, normalize_y=True)
+    fill_blocks = filling.fill_blocks
+
+    def fill(scene, progress):
+        is_lone = len(scene.layers) == 1 and not scene.covariates and scene.shape == SHAPE
+        return fill_blocks(
+            scene, progress, make_pipeline(StandardScaler(), fixed) if is_lone else None
+        )
+
+    monkeypatch.setattr(filling, "fill_blocks", fill)
 
 
 @pytest.fixture
