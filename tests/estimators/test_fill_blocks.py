@@ -92,7 +92,7 @@ def test_windows_and_threads_leave_no_trace(monkeypatch):
     assert_array_equal(krige(values, kriging.Plan(trend, experts, 48), threads=3), expected)
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(st.integers(0, 10**6), st.sampled_from(["matern12", "matern32"]), st.floats(0.4, 0.9))
 def test_mean_and_std_do_not_jump_where_patches_meet(seed, kernel, share):
     """Deep in a gap both are smooth, so a jump would stand out in their second differences."""

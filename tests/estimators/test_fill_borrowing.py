@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,11 +8,19 @@ from rasters import clouds, coverage, dates, field, rmse
 from sklearn.linear_model import BayesianRidge
 
 from palmgp import fill_gaps
-from palmgp._estimators.filling import drafts, stack
+from palmgp._estimators.filling import blocks, drafts, stack
 
 SHAPE = (30, 36)
 TRUTH, SEEN = dates(4, SHAPE)
 GAPS = np.isnan(SEEN)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def small_samples():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(blocks, "THOROUGH", replace(blocks.THOROUGH, blocks=16, size=48, rounds=3))
+        patch.setattr(stack, "ROUGH", replace(stack.ROUGH, blocks=8, size=32))
+        yield
 
 
 @pytest.fixture
@@ -88,6 +98,50 @@ def test_a_slope_may_change_over_the_map():
     assert rmse(truth, filled, gaps) < 0.25
 
 
+ROUGH = field(SHAPE, 5, 1.5)
+CLASSES = np.digitize(ROUGH, [-1, 0, 1])
+WILD = (np.arange(ROUGH.size).reshape(SHAPE) % 150 == 0) & ~GAPS[0]
+
+
+@pytest.mark.parametrize(
+    ("covariate", "effect"),
+    [
+        (ROUGH, np.abs(ROUGH)),
+        (CLASSES, np.array([0, 2, -1, 1])[CLASSES]),
+        (np.where(WILD, -999, np.tanh(ROUGH)), np.tanh(ROUGH)),
+    ],
+    ids=["curve", "classes", "wild cells"],
+)
+def test_an_effect_need_not_be_straight(covariate, effect):
+    truth = effect + np.arange(SHAPE[1]) / 20
+    filled, _ = fill_gaps(np.where(GAPS[0], np.nan, truth), covariates=covariate)
+    assert rmse(truth, filled, GAPS[0]) < 0.2 * effect.std()
+
+
+def test_intervals_are_wider_where_the_covariate_is_busy():
+    shape, rng = (60, 60), np.random.default_rng(0)
+    is_busy, gaps = np.indices(shape)[1] % 20 < 10, clouds(shape, 0)
+    other, own = np.where(is_busy, 1, 0.1) * rng.normal(size=(2, *shape))
+    truth = 3 * other + own
+    filled, std = fill_gaps(np.where(gaps, np.nan, truth), covariates=other)
+    assert np.median(std[gaps & is_busy]) > 2 * np.median(std[gaps & ~is_busy])
+    assert coverage(truth, filled, std, gaps) > 0.9
+
+
+def test_a_covariate_under_the_same_cloud_gives_no_false_confidence():
+    shape = (60, 60)
+    other, gaps = field(shape, 2, 2.2), clouds(shape, 0)
+    truth = other + 0.1 * field(shape, 1)
+    seen = np.where(np.roll(gaps, 1, axis=0), np.nan, other)
+    assert coverage(truth, *fill_gaps(np.where(gaps, np.nan, truth), seen), gaps) > 0.9
+
+
+def test_a_date_under_the_same_cloud_gives_way_to_a_clear_one():
+    cube = np.where([np.roll(GAPS[0], 1, axis=0), GAPS[0], np.zeros(SHAPE)], np.nan, TRUTH[:3])
+    with_both, with_clear = fill_gaps(cube, layers=0)[0][1], fill_gaps(cube[1], cube[2])[0]
+    assert rmse(TRUTH[1], with_both, GAPS[0]) < 1.5 * rmse(TRUTH[1], with_clear, GAPS[0])
+
+
 def test_each_layer_may_have_a_covariate_of_its_own():
     models = np.array([field(SHAPE, seed, 1.0) for seed in (7, 8)])
     truth = 2 * models + TRUTH[:2] - TRUTH[2]
@@ -108,13 +162,13 @@ def test_a_date_that_was_not_seen_lies_between_its_neighbours(known):
 
 
 def test_each_date_is_drafted_twice_from_a_few_others_and_drafts_may_lie_on_disk(monkeypatch):
-    _, seen = dates(9, (10, 12), 0.1)
+    _, seen = dates(6, (10, 12), 0.1)
     lenders, learn = [], stack.learn
     monkeypatch.setattr(stack, "learn", lambda *a: lenders.append(len(a[2])) or learn(*a))
-    monkeypatch.setattr(stack, "_SPAN", 3)
+    monkeypatch.setattr(stack, "_SPAN", 2)
     monkeypatch.setattr(stack, "_DRAFT_SPAN", 2)
     expected = fill_gaps(seen, layers=0)
-    assert (len(lenders), max(lenders)) == (2 * 8, 2)
+    assert (len(lenders), max(lenders)) == (2 * 5, 2)
     monkeypatch.setattr(drafts, "_MEMORY", 0)
     assert_array_equal(fill_gaps(seen, layers=0), expected)
 

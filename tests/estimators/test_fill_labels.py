@@ -91,3 +91,11 @@ def test_a_saved_result_reads_back_whole(tmp_path, attrs, encoding, is_kept):
     assert bool(filled.attrs) == is_kept
     with netCDF4.Dataset(tmp_path / "out.nc") as saved:
         assert_allclose(saved["depth"][:].filled(np.nan), [1, 3, 5, 7, 9], atol=1e-3)
+
+
+def test_a_small_image_of_the_globe_meets_itself_at_the_date_line():
+    coords = {"lat": np.arange(-60.0, 61, 20), "lon": np.arange(-180.0, 180, 15)}
+    lat, lon = np.radians(np.meshgrid(*coords.values(), indexing="ij"))
+    truth = np.cos(lat) ** 3 * np.sin(3 * lon)
+    array = xr.DataArray(truth, coords).where(lambda cells: cells.lon < 150)
+    assert_allclose(fill_gaps(array)[0], truth, atol=0.01)

@@ -80,9 +80,8 @@ def fill_gaps(
     if missing:
         plane = _plane(values, axis, globe)
         # A table of stations and dates is no image, and the estimator knows its kind.
-        is_image = bool(others) or (
-            values.size > SMALL and time is None and min(_sides(values, plane)) > 1
-        )
+        is_large = values.size > SMALL and time is None and min(_sides(values, plane)) > 1
+        is_image = bool(others) or is_large or plane == globe
         if plane and (axis is not None or (is_image and model is None)):
             with working("Filling", None, "auto") as progress:
                 _by_images(

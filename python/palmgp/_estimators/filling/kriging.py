@@ -17,7 +17,7 @@ from ..._base.types import Floats
 from . import windows
 from .scene import Scene
 from .survey import Survey, Wanted
-from .trend import Trend
+from .trend import Trend, texture
 from .windows import Area
 
 #: How far the core looks beyond a block, at less than a tile.
@@ -80,10 +80,16 @@ class Calibration:
     #: A further power of the variance, which counts within a range of its logarithm.
     tilt: float = 0.0
     span: tuple[float, float] = (0.0, 0.0)
+    #: The share of the variance that goes with the trend's texture, and the usual size of that.
+    grain: float = 0.0
+    usual: float = 1.0
+    #: A further factor on the variance that the drafts bring.
+    borrowed: float = 1.0
 
-    def std(self, found: Floats, carried: Floats) -> Floats:
+    def std(self, found: Floats, carried: Floats, textures: Floats) -> Floats:
         """`found` holds the core's mean, variance and amplitude."""
-        variance = found[:, 1] * found[:, 2] ** self.locality + carried
+        amplitude = found[:, 2] ** self.locality * (1 + self.grain * (textures / self.usual - 1))
+        variance = found[:, 1] * amplitude + self.borrowed * carried
         tilted = np.clip(np.log(found[:, 1]), *self.span) - sum(self.span) / 2
         std: Floats = self.factor * np.sqrt(variance * np.exp(self.tilt * tilted))
         return std
@@ -141,4 +147,6 @@ def krige(
         del features
         rows, columns = (windows.cells_at(places, area) - windows.corner(outer)).T
         mean = found[:, 0] + explained[rows, columns]
-        yield area, (places, mean, plan.calibration.std(found, trend.carried(area, places)))
+        textures = texture(explained)[rows, columns] if plan.calibration.grain else 0 * mean
+        std = plan.calibration.std(found, trend.carried(area, places), textures)
+        yield area, (places, mean, std)

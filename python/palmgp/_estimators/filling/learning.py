@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ..._base.settings import Free, Search
 from ..._base.types import Floats
 from ..._recipes.kernels import KERNELS
 from . import sampling, windows
+from .curves import curves
 from .drafts import Draft
 from .kriging import Experts, Lattice, Plan
 from .rehearsal import Rehearsal
@@ -65,7 +67,11 @@ def learn(
     else:
         regression = _Regressor(survey, sample, y, drafts, guess, progress)
         plain = Covariance.of("matern12", np.full(2, 20.0), 0.003)
-        regression.narrow(plain, effort.drafts, with_neighbors=effort.rounds > 0)
+        regression.narrow(plain, effort.drafts)
+        if effort.compares:
+            regression.add_curves(plain)
+        if effort.rounds:
+            regression.add_neighbors()
         kernels = _kernels(sample, regression.left(plain), survey, effort, progress)
         found = regression.fit(kernels[0])
         trend = regression.trend(found, has_slopes=effort.rounds > 0)
@@ -106,21 +112,20 @@ class _Regressor:
         progress: Progress,
     ) -> None:
         self._shape, self._sample, self._y, self._progress = survey.shape, sample, y, progress
+        self._places = windows.Scatter(survey.gaps), windows.Scatter(sample.cells)
         self._drafts = list(drafts)
         self._guess = np.array([guess.get(draft, 0.0) for draft in drafts])
         self._terms = terms(drafts, sample.cells, survey.shape, with_neighbors=False)
-        gaps, rows = windows.Scatter(survey.gaps), windows.Scatter(sample.cells)
+        self._losses = np.array([self._loss(draft) for draft in drafts])
 
-        def loss(draft: Draft) -> float:
-            if draft.std is None:
-                return 0.0
-            there, here = (np.mean(cells.read(draft.std) > 0) for cells in (gaps, rows))
-            lacking = draft.blindness * here
-            return float(max(draft.blindness * there - lacking, 0) / max(1 - lacking, 1e-3))
+    def _loss(self, draft: Draft) -> float:
+        if draft.std is None:
+            return 0.0
+        there, here = (np.mean(cells.read(draft.std) > 0) for cells in self._places)
+        lacking = draft.blindness * here
+        return float(max(draft.blindness * there - lacking, 0) / max(1 - lacking, 1e-3))
 
-        self._losses = np.array([loss(draft) for draft in drafts])
-
-    def narrow(self, covariance: Covariance, count: int, with_neighbors: bool) -> None:
+    def narrow(self, covariance: Covariance, count: int) -> None:
         """Keeps the drafts that count for most."""
         if len(self._drafts) > count:
             found = self.fit(covariance)
@@ -128,17 +133,29 @@ class _Regressor:
             kept = np.sort(np.argsort(-worth, kind="stable")[:count])
             self._drafts, self._terms = [self._drafts[j] for j in kept], self._terms[:, kept]
             self._guess, self._losses = self._guess[kept], self._losses[kept]
-        if with_neighbors:
-            self._terms = terms(self._drafts, self._sample.cells, self._shape, with_neighbors)
+
+    def add_curves(self, covariance: Covariance) -> None:
+        sample, whiten = self._sample, partial(self._innovations, covariance, self._y)
+        if more := curves(self._drafts, self._terms[:, :, 0], whiten, sample.distinct):
+            self._drafts += more
+            self._terms = terms(self._drafts, sample.cells, self._shape, with_neighbors=False)
+            self._guess = np.pad(self._guess, (0, len(more)))
+            self._losses = np.append(self._losses, [self._loss(draft) for draft in more])
+
+    def add_neighbors(self) -> None:
+        self._terms = terms(self._drafts, self._sample.cells, self._shape, with_neighbors=True)
 
     def fit(self, covariance: Covariance) -> Regression:
-        sample, y = self._sample, self._y - self._terms[:, :, 0] @ self._guess
-        data = _core.Dataset(sample.points, y, None, self._terms.reshape(len(y), -1))
-        given = np.ones(len(sample.blocks), np.uint32)
-        innovations = _core.innovations(self._progress.job, covariance, data, sample.blocks, given)
-        found = regress(innovations, self._terms.shape[2], sample.distinct, self._losses)
+        y = self._y - self._terms[:, :, 0] @ self._guess
+        innovations = self._innovations(covariance, y, self._terms.reshape(len(y), -1))
+        found = regress(innovations, self._terms.shape[2], self._sample.distinct, self._losses)
         found.coefficients[:, 0] += self._guess
         return found
+
+    def _innovations(self, covariance: Covariance, y: Floats, columns: Floats) -> Floats:
+        data, blocks = _core.Dataset(self._sample.points, y, None, columns), self._sample.blocks
+        given = np.ones(len(blocks), np.uint32)
+        return _core.innovations(self._progress.job, covariance, data, blocks, given)
 
     def left(self, covariance: Covariance) -> Floats:
         left: Floats = self._y - np.tensordot(self._terms, self.fit(covariance).coefficients)

@@ -18,7 +18,7 @@ from ..._base.types import Floats
 from . import sampling
 from .kriging import Calibration, Experts, Lattice, residuals
 from .survey import Survey
-from .trend import Trend
+from .trend import Trend, texture
 
 #: Each round asks about this many clumps of cells. A clump needs few experts.
 _CLUMPS = 24
@@ -53,19 +53,20 @@ class Rehearsal:
         rng, self._progress = np.random.default_rng(2), progress
         self._rounds: list[_Round] = []
         depths = np.quantile(survey.depths, (np.arange(rounds) + 0.5) / rounds)
-        answers, last = [np.empty((4, 0))], None
+        answers, last = [np.empty((5, 0))], None
         for area, depth in zip(sampling.crops(survey, rounds), depths, strict=True):
             if area != last:
-                (values, features, _), last = residuals(survey, trend, area), area
+                (values, features, explained), last = residuals(survey, trend, area), area
+                textures = texture(explained) if trend.drafts else explained
             holes = _holes(~np.isnan(values), 2 * depth - 1.5, rng)
             asked, weights = _clumps(holes > 0, rng)
             if len(weights):
                 shown = np.where(holes, np.nan, values)
                 carried = trend.carried(area, np.flatnonzero(asked))
                 names = holes[asked].astype(np.float64) * rounds + len(self._rounds)
-                answers.append(np.array([values[asked], carried, weights, names]))
+                answers.append(np.array([values[asked], carried, textures[asked], weights, names]))
                 self._rounds.append(_Round(lattice.grid(area), shown, features, asked))
-        self._truths, self._carried, weights, names = np.concatenate(answers, axis=1)
+        self._truths, self._carried, self._textures, weights, names = np.hstack(answers)
         self._weights, self._holes = (
             weights / weights.sum(),
             np.unique(names, return_inverse=True)[1],
@@ -110,7 +111,7 @@ class Rehearsal:
         found = np.concatenate(parts)
         errors = np.abs(found[:, 0] - self._truths)
         calibration = self._calibrate(found, errors)
-        std = calibration.std(found, self._carried)
+        std = calibration.std(found, self._carried, self._textures)
         z = errors / std
         crps = std * (z * (2 * ndtr(z) - 1) + np.sqrt(2 / np.pi) * np.exp(-z * z / 2) - np.pi**-0.5)
         scores = np.bincount(self._holes, self._weights * crps).astype(np.float64)
@@ -122,22 +123,31 @@ class Rehearsal:
         low, high = np.quantile(np.log(found[:, 1]), [0.02, 0.98])
 
         def cost(shape: Calibration) -> float:
-            std = shape.std(found, self._carried)
+            std = shape.std(found, self._carried, self._textures)
             misfit = math.log(weights @ (errors / std) + 1e-100) + weights @ np.log(std)
-            return float(
-                count * misfit + (shape.tilt / 0.1) ** 2 + (shape.locality - 0.75) ** 2 * 8
-            )
+            oddness = (shape.tilt / 0.1) ** 2 + (shape.locality - 0.75) ** 2 * 8 + 2 * shape.grain
+            return float(count * misfit + oddness)
 
-        shapes = itertools.product([0.5, 0.75, 1.0], np.linspace(-0.24, 0.24, 7))
-        shape = min((Calibration(1.0, *both, (low, high)) for both in shapes), key=cost)
-        z = errors / shape.std(found, self._carried)
+        usual = float(weights @ self._textures)
+        shapes = itertools.product(
+            [0.5, 0.75, 1.0], np.linspace(-0.24, 0.24, 7), [0, 0.3, 0.6, 0.9] if usual else [0]
+        )
+        shape = min(
+            (Calibration(1.0, a, b, (low, high), grain, usual or 1) for a, b, grain in shapes),
+            key=cost,
+        )
+        std = shape.std(found, self._carried, self._textures)
+        z = errors / std
         order = np.argsort(z)
         edge = z[order[np.searchsorted(np.cumsum(weights[order]), 0.95)]]
         # Where most of an image is flat, the few errors that matter all lie beyond that edge.
         factor = max(edge / 1.96, 0.7 * math.sqrt(weights @ z**2), 1e-3)
         # Real gaps can be harder than these, as at an edge, so good news is only half believed.
         belief = count / (count + 8) * (1 if factor > 1 else 0.5)
-        return replace(shape, factor=factor**belief)
+        factor **= belief
+        # Nor does it extend to the drafts' errors, unless these cells met some.
+        tried = min(2 * weights @ (self._carried / std**2), 1)
+        return replace(shape, factor=factor, borrowed=min(factor, 1) ** (2 * tried - 2))
 
 
 def _holes(known: NDArray[np.bool_], radius: float, rng: np.random.Generator) -> NDArray[np.intp]:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import correlate1d
 
 from ..._base.types import Floats
 from . import windows
@@ -20,6 +21,7 @@ from .windows import Area, Cells, Shape
 #: A cell and its four neighbours, and the weight that each kind of term gives them.
 _STEPS = np.array([[0, 0], [-1, 0], [1, 0], [0, -1], [0, 1]])
 _KINDS = np.array([[4, 0, 0, 0, 0], [-4, 1, 1, 1, 1], [0, -2, 2, 0, 0], [0, 0, 0, -2, 2]]) / 4
+_BLUR = np.array([1, 2, 2, 2, 1]) / 8
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,17 @@ class Trend:
         return variance
 
 
+def texture(trend: Floats) -> Floats:
+    """The mean square of a trend's steps from cell to cell, around each cell."""
+    squares: Floats = sum(
+        (np.diff(trend, axis=axis, prepend=trend.take([0], axis)) ** 2 for axis in (0, 1)),
+        np.zeros(trend.shape),
+    )
+    for axis in (0, 1):
+        squares = correlate1d(squares, _BLUR, axis, mode="nearest")
+    return squares
+
+
 def terms(drafts: Sequence[Draft], cells: Cells, shape: Shape, with_neighbors: bool) -> Floats:
     """Indexed by cell, draft and kind of term."""
     count = len(_STEPS) if with_neighbors else 1
@@ -100,20 +113,35 @@ def regress(innovations: Floats, kinds: int, rows: int, losses: Floats) -> Regre
     # A term that does not vary among the known cells holds only rounding error.
     spreads = np.where(spreads > 1e-9 * spreads.max() + 1e-100, spreads, np.inf)
     scaled = innovations / spreads
-    moments = scaled.T @ scaled / len(scaled)
-    gram, pull = moments[:-1, :-1], moments[:-1, -1]
+    moments = plain = scaled.T @ scaled / len(scaled)
     kind = np.tile(np.minimum(np.arange(kinds), 2), len(losses))
+    correlation = plain[:-1:kinds, :-1:kinds]
+    # A draft gives way only as far as a similar one sees more. Kriging would be just as blind.
+    losses = (correlation**2 * (losses[:, None] - losses)).max(axis=1)
     lost = np.repeat(losses / (1.01 - losses), kinds)
     penalties = np.where(kind, 300.0, 10.0) / rows
-    for _ in range(8):
+    for step in range(9):
+        gram, pull = moments[:-1, :-1], moments[:-1, -1]
         inverse = np.linalg.inv(gram + np.diag(penalties + lost))
         slopes, used = inverse @ pull, np.einsum("ij,ji->i", inverse, gram)
-        left = max(1 - 2 * slopes @ pull + slopes @ gram @ slopes, 1e-14)
+        left = max(moments[-1, -1] - 2 * slopes @ pull + slopes @ gram @ slopes, 1e-14)
         noise = left / max(rows - used.sum(), 1)
         # MacKay's update, with a little belief in a slope of 0.03.
         squares = (np.bincount(kind, slopes**2) + 1e-4) / (np.bincount(kind, used) + 0.1)
         penalties = np.maximum(noise / squares, 1e-11)[kind]
+        if step in (2, 5):
+            moments = _robust(scaled, slopes)
     sizes = spreads[:-1].reshape(-1, kinds)
     size = spreads[-1] if np.isfinite(spreads[-1]) else 0.0
     coefficients = slopes.reshape(-1, kinds) * size / sizes
-    return Regression(coefficients, sizes, gram[::kinds, ::kinds], min(left, 1), used.sum())
+    errors = np.append(-slopes, 1)
+    unexplained = float(np.clip(errors @ plain @ errors, 1e-14, 1))
+    return Regression(coefficients, sizes, correlation, unexplained, used.sum())
+
+
+def _robust(columns: Floats, slopes: Floats) -> Floats:
+    """Their moments, weighted for errors like Student's with 4 degrees of freedom."""
+    errors = np.abs(columns[:, -1] - columns[:, :-1] @ slopes)
+    weights = 5 / (4 + (errors / (1.1 * errors.mean() + 1e-7)) ** 2)
+    weighted = columns * np.sqrt(weights)[:, None]
+    return weighted.T @ weighted / len(columns)
