@@ -54,8 +54,8 @@ def _is_an_image(X: Floats) -> bool:
 def _lie_on_lines(points: Floats) -> bool:
     """Judged in a few slabs of the rows, so that large data needs no tree of them all."""
     if len(points) > (most := 8 * _BLOCK):
-        starts = np.arange(1, 16, 2) / 16
-        edges = np.quantile(sample_of(points[:, 0]), [starts, starts + _BLOCK / len(points)])
+        ends = np.arange(1, 16, 2) / 16 + np.array([[-0.5], [0.5]]) * _BLOCK / len(points)
+        edges = np.quantile(sample_of(points[:, 0]), ends)
         slab = np.searchsorted(edges.T.ravel(), points[:, 0]) % 2 == 1
         reach = np.quantile(
             sample_of(points[:, 1]), 0.5 + np.array([-0.5, 0.5]) * most / len(points)
