@@ -130,6 +130,16 @@ def test_a_skewed_covariate_is_interpolated_within_its_range(origin):
     assert_allclose(np.quantile(std, [0.01, 0.99]), unknowable, rtol=0.3)
 
 
+def test_a_covariate_that_is_extrapolated_beyond_its_range_is_not_certain():
+    rng, (X, _) = np.random.default_rng(0), survey(150)
+    X = X[["east", "north"]].assign(depth=X.east + rng.normal(0, 3, len(X)))
+    model = PALMRegressor(covariates=["depth"]).fit(X, X.depth + rng.normal(0, 0.1, len(X)))
+    asked = pd.DataFrame({"east": [40.0, 120.0], "north": 30.0, "depth": np.nan})
+    among, beyond = model.predict(asked, return_std=True)[1]
+    assert among == pytest.approx(3, rel=0.2)
+    assert beyond > 3 * among
+
+
 def test_a_gap_in_a_query_alone_is_interpolated_and_changes_no_other_row(fitted):
     X, y = NEW
     before = fitted.predict(X, True)

@@ -28,7 +28,9 @@ class Source:
     def nodes(self, near: Floats, job: _core.Job) -> Floats:
         """A low, the middle and a high value at each place."""
         mean, std = self.model.predict(near, True, job)
-        return self.warp.backward(mean[:, None] + std[:, None] * _NODES)
+        # A mean far beyond the range would put every node at its end, as if that were certain.
+        inside = np.clip(mean, *self.warp.forward(np.array([self.warp.low, self.warp.high])))
+        return self.warp.backward(inside[:, None] + np.hypot(std, mean - inside)[:, None] * _NODES)
 
 
 @dataclass(frozen=True)
