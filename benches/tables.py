@@ -1,9 +1,10 @@
 """Times `palmgp predict` on a large CSV, beside pandas reading and writing the same rows.
 
-python benches/tables.py [--rows 1500000] [--repeats 3] [--noise 0]
+python benches/tables.py [--rows 1500000] [--repeats 3] [--noise 0] [--decimals N]
 
 Each is a whole process, so the time to start counts for both. With noise, the model has larger
-experts, and its own work takes several times as long.
+experts, and its own work takes several times as long. Numbers are written in full unless they are
+rounded to some decimals, which pandas writes several times as fast.
 """
 
 from __future__ import annotations
@@ -43,13 +44,16 @@ def main() -> None:
     parser.add_argument("--rows", type=int, default=1_500_000)
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--noise", type=float, default=0)
+    parser.add_argument("--decimals", type=int)
     options = parser.parse_args()
     with TemporaryDirectory() as folder:
         fitted, asked, out, copy, model = (
             Path(folder, name) for name in ("a.csv", "b.csv", "out.csv", "copy.csv", "model")
         )
         survey(10_000, 0, options.noise).to_csv(fitted, index=False)
-        survey(options.rows, 1, options.noise).to_csv(asked, index=False)
+        rows = survey(options.rows, 1, options.noise)
+        rows = rows if options.decimals is None else rows.round(options.decimals)
+        rows.to_csv(asked, index=False)
         seconds("-m", "palmgp", "fit", fitted, "--target", "depth", "-o", model)
         runs: dict[str, tuple[str | Path, ...]] = {
             "palmgp predict": ("-m", "palmgp", "predict", model, asked, "-o", out),

@@ -124,6 +124,8 @@ REFUSED = {
     "an archive within": zipped(a_zip=zipped(a_csv=CLEAN)),
     r"is cut short or damaged \(Compressed": lzma.compress(CLEAN.encode())[:-30],
     "line 3: there are 2 cells.*NaN in each gap": "x y z\n1 22 3\n44 5\n6 7 888\n9 1 2\n",
+    "is not a table. Give text in columns": '<?xml version="1.0"?>\n<kml>\n<a>1, 2</a>\n</kml>\n',
+    "'0%' is not a number, and nor are": "x,y\n" + "".join(f"{n}%,1\n" for n in range(12)),
     "JSON, but not GeoJSON": '[{"x": 1}]',
 }
 

@@ -59,7 +59,11 @@ def _readable(value: Any) -> str:
     if isinstance(value, np.ndarray):
         return " | ".join(map(_readable, np.atleast_2d(value).tolist()))
     if isinstance(value, dict):
-        spans = (f"{name} {' to '.join(map(_readable, ends))}" for name, ends in value.items())
+        # Eight digits tell map coordinates apart.
+        spans = (
+            f"{name} {' to '.join(end if isinstance(end, str) else f'{end:.8g}' for end in ends)}"
+            for name, ends in value.items()
+        )
         return ", ".join(spans) or "-"
     if isinstance(value, list | tuple):
         return ", ".join(map(_readable, value)) or "-"

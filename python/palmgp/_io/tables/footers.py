@@ -29,9 +29,10 @@ _LIKELY = r"sd|s d|se|sem|cv|rsd|var|min|max|n|range|mode|media|iqr|q[1-3]|[0-9]
 _AROUND = "(?:(?:overall|arithmetic|geometric|sample|column) )?(?:{})(?: values?| of .*| all)?"
 
 
-def without(table: Table, cells: pd.DataFrame) -> pd.DataFrame:
+def without(table: Table, cells: pd.DataFrame, is_whole: bool) -> pd.DataFrame:
+    """The cells are the table's last, and may be all of it."""
     rows = cells.tail(ROWS_NEEDED).to_numpy(object).tolist()
-    if not (count := max(_labelled(rows), _from_the_means(cells))):
+    if not (count := max(_labelled(rows), _from_the_means(cells) if is_whole else 0)):
         return cells
     first = table.place(cells.index[-count])
     words = [tidy(word) for row in rows[-count:] if (word := next(filter(is_word, row), None))]

@@ -24,13 +24,13 @@ def chunks(
     table: Table, batches: Iterable[list[Row] | pd.DataFrame], size: int | None
 ) -> Iterator[pd.DataFrame]:
     """A batch is either rows of any width, or a frame of the table's."""
-    held = None
+    held, is_whole = None, True
     for more in _frames(table, batches):
         held = more if held is None else pd.concat([held, more])
         while size and len(held) >= size + footers.ROWS_NEEDED:
             yield held.iloc[:size]
-            held = held.iloc[size:]
-    if held is None or (held := footers.without(table, held)).empty:
+            held, is_whole = held.iloc[size:], False
+    if held is None or (held := footers.without(table, held, is_whole)).empty:
         raise ValueError(f"{table.source} has a header but no rows of data.")
     for start in range(0, len(held), size or len(held)):
         yield held.iloc[start : start + (size or len(held))]

@@ -24,7 +24,7 @@ def check(source: str, found: int, most: int, noun: str, cure: str) -> None:
 def check_expansion(source: str, packed: int, unpacked: int) -> None:
     if unpacked > max(FREE_BYTES, EXPANSION * packed):
         raise ValueError(
-            f"{source} unpacks to over {EXPANSION} times its size, which tables rarely do. "
+            f"{source} unpacks to over {EXPANSION} times its size, which is rare. "
             "If you trust it, unpack it first."
         )
 

@@ -26,7 +26,8 @@ from .table import CHUNK_ROWS, SPACES, Dialect, Row, Table
 _DELIMITERS = "\t;|,"
 _SAMPLE_LINES, _MOST_COMMENTS = 400, 20_000
 _BLOCK = 2 * limits.MIB
-_ASCII_GRID = re.compile(r"\s*(ncols\s+\d+\s+nrows|DSAA\s)", re.IGNORECASE)
+#: Grids, XML and web pages are text, but not tables.
+_OTHER = re.compile(r"(?i)\s*(ncols\s+\d+\s+nrows|DSAA\s|<(\?xml|!doctype|html|kml|gpx)\b)")
 
 
 def read(content: Content, encoding: str | None, stack: ExitStack) -> Table:
@@ -34,7 +35,7 @@ def read(content: Content, encoding: str | None, stack: ExitStack) -> Table:
     source, encoding = content.source, decoding.encoding_of(content, encoding)
     text = stack.enter_context(decoding.opened(content, encoding))
     sample = _sample(text)
-    if _ASCII_GRID.match("".join(sample[:2])):
+    if _OTHER.match("".join(sample[:2])):
         raise decoding.not_a_table(source)
     if nul := next((number for number, line in enumerate(sample, 1) if "\0" in line), None):
         raise ValueError(f"{source} is not a table, or is damaged: line {nul} holds a NUL byte.")

@@ -148,6 +148,8 @@ class Values:
                 f"limit, half of it or 0; or give --nodata {flag!r} to treat them as gaps, which "
                 "biases the results if they are many."
             )
+        elif bad.sum() == filled(text).sum() > 10 and text[bad].nunique() > 2:
+            reason = "is not a number, and nor are the others. Choose a column of plain numbers."
         else:
             reason = f"is not a number. Correct it, or give --nodata {cell!r} if it marks a gap."
         self.table.refuse(cells, bad, reason)

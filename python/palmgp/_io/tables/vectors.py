@@ -41,7 +41,7 @@ def tidy_geojson(content: Content, scratch: Path, encoding: str | None) -> str:
     with decoding.opened(content, encoding, lines=False) as file:
         text = file.read(limits.GEOJSON_BYTES + 1).strip()
     limits.check(source, len(text), limits.GEOJSON_BYTES, "bytes", _CURE)
-    if '"geometry"' not in text and '"features"' not in text:
+    if not any(f'"{key}"' in text for key in ("geometry", "features", "coordinates")):
         raise ValueError(f"{source} is JSON, but not GeoJSON. Save it as GeoJSON or CSV.")
     if re.search(r"\}[ \t]*[\r\n][\s\x1e]*\{", text[: limits.MIB]):  # a feature on each line
         features = filter(str.strip, re.split(r"[\r\n\x1e]+", text))
