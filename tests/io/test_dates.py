@@ -122,6 +122,10 @@ def test_a_time_is_put_together_from_its_columns(file, content):
     assert_days(time_of(file(content)), "2024-01-31T00:30", "2024-02-01T14:00")
 
 
+def test_mn_beside_only_a_year_is_the_month(file):
+    assert_days(time_of(file("Yr,Mn\n1958,03\n")), "1958-03-01T00:00")
+
+
 def test_other_numbers_are_no_time(file):
     assert time_of(file("northing,min,year\n20240131,3,2024\n20240199,4,2025\n")) is None
     assert_days(time_of(file("date,time\n2024-01-31,75\n")), "2024-01-31T00:00")

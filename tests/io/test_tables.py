@@ -63,6 +63,7 @@ SAVED = {
     "units": CLEAN.replace("\n", "\n,m,m a.s.l.\n", 1),
     "logger": '"TOA5","CR1000",4521\n' + CLEAN.replace("\n", '\n"","m","m"\n"","","Avg"\n', 1),
     "statistics": CLEAN + "Mean,0.75,622.25\nSD,2.7,865.9\nn,3,2\n",
+    "extremes": CLEAN + "Min,-2.25,10\nMax,3,1234.5\n",
     "statistics labelled last": "x,Höhe,site\n1.5,10,A\n-2.25,,B\n3,1234.5,C\n1,6,Mean\n3,8,SD\n",
     "a mean under a column": CLEAN + ",Average:,622.25\n",
     "statistics of unknown kinds": CLEAN + "Mean,0.75,622.25\nSD,2.7,865.9\nMidhinge,1,2\n",
@@ -166,8 +167,15 @@ def test_a_column_is_found_by_position_or_without_its_units(file, tmp_path):
     assert_array_equal(column(file(zipped(a_csv=CLEAN, b_csv="x,y\n7,8\n")), "x", sheet="b"), [7])
 
 
+def test_a_comment_with_a_word_for_each_column_is_no_header(file):
+    with open_table(file("# Gaps are -99\n1 2 3\n4 5 6\n"), Reading()) as table:
+        assert table.names == ["column_1", "column_2", "column_3"]
+
+
 def test_a_site_that_is_named_like_a_statistic_is_kept(file):
     assert_array_equal(column(file("state,x\nND,1\nMN,2\nSD,3\n"), "x"), [1, 2, 3])
+    assert_array_equal(column(file("land,x\nSC,1\nSD,2\nSE,3\n"), "x"), [1, 2, 3])
+    assert_array_equal(column(file("dose,x\n0%,1\n5%,2\n10%,3\n"), "x"), [1, 2, 3])
     assert_array_equal(column(file("how,x\nmean,1\nspot,2\nmean,3\n"), "x"), [1, 2, 3])
 
 

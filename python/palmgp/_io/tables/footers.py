@@ -74,9 +74,9 @@ def _labelled(rows: list[list[Any]]) -> int:
     labels = [_statistic(row) for row in foot]
     names = {_bare(label) for label in labels if label}
     # A last column that says how each value was found may hold "mean" too.
-    sure = len(names) > 1 or any(
+    sure = names >= {"min", "max"} or any(
         re.fullmatch(_AROUND.format(_SURE), _bare(label))
-        and not any(map(is_value, row[: row.index(label)]))
+        and (len(names) > 1 or not any(map(is_value, row[: row.index(label)])))
         for row, label in zip(foot, labels, strict=True)
         if label
     )

@@ -125,7 +125,8 @@ class _Shape:
         found = None
         for at in reversed(range(self.start or not self._numeric)):
             row = self._rows[at]
-            if self._fits(row) and 2 * sum(map(is_word, row)) > len(row) - 1:
+            is_prose = self._spaced and is_comment(row[0]) and _is_prose(row)
+            if self._fits(row) and 2 * sum(map(is_word, row)) > len(row) - 1 and not is_prose:
                 found = at
                 if not _looks_like_units(row):
                     break
@@ -184,6 +185,11 @@ class _Shape:
             and not is_comment(row[0])
             and sum(map(is_value, cells)) > sum(map(is_word, cells))
         )
+
+
+def _is_prose(row: Cells) -> bool:
+    """A sentence may have as many words as the table has columns."""
+    return any(re.fullmatch("the|of|are|is|by|and|from|.+[,:]", folded(cell)) for cell in row)
 
 
 def _form(cell: object) -> str:

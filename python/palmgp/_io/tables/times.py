@@ -130,6 +130,8 @@ def _named(names: list[str], columns: Iterable[int], shared: set[str]) -> dict[s
                 found[part] = column
                 if part != "hour":
                     break
+    if found.keys() == {"year", "minute"} and names[found["minute"]].lower() == "mn":
+        found["month"] = found.pop("minute")
     if "hour" in found:
         found.setdefault("clock", found["hour"])
     if "day" in found and "month" not in found:
