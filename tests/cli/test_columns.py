@@ -107,6 +107,14 @@ def inputs(run, table, flags=""):
     return [name for name in report["inputs"] if name not in (report["covariates"] or ())]
 
 
+def test_without_coordinates_a_column_with_many_gaps_is_a_covariate(run):
+    table = holed(soil())[["X", "Y", "clay", "zinc"]].rename(columns={"X": "a", "Y": "b"})
+    table.loc[::3, "clay"] = np.nan
+    said, out = run(table, "fill a.csv --target zinc")
+    assert "to 'a', 'b' on 90 rows, with the covariates 'clay'" in said
+    assert out["zinc_mean"].notna().all()
+
+
 def test_what_tells_the_rows_of_a_site_apart_is_near(run):
     cores = soil().loc[np.arange(40) // 4, ["X", "Y", "zinc"]].assign(hole=np.arange(40) // 4)
     cores = cores.assign(hole="H" + cores["hole"].astype(str), depth=np.arange(40) % 4 * 1.5)
@@ -118,6 +126,25 @@ def test_a_time_with_gaps_beside_coordinates_costs_no_row_its_answer(run):
     assert inputs(run, table.head(40)) == ["X", "Y", "date"]
     table.loc[3, "date"] = None
     assert run(table.head(40), "fill a.csv --target zinc")[1]["zinc_mean"].notna().all()
+
+
+def test_an_unreadable_date_stops_the_command_only_if_sites_repeat(run):
+    table = soil()[["X", "Y", "zinc"]].head(12).assign(date=["unknown", *["2024-01-31"] * 11])
+    assert inputs(run, table) == ["X", "Y"]
+    assert "is not a date" in run(pd.concat([table] * 2), "fit a.csv --target zinc -o m", 1)[0]
+
+
+def test_degrees_are_preferred_to_eastings_of_several_zones(run):
+    table = soil()[["X", "Y", "zinc"]].head(12).eval("lon = X + 9\nlat = Y + 48")
+    table = table.rename(columns={"X": "Easting", "Y": "Northing"})
+    assert inputs(run, table.assign(zone=32)) == ["Easting", "Northing"]
+    assert inputs(run, table.assign(zone=[32, 33] * 6)) == ["lon", "lat"]
+
+
+def test_whole_degrees_are_not_fitted_without_their_minutes(run):
+    names = ["lon_deg", "lon_min", "lat_deg", "lat_min", "zinc"]
+    table = pd.DataFrame(np.random.default_rng(0).integers(0, 60, (12, 5)), columns=names)
+    assert "degrees and minutes apart" in run(table, "fit a.csv --target zinc -o m", 1)[0]
 
 
 def test_a_time_in_several_columns_is_read_again_in_any_form(run):

@@ -29,6 +29,10 @@ def pairs(columns: Columns, names: Mapping[int, str]) -> list[axes.Pair]:
     """A file's own points come first."""
     own = columns.table.geometry
     found = axes.pairs({c: name for c, name in names.items() if columns.kind(c) == "number"})
+    zones = (c for c, name in names.items() if axes.words(name) in (["zone"], ["utm", "zone"]))
+    if any(len(columns.category(column).labels) > 1 for column in zones):
+        # Eastings begin again in each zone.
+        found.sort(key=lambda pair: not pair.degrees)
     if own and {own.east, own.north} <= names.keys():
         found.insert(0, axes.Pair(own.east, own.north, own.geographic))
     return found
@@ -55,6 +59,8 @@ def find(
     if best is None:
         return None
     east, north, degrees = best
+    if degrees:
+        _check_minutes(columns, names, north)
     if degrees and not axes.in_degrees(east.values, north.values):
         if axes.in_degrees(north.values, east.values):
             columns.table.refuse(
@@ -79,6 +85,17 @@ def _placed(columns: Columns, east: Column, north: Column, geographic: bool) -> 
     own = columns.table.geometry
     is_own = own and [own.east, own.north] == [*east.sources, *north.sources]
     return Place(east, north, geographic, own.crs if own and is_own else None)
+
+
+def _check_minutes(columns: Columns, names: Mapping[int, str], north: Column) -> None:
+    for name in names.values():
+        is_minutes = axes.degrees_of(name) == 1 and {"min", "minutes"} & {*axes.words(name)}
+        if is_minutes and name != north.name and not (north.values[north.known] % 1).any():
+            raise ValueError(
+                f"{columns.table.source} has degrees and minutes apart, in {quoted(north.name)} "
+                f"and {quoted(name)}. Make one column of each coordinate, like 47.25 or 47 15 N, "
+                "or choose the columns with --inputs and --lonlat."
+            )
 
 
 def _mind_hemisphere(column: Column, letters: str, side: str) -> None:

@@ -29,6 +29,7 @@ _AXIS = re.compile(
 )
 #: Sites repeat if there are fewer of them than this share of the rows.
 _REPEATED = 0.6
+_FULL = 0.8
 
 
 @dataclass
@@ -138,7 +139,14 @@ class _Search:
         if time is None:
             self._take_counted_time(fills)
             return
-        own = columns.time(time)
+        try:
+            own = columns.time(time)
+        except BadCell as error:
+            # Where each site has one row, a map can do without the time.
+            if not has_place or self._repeats(self.roles.near):
+                raise
+            self._drop(time.columns, f"{error.brief}. To use it, name it with --inputs")
+            return
         is_cut = [*time.parts] == ["clock"] and (np.diff(own.values[own.known]) < 0).any()
         if flaw := "it holds times with no date" if is_cut else sifting.as_input(own, self._fitted):
             self._drop(own.sources, flaw)
@@ -172,7 +180,7 @@ class _Search:
             self._take_numbers()
 
     def _take_numbers(self) -> None:
-        """With nothing else to go on, every number and date is an input."""
+        """With nothing else to go on, every number and date that is mostly known is an input."""
         columns, kept = self._columns, []
         for column in list(self._free):
             if columns.kind(column) in ("number", "date") and not self._is_identifier(column):
@@ -185,7 +193,9 @@ class _Search:
         for own in counters[1:] if len(counters) == len(kept) + len(self.roles.near) else counters:
             self._drop(own.sources, "it only numbers the rows")
             kept.remove(own)
-        self._take(*kept)
+        # One with many gaps would cost those rows their part, and is left to be a covariate.
+        full = [own for own in kept if own.known[self._fitted].mean() >= _FULL]
+        self._take(*(full or kept))
         self.roles.is_open = True
 
     def take_candidates(self, fills: bool) -> None:
