@@ -100,6 +100,11 @@ def test_a_slice_may_pass_through_a_date(river):
     assert_allclose(mean, model.predict(pd.DataFrame({"rain": rain, "day": X["day"][9]})))
 
 
+def test_a_station_is_one_dot():
+    _maps.draw_samples(ax := axes(), np.tile([[3.0, 1.0], [0.0, 2.0]], (500, 1)))
+    assert_allclose(ax.collections[0].get_offsets(), [[3, 1], [0, 2]])
+
+
 def test_a_great_many_values_are_drawn_as_one_image():
     points = np.random.default_rng(0).random((2 * _canvas.MOST_DOTS, 2))
     ax = axes()

@@ -87,7 +87,8 @@ def draw_samples(ax: Axes, points: Floats) -> None:
     """They have a pale rim while they are few, to show on dark colours and on light."""
     limits, points = (ax.get_xlim(), ax.get_ylim()), points[~np.isnan(points).any(axis=1)]
     # A station is one dot, however many rows it has.
-    points = np.unique(points[thinned(len(points))], axis=0)
+    points = points[thinned(len(points))]
+    points = points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
     alpha = float(np.clip(5000 / (len(points) + 1), 0.4, 1))
     dots = draw_dots(
         ax,

@@ -15,7 +15,7 @@ import rasterio.shutil
 from numpy.typing import NDArray
 from pyproj import CRS
 from rasterio.enums import ColorInterp, MaskFlags
-from rasterio.errors import NotGeoreferencedWarning
+from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
 from rasterio.windows import Window
 
 from ..messages import counted, listed, quoted
@@ -67,12 +67,8 @@ class GdalRaster(Raster):
         self.path, self._stem, self.file = path, stem, file
         if not file.count:
             raise ValueError(f"{path} has no bands of its own. Save one layer as a GeoTIFF.")
-        for name in file.files if file.driver == "VRT" else ():
-            if not os.path.exists(name) and not name.startswith(_ARCHIVES):
-                raise ValueError(
-                    f"{path} refers to {quoted(name)}, which is no file here, and nothing is "
-                    "fetched. Save the whole as a GeoTIFF."
-                )
+        if file.driver == "VRT":
+            _check_local(path, file.files)
         if any("complex" in dtype for dtype in file.dtypes):
             raise ValueError(f"{path} holds complex numbers. Save their amplitude or phase alone.")
         if file.transform.is_degenerate or not np.isfinite(file.transform[:6]).all():
@@ -146,6 +142,21 @@ class GdalRaster(Raster):
         for alpha in self._alphas:
             gaps |= self.file.read(alpha, window=window) == 0
         return gaps
+
+
+def _check_local(path: Path, names: list[str]) -> None:
+    """Mosaics may be made of mosaics, and not every version of rasterio heeds GDAL_SKIP."""
+    waiting, seen = list(names), set()
+    while waiting:
+        if not os.path.exists(name := waiting.pop()) and not name.startswith(_ARCHIVES):
+            raise ValueError(
+                f"{path} refers to {quoted(name)}, which is no file here, and nothing is "
+                "fetched. Save the whole as a GeoTIFF."
+            )
+        if (whole := os.path.realpath(name)) not in seen:
+            seen.add(whole)
+            with suppress(RasterioIOError), rasterio.open(name, driver="VRT") as inner:
+                waiting += inner.files
 
 
 def _is_opacity(file: Any, index: int) -> bool:
