@@ -1,4 +1,4 @@
-"""Print the tables of docs/rasters.md.
+"""Print how fast and how well rasters are filled, beside GDAL.
 
     python benches/filling.py [speed] [scenes] [dates] [file] [--data DIR]
 

@@ -156,6 +156,19 @@ def test_distance_on_a_globe_is_measured_on_it():
     assert rmse(truth, filled, gaps) < 0.01
 
 
+@pytest.mark.parametrize(
+    ("north", "east", "lonlat"), [(45, 10, None), (80, 10, (1, 0)), (45, 350, (1, 0))]
+)
+def test_a_small_image_is_fitted_on_the_sphere_only_if_its_curve_matters(
+    monkeypatch, north, east, lonlat
+):
+    values, models = np.array([[1, 2], [np.nan, 4]]), []
+    monkeypatch.setattr(blocks, "SMALL", 4)
+    monkeypatch.setattr(blocks, "clone", lambda model: models.append(model) or model)
+    fill(scene_of(values, y=np.array([40.0, north]), x=np.array([0.0, east]), geographic=True))
+    assert [model.lonlat for model in models] == [lonlat]
+
+
 @pytest.mark.parametrize(("geographic", "distance"), [(False, 0), (False, 50), (True, 3e6)])
 def test_the_reach_is_the_distance_to_a_cell_of_any_layer(monkeypatch, geographic, distance):
     monkeypatch.setattr(windows, "SIDE", 16)

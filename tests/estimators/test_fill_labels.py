@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from sklearn.linear_model import BayesianRidge
 
 from palmgp import fill_gaps
-from palmgp._estimators.filling.labels import positions, time_dimension
+from palmgp._estimators.filling.labels import globe, positions, time_dimension
 
 xr = pytest.importorskip("xarray")
 
@@ -93,9 +93,8 @@ def test_a_saved_result_reads_back_whole(tmp_path, attrs, encoding, is_kept):
         assert_allclose(saved["depth"][:].filled(np.nan), [1, 3, 5, 7, 9], atol=1e-3)
 
 
-def test_a_small_image_of_the_globe_meets_itself_at_the_date_line():
-    coords = {"lat": np.arange(-60.0, 61, 20), "lon": np.arange(-180.0, 180, 15)}
-    lat, lon = np.radians(np.meshgrid(*coords.values(), indexing="ij"))
-    truth = np.cos(lat) ** 3 * np.sin(3 * lon)
-    array = xr.DataArray(truth, coords).where(lambda cells: cells.lon < 150)
-    assert_allclose(fill_gaps(array)[0], truth, atol=0.01)
+@pytest.mark.parametrize(
+    ("lat", "lon", "axes"), [(90, 360, (0, 1)), (91, 10, None), (10, 500, None)]
+)
+def test_only_degrees_lie_on_the_globe(lat, lon, axes):
+    assert globe(xr.DataArray(np.eye(2), {"lat": [0, lat], "lon": [0, lon]})) == axes

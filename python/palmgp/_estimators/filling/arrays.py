@@ -81,7 +81,7 @@ def fill_gaps(
         plane = _plane(values, axis, globe)
         # A table of stations and dates is no image, and the estimator knows its kind.
         is_large = values.size > SMALL and time is None and min(_sides(values, plane)) > 1
-        is_image = bool(others) or is_large or plane == globe
+        is_image = bool(others) or is_large
         if plane and (axis is not None or (is_image and model is None)):
             with working("Filling", None, "auto") as progress:
                 _by_images(

@@ -40,7 +40,7 @@ def fill_blocks(scene: Scene, progress: Progress, estimator: Any = None) -> Iter
     wanted = scene.wanted if scene.max_distance is None else Reach(scene, scene.max_distance)
     is_lone = len(scene.layers) == 1 and not (scene.covariates or any(scene.companions))
     if estimator is None and is_lone and math.prod(scene.shape) <= SMALL:
-        lonlat = (1, 0) if scene.geographic else None
+        lonlat = None if _is_flat(scene) else (1, 0)
         estimator = PALMRegressor(lonlat=lonlat, n_jobs=progress.threads, verbose=False)
     with closing(Stack(scene, wanted, progress)) as stack:
         for layer, survey in enumerate(stack.surveys):
@@ -52,6 +52,14 @@ def fill_blocks(scene: Scene, progress: Progress, estimator: Any = None) -> Iter
                 yield Block(layer, *area, values, spread)
             stack.leave(layer)
     progress.report(1)
+
+
+def _is_flat(scene: Scene) -> bool:
+    """Whether x and y will do as inputs. With `lonlat`, a model cannot learn a direction."""
+    if not scene.geographic:
+        return True
+    widths = np.cos(np.radians(scene.y))
+    return bool(np.ptp(scene.x) < 180 and widths.min() > 0.75 * widths.max())
 
 
 def _layer(

@@ -68,9 +68,10 @@ def globe(array: Any) -> tuple[int, int] | None:
         return None
 
     lat, lon = axis("latitude", "north"), axis("longitude", "east")
-    if lat is None or lon is None or (np.abs(positions(array, array.dims[lat])) > 90).any():
+    if lat is None or lon is None or not array.size:
         return None
-    return lat, lon
+    north, east = (positions(array, array.dims[found]) for found in (lat, lon))
+    return (lat, lon) if np.abs(north).max() <= 90 and np.ptp(east) <= 361 else None
 
 
 def aligned(covariate: Any, array: Any, axis: int | None) -> tuple[Any, bool]:

@@ -144,4 +144,5 @@ def _robust(columns: Floats, slopes: Floats) -> Floats:
     errors = np.abs(columns[:, -1] - columns[:, :-1] @ slopes)
     weights = 5 / (4 + (errors / (1.1 * errors.mean() + 1e-7)) ** 2)
     weighted = columns * np.sqrt(weights)[:, None]
-    return weighted.T @ weighted / len(columns)
+    moments: Floats = weighted.T @ weighted / len(columns)
+    return moments
