@@ -11,7 +11,7 @@ use super::arrays::{
 };
 use super::job::Job;
 use crate::data::{self, RowNoise};
-use crate::linalg;
+use crate::{design, linalg};
 
 #[pyclass(frozen, module = "palmgp._core")]
 pub struct Coding(pub data::Coding);
@@ -66,6 +66,16 @@ impl Dataset {
     fn merged(&self, py: Python, job: &Job) -> PyResult<Self> {
         let merged = job.run(py, |runtime| runtime.run(|stop| self.0.merged(stop)))?;
         Ok(Self(merged.map_or_else(|| self.0.clone(), Arc::new)))
+    }
+
+    /// The pools and each row's site among them, if the rows are dense and noisy enough.
+    fn pooled<'py>(
+        &self,
+        py: Python<'py>,
+        job: &Job,
+    ) -> PyResult<Option<(Self, Vector<'py, u32>)>> {
+        let found = job.run(py, |runtime| runtime.run(|stop| design::pools(&self.0, stop)))?;
+        Ok(found.map(|pools| (Self(Arc::new(pools.data)), pools.sites.into_pyarray(py))))
     }
 
     fn rounded(&self, py: Python, job: &Job) -> PyResult<Self> {

@@ -38,6 +38,29 @@ impl RowNoise {
     pub fn variance(&self, nugget: f64) -> f64 {
         self.share * nugget + self.known
     }
+
+    /// A row's weight in a mean: by its known variance if it has one.
+    #[inline]
+    pub fn weight(&self) -> f64 {
+        if self.known > 0.0 { self.known.max(1e-100).recip() } else { self.share.recip() }
+    }
+
+    /// The mean of some responses, and its noise. Each may itself be the mean of several.
+    pub fn pooled(rows: impl Iterator<Item = (f64, Self)> + Clone) -> (f64, Self) {
+        let sum = |term: &dyn Fn(f64, Self) -> f64| rows.clone().map(|(y, n)| term(y, n)).sum();
+        if rows.clone().any(|(_, noise)| noise.known > 0.0) {
+            let precision = |noise: Self| noise.known.max(1e-100).recip();
+            let total: f64 = sum(&|_, noise| precision(noise));
+            let mean = sum(&|y, noise| precision(noise) / total * y);
+            let share = sum(&|_, noise| (precision(noise) / total).powi(2) * noise.share);
+            return (mean, Self { share, known: 1.0 / total, ..Self::SINGLE });
+        }
+        let count: f64 = sum(&|_, noise| noise.share.recip());
+        let mean = sum(&|y, noise| y / noise.share) / count;
+        let scatter = sum(&|y, noise| noise.scatter + (y - mean).powi(2) / noise.share);
+        let spare = sum(&|_, noise| noise.spare + 1.0) - 1.0;
+        (mean, Self { share: 1.0 / count, known: 0.0, spare, scatter })
+    }
 }
 
 #[derive(Clone)]

@@ -75,33 +75,13 @@ impl Dataset {
     }
 
     fn pool(&self, rows: &[u32]) -> (f64, RowNoise) {
-        if rows.iter().any(|&row| self.noise(row).known > 0.0) {
-            return self.pool_by_precision(rows);
-        }
-        let sites = || rows.iter().map(|&row| (self.y[row as usize], self.noise(row)));
+        let sites = rows.iter().map(|&row| (self.y[row as usize], self.noise(row)));
         let first = self.y[rows[0] as usize];
         // Copies of one record are not evidence that the noise is zero.
-        if sites().all(|(y, noise)| (y - first).abs() < RESOLUTION && noise.share == 1.0) {
-            return (first, RowNoise::SINGLE);
-        }
-        // A row may itself be the mean of several observations.
-        let count: f64 = sites().map(|(_, noise)| noise.share.recip()).sum();
-        let mean = sites().map(|(y, noise)| y / noise.share).sum::<f64>() / count;
-        let scatter = sites().map(|(y, n)| n.scatter + (y - mean).powi(2) / n.share).sum();
-        let spare = sites().map(|(_, noise)| noise.spare + 1.0).sum::<f64>() - 1.0;
-        (mean, RowNoise { share: 1.0 / count, known: 0.0, spare, scatter })
-    }
-
-    fn pool_by_precision(&self, rows: &[u32]) -> (f64, RowNoise) {
-        let precision = |row: u32| 1.0 / self.noise(row).known.max(1e-100);
-        let total: f64 = rows.iter().map(|&row| precision(row)).sum();
-        let (mut mean, mut share) = (0.0, 0.0);
-        for &row in rows {
-            let weight = precision(row) / total;
-            mean += weight * self.y[row as usize];
-            share += weight * weight * self.noise(row).share;
-        }
-        (mean, RowNoise { share, known: 1.0 / total, ..RowNoise::SINGLE })
+        let is_copy = |(y, noise): (f64, RowNoise)| {
+            (y - first).abs() < RESOLUTION && noise.share == 1.0 && noise.known == 0.0
+        };
+        if sites.clone().all(is_copy) { (first, RowNoise::SINGLE) } else { RowNoise::pooled(sites) }
     }
 }
 

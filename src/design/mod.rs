@@ -5,6 +5,8 @@ mod centers;
 mod gaps;
 mod layout;
 mod maximin;
+mod plane;
+mod pools;
 mod select;
 
 pub use alc::Alc;
@@ -12,4 +14,5 @@ pub use centers::spacings;
 pub use gaps::Globe;
 pub use layout::Layout;
 pub use maximin::maximin;
+pub use pools::{Pools, pools};
 pub use select::{Design, Method, Site};

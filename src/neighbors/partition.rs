@@ -1,5 +1,7 @@
 //! Splits points into compact cells of equal size, by repeated cuts across the widest axis.
 
+use std::ops::Range;
+
 use crate::error::Result;
 use crate::parallel;
 use crate::points::{Bounds, Points, argmax};
@@ -31,8 +33,13 @@ impl Partition {
     }
 
     pub fn cell(&self, cell: usize) -> &[u32] {
+        self.run(cell..cell + 1)
+    }
+
+    /// The rows of several consecutive cells.
+    pub fn run(&self, cells: Range<usize>) -> &[u32] {
         let start = |cell| cell_start(cell, self.order.len(), self.cells);
-        &self.order[start(cell)..start(cell + 1)]
+        &self.order[start(cells.start)..start(cells.end)]
     }
 }
 

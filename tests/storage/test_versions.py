@@ -66,9 +66,9 @@ def test_it_still_learns(file):
     elif isinstance(model, palmgp.PALMRegressor):
         noise_var = 1e-3 if file.stem == "known_noise" else None
         groups = np.arange(10, 18) if file.stem == "stations" else None
-        sites = len(model._models[0].model.ensemble.data())
+        sites = len(model._models[0].model.seen())
         model.partial_fit(queries, mean + std / 2, noise_var, groups)
-        assert len(model._models[0].model.ensemble.data()) > sites
+        assert len(model._models[0].model.seen()) > sites
         after, doubt = answers(model, queries)
         assert np.all(np.abs(after - mean) < 3 * np.maximum(std, doubt))
     else:

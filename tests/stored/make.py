@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -95,6 +96,16 @@ def categories():
     return PALMRegressor().fit(frame.astype({"kind": "category"}), y + frame.kind)
 
 
+def pooled():
+    """A real one has 16,384 rows or more. Here rows are pooled by rounding their places."""
+    X, y = rows(400)
+    model = PALMRegressor(**FEW).fit(X // 10 * 10 + 5, y)
+    own = model._model
+    own = replace(own, ledger=replace(own.ledger, X=X), recipe=replace(own.recipe, pooled=400))
+    model._models = (replace(model._output, model=own),)
+    return model
+
+
 def alone():
     return LocalGP("matern32").fit(*rows(40), palmgp.Context(np.zeros(2), 0.01, None))
 
@@ -127,6 +138,7 @@ KINDS = {
     "levels": levels,
     "covariates": covariates,
     "categories": categories,
+    "pooled": pooled,
 }
 
 

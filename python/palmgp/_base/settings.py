@@ -148,3 +148,5 @@ class Recipe:
     has_step_field: bool = False
     #: Whether the kernel and a floor under the noise were chosen for gaps, against the near rows.
     is_for_gaps: bool = False
+    #: If the sites are pools, the rows from which they were cut.
+    pooled: int = 0

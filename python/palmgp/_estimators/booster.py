@@ -182,9 +182,7 @@ class SequentialBooster(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
             )
         model = self.estimator._model
         inputs = self.estimator._output.places(arrays.queries(self.estimator, X))
-        gaps = KDTree(model.ensemble.data().x()).query(
-            model.units.encode(inputs[:: len(inputs) // 1000 + 1])
-        )[0]
+        gaps = KDTree(model.seen()).query(model.units.encode(inputs[:: len(inputs) // 1000 + 1]))[0]
         if gaps.max() > 1e-8:
             raise ValueError(
                 "warm_start grows the fitted estimator on the rows it has seen, and X has others. "

@@ -23,3 +23,5 @@ class Ledger:
     #: As in `Observations`.
     features: Floats | None = None
     shares: Floats | None = None
+    #: The rows' inputs if the sites are pools, and so lie elsewhere.
+    X: Floats | None = None

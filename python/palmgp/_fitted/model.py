@@ -51,6 +51,10 @@ class Model:
         return next((layer for layer in self.layers if isinstance(layer, Offsets)), None)
 
     @property
+    def is_pooled(self) -> bool:
+        return self.ledger is not None and self.ledger.X is not None
+
+    @property
     def outliers(self) -> int:
         return 0 if self.set_aside is None else len(self.set_aside)
 
@@ -138,6 +142,11 @@ class Model:
         expanded = self.units.featured(self.units.expand(X), features)
         queries, experts, weights = self.ensemble.weights(job, self._coding, expanded, self.blend)
         return sparse.csr_array((weights, (queries, experts)), shape=(len(X), len(self.ensemble)))
+
+    def seen(self) -> Floats:
+        """The coded places of the rows."""
+        X = None if self.ledger is None else self.ledger.X
+        return self.ensemble.data().x() if X is None else self.units.encode(X)
 
     def centers(self) -> Floats:
         return self.units.decode(self.ensemble.centers())

@@ -129,6 +129,8 @@ def _structure(model: Model) -> Iterator[str]:
     ledger = model.ledger
     if ledger is not None and ledger.groups is not None:
         yield f"{int(ledger.groups.max()) + 1:,} {ledger.kind}"
+    if ledger is not None and model.is_pooled:
+        yield f"{len(ledger.y):,} rows pooled into {len(model.ensemble.data()):,} sites"
     if model.levels is not None:
         yield "a level for each station"
     if model.recipe.has_step_field:

@@ -23,15 +23,14 @@ def with_ledger(
 ) -> Model:
     """The `grouping` may be that of all the rows, or of those that were not set aside."""
     data = model.ensemble.data()
+    if model.ledger is not None and model.is_pooled:
+        return replace(model, ledger=replace(model.ledger, y=rows.y.copy()))
     is_plain = grouping is None and rows.shares is None
     if len(rows) == len(data) and not model.outliers and is_plain:
         return replace(model, ledger=None)
     sites = np.arange(len(rows), dtype=np.uint32)
     if len(rows) != len(data) or model.outliers:
-        points = model.units.encode(rows.X)
-        aside = _places_aside(points, model, rows, job)
-        sites[aside >= 0] = len(data) + aside[aside >= 0]
-        sites[aside < 0] = _sites_of(points[aside < 0], data, job)
+        sites = _places(model, rows, job)
     noise_var = None if rows.noise_var is None else np.array(rows.noise_var)
     ledger = Ledger(sites, rows.y.copy(), noise_var, features=rows.features, shares=rows.shares)
     if grouping is None:
@@ -40,7 +39,25 @@ def with_ledger(
     return replace(model, ledger=replace(ledger, groups=numbers, kind=grouping.kind, labels=labels))
 
 
-def _sites_of(points: Floats, data: _core.Dataset, job: _core.Job) -> Indices:
+def with_rows_in_pools(revised: Model, model: Model, rows: Observations, job: _core.Job) -> Model:
+    """`revised` with a ledger of the `rows`, of which the first are those of the pooled `model`."""
+    assert model.ledger is not None
+    pools, sites = len(model.ensemble.data()), np.empty(len(rows), dtype=np.uint32)
+    sites[: len(model.ledger.y)], sites[len(model.ledger.y) :] = model.ledger.sites, pools
+    sites[sites >= pools] = _places(revised, rows[sites >= pools], job)
+    ledger = Ledger(sites, rows.y, rows.noise_var, shares=rows.shares, X=rows.X)
+    return replace(revised, ledger=ledger)
+
+
+def _places(model: Model, rows: Observations, job: _core.Job) -> Indices:
+    data, points = model.ensemble.data(), model.units.encode(rows.X)
+    aside = _places_aside(points, model, rows, job)
+    sites: Indices = (len(data) + aside).astype(np.uint32)
+    sites[aside < 0] = sites_of(points[aside < 0], data, job)
+    return sites
+
+
+def sites_of(points: Floats, data: _core.Dataset, job: _core.Job) -> Indices:
     if np.array_equal(points, data.x()[: len(points)]):
         return np.arange(len(points), dtype=np.uint32)
     layout = _core.Layout(job, data, identity_metric(data.dim), 0)
@@ -92,7 +109,12 @@ def observations(model: Model, job: _core.Job) -> Observations:
     named = ledger.labels is not None and ledger.groups is not None
     groups = np.array(ledger.labels)[ledger.groups] if named else None
     return Observations(
-        X[ledger.sites], ledger.y, ledger.noise_var, groups, ledger.features, ledger.shares
+        X[ledger.sites] if ledger.X is None else ledger.X,
+        ledger.y,
+        ledger.noise_var,
+        groups,
+        ledger.features,
+        ledger.shares,
     )
 
 

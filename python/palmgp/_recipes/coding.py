@@ -31,6 +31,7 @@ class Constraints:
     #: Whether any noise is stated in absolute terms, so that a covariance cannot be rescaled.
     absolute_noise: bool = False
     globe: Globe | None = None
+    is_pooled: bool = False
 
     @classmethod
     def of(cls, gp: Gp | None, units: Units, has_noise_var: bool) -> Constraints:

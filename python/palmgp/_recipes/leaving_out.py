@@ -17,6 +17,7 @@ from .._fitted.model import trend_at
 from .._fitted.output import Output
 from .bookkeeping import observations
 from .rows import all_rows
+from .within_sites import as_pools, without_each
 
 #: Rows of one group share a lone expert if they lie in one cell of about this many rows.
 _CELL = 24
@@ -80,7 +81,9 @@ class LeftOut:
             distances = self.layout.nearest(self._job, probes, min(count, 4000))[1]
             size = max(size, int(np.median(np.sum(distances < 3 * model.in_gaps.depth, axis=1))))
         blocks = np.zeros(len(self._rows), dtype=np.uint32)
-        blocks[self.fitted] = self._cells(max(min(size, int(_MOST_BLOCK * count)), 1))
+        blocks[self.fitted] = self._cells(
+            max(min(size, int(_MOST_BLOCK * count)), 1), self.data, self.layout
+        )
         return blocks, "blocks"
 
     @cached_property
@@ -123,40 +126,27 @@ class LeftOut:
         return (mean, std) if self._output.warp is None else self._output.warp.moments(mean, std)
 
     def _by_formula(self) -> _Guess:
-        """A GP leaves out a site in closed form. The site's other rows are then put back."""
-        model, sites, y = self._model, self._sites[self.fitted], self.data.y()
-        data, blends = model.ensemble.data(), [(model.blend, False), (model.blend, True)]
-        without, whole = model.ensemble.predict_left_out(self._progress.job, all_rows(data), blends)
-        mean, latent = without[sites, 0], without[sites, 1]
-        pooled = np.maximum(whole[sites, 1] - latent, 1e-100)
-        table, own = data.noise(), self.data.noise()
-        if table is None or len(data) == len(self.data):
-            return _Guess(y - mean, latent + pooled)
-        # Each row's share of its site's precision. Exact copies count once, and leave together.
-        share = table[sites, 0] / (1 if own is None else own[:, 0])
-        if own is not None and own[:, 1].any():
-            share = table[sites, 1] / np.maximum(own[:, 1], 1e-100)
-        share = np.clip(share, 1e-12, 1)
-        rest = (1 - share) / pooled
-        precision = 1 / latent + rest
-        mean = (
-            mean
-            + ((data.y()[sites] - mean) - share * (y - mean)) * (share < 1) / pooled / precision
-        )
-        return _Guess(y - mean, 1 / precision + pooled / share)
+        sites = self._sites[self.fitted]
+        errors, latent, noise = without_each(self._model, self.data, sites, self._progress.job)
+        return _Guess(errors, latent + noise)
 
     def _by_lone_experts(self, labels: Indices) -> _Guess:
         model, x = self._model, self.data.x()
         is_whole = len(model.ensemble) == 1
-        cells = np.zeros(len(labels), dtype=np.int64) if is_whole else self._cells(_CELL)
+        known, layout, known_labels, places = self._known(labels)
+        cells = np.zeros(len(known), np.int64) if is_whole else self._cells(_CELL, known, layout)
         _, party, sizes = np.unique(
-            cells * (int(labels.max()) + 1) + labels, return_inverse=True, return_counts=True
+            cells[places] * (int(labels.max()) + 1) + labels,
+            return_inverse=True,
+            return_counts=True,
         )
         order, ends = np.argsort(party, kind="stable").astype(np.uint32), np.cumsum(sizes)
         centers = np.add.reduceat(x[order], ends - sizes) / sizes[:, None]
         offsets = (x - centers[party]) @ metric_matrix(model.structure.metric, x.shape[1]).T
         reaches = np.maximum.reduceat(np.linalg.norm(offsets, axis=1)[order], ends - sizes)
-        asked, own = _core.Rows(sizes.astype(np.uint32), order), labels[order[ends - 1]]
+        data = known + self.data if model.is_pooled else known
+        asked = _core.Rows(sizes.astype(np.uint32), order + np.uint32(len(data) - len(x)))
+        own = labels[order[ends - 1]]
         design = Design(min(len(x), 4096)) if is_whole else model.gap_design or model.design
         batches, found = (
             np.array_split(all_rows(asked), len(asked) * design.size // (64 * _BATCH) + 1),
@@ -164,14 +154,29 @@ class LeftOut:
         )
         for done, batch in enumerate(batches):
             job = self._progress.part(done / len(batches), (done + 1) / len(batches)).job
-            rows = self.layout.select(
-                self._job, design, centers[batch], reaches[batch], without=(labels, own[batch])
+            rows = layout.select(
+                self._job,
+                design,
+                centers[batch],
+                reaches[batch],
+                without=(known_labels, own[batch]),
             )
             found.append(
-                _core.trial(job, model.learner, self.data, centers[batch], rows, asked.take(batch))
+                _core.trial(job, model.learner, data, centers[batch], rows, asked.take(batch))
             )
         mean, latent, noise, doubt = np.vstack(found)[np.argsort(order)].T
         return _Guess(self.data.y() - mean, _calibrated(model.blend, latent, noise, doubt))
+
+    def _known(self, labels: Indices) -> tuple[_core.Dataset, _core.Layout, Indices, np.ndarray]:
+        """What lone experts learn from, its layout and labels, and each row's place in it."""
+        model = self._model
+        if not model.is_pooled:
+            return self.data, self.layout, labels, np.arange(len(labels))
+        keys = self._sites[self.fitted].astype(np.int64) * (int(labels.max()) + 1) + labels
+        _, first, places = np.unique(keys, return_index=True, return_inverse=True)
+        known = as_pools(self.data, places)
+        layout = _core.Layout(self._job, known, model.structure.metric, model.recipe.seed)
+        return known, layout, labels[first], places
 
     def _without_own(self, guess: _Guess, labels: Indices) -> _Guess:
         """A station or track that is withheld in full loses its level or offset too."""
@@ -204,11 +209,10 @@ class LeftOut:
             variances=guess.variances + is_gone * variances,
         )
 
-    def _cells(self, size: int) -> np.ndarray:
-        """Each fitted row's cell, among compact ones of about `size` rows."""
-        data, job = self.data, self._job
-        centers = self.layout.cell_centers(job, all_rows(data), math.ceil(len(data) / size))
-        sizes, rows = self.layout.territories(job, all_rows(data), centers, 1).arrays()
+    def _cells(self, size: int, data: _core.Dataset, layout: _core.Layout) -> np.ndarray:
+        """Each row's cell, among compact ones of about `size` rows."""
+        centers = layout.cell_centers(self._job, all_rows(data), math.ceil(len(data) / size))
+        sizes, rows = layout.territories(self._job, all_rows(data), centers, 1).arrays()
         cells = np.empty(len(data), dtype=np.int64)
         cells[rows] = np.repeat(np.arange(len(sizes)), sizes)
         return cells

@@ -77,8 +77,27 @@ def _without_features(state: State | None) -> State | None:
     }
 
 
+def _from_4(state: State) -> State:
+    """Version 4 had no pools."""
+    if state["type"] != "output":
+        return state
+    sources = [[column, _unpooled(model), warp] for column, model, warp in state["sources"]]
+    return state | {"model": _unpooled(state["model"]), "sources": sources}
+
+
+def _unpooled(state: State | None) -> State | None:
+    if state is None or state["type"] != "ensemble":
+        return state
+    return state | {
+        "recipe": state["recipe"] | {"pooled": 0},
+        "ledger": state["ledger"] and state["ledger"] | {"X": None},
+        "trend": _unpooled(state["trend"]),
+        "levels": _unpooled(state["levels"]),
+    }
+
+
 #: For each version, what turns one model's state into that of the next version.
-MIGRATIONS: dict[int, Callable[[State], State]] = {1: _from_1, 2: _from_2, 3: _from_3}
+MIGRATIONS: dict[int, Callable[[State], State]] = {1: _from_1, 2: _from_2, 3: _from_3, 4: _from_4}
 
 
 def migrate(state: State, version: int) -> State:

@@ -29,7 +29,7 @@ from .._fitted.per_query import PerQuery
 from .._fitted.trend import Trend
 from .._fitted.warp import Warp
 
-VERSION = 4
+VERSION = 5
 
 
 @dataclass(frozen=True)
@@ -61,14 +61,14 @@ FORMS: dict[type, Form] = {
     settings.HeldOut: Form("rmse coverage noise spread"),
     settings.Recipe: Form(
         "name seed power noise absolute_noise gap_gain load sites has_noise_var trend_doubt "
-        "allowance in_order has_step_field is_for_gaps"
+        "allowance in_order has_step_field is_for_gaps pooled"
     ),
     settings.InGaps: Form("rmse coverage depth"),
     Beside: Form("covariance", "beside"),
     BetweenLevels: Form("inputs", "between_levels"),
     Offsets: Form("values std ridges", "offsets"),
     Outages: Form("axis places times cells", "outages"),
-    Ledger: Form("sites y noise_var groups kind labels features shares"),
+    Ledger: Form("sites y noise_var groups kind labels features shares X"),
     Observations: Form("X y noise_var groups features shares"),
     Warp: Form("name shift low high"),
     Effects: Form("places terms matrix shared report unresolved usual noise"),

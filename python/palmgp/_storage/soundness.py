@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from .._base.names import KERNELS
+from .._base.settings import GpLearner
 from .._data.frames import Kind
 from .._data.observations import Observations
 from .._fitted.effects import Effects
@@ -190,6 +191,16 @@ def _adds_up(ledger: Ledger, model: Model) -> bool:
             or (_finite(ledger.features, 2) and len(ledger.features) == rows)
         )
         and (groups is not None or (ledger.labels is None))
+        and (
+            ledger.X is None
+            or (
+                _finite(ledger.X, 2)
+                and ledger.X.shape == (rows, model.units.inputs)
+                and ledger.features is None
+                and model.ensemble.data().noise() is not None
+                and isinstance(model.learner, GpLearner)
+            )
+        )
     )
 
 

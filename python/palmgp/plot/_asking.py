@@ -60,7 +60,7 @@ def rows_to_draw(estimator: PALMRegressor, X: ArrayLike | None) -> Floats:
     if output.rows is not None:
         return untorn(estimator, output.rows.X)
     model = output.model
-    return untorn(estimator, output.with_covariates(model.units.decode(model.ensemble.data().x())))
+    return untorn(estimator, output.with_covariates(model.units.decode(model.seen())))
 
 
 def sphere_columns(estimator: PALMRegressor) -> list[int]:

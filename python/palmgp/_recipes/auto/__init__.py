@@ -16,7 +16,7 @@ from ..grouping import Grouping, find_grouping, may_find_structure
 from ..kernels import Proposer
 from ..learners import native_gp
 from ..options import Options
-from . import levelling, stations
+from . import levelling, pooling, stations
 from .assembly import assemble
 from .calibration import reblend
 from .degenerate import blind_spots
@@ -42,6 +42,8 @@ def fit(rows: Observations, options: Options, progress: Progress) -> tuple[Model
     levels = levelling.first_estimate(rows, units, grouping, options, quick)
     units = units if levels is None else _units(levels.of(rows), options)
     coded = code(rows if levels is None else levels.of(rows), units, options, quick)
+    pooled = None if grouping else pooling.pool(coded, rows, screened, options, quick.job)
+    coded, ledger = pooled or (coded, None)
 
     focus = None if options.focus is None else units.encode(options.focus)
     rounded, step = coded.data.rounded(quick.job), _time_step(grouping, units)
@@ -59,13 +61,17 @@ def fit(rows: Observations, options: Options, progress: Progress) -> tuple[Model
     if team.is_for_gaps and lines and on_tracks:
         team = between_lines(coded, proposer, team, lines.labels, options, quick)
 
-    if levels is None and screened.has_doubtful:
+    if levels is None and not pooled and screened.has_doubtful:
         coded = with_doubtful(coded, screened, team.plan.learner, quick)
         proposer.rebase(coded.data.rounded(quick.job))
     model = assemble(coded, proposer, team, options, progress.part(0.45, 0.95))
 
     among = None if focus is None else proposer.layout.nearest(quick.job, focus, 1)[0][:, 0]
-    model = reblend(replace(model, set_aside=screened.table), progress.part(0.95, 1), among)
+    model = reblend(
+        replace(model, set_aside=screened.table, ledger=ledger), progress.part(0.95, 1), among
+    )
+    if pooled:
+        model = replace(model, in_gaps=pooling.gaps_for_single_rows(model.in_gaps, model))
 
     if may_find_structure(options):
         model = replace(model, layers=blind_spots(model, rows.X, team.level_errors))

@@ -10,6 +10,7 @@ from ..._base.jobs import Progress
 from ..._base.settings import Blend, GpLearner, HeldOut, InGaps
 from ..._base.types import Indices
 from ..._fitted.model import Model
+from .pooling import for_single_rows
 from .scoring import Z95_SQUARED, covering_gain, crps, sampling_error
 from .trials import Outcome
 
@@ -53,7 +54,8 @@ def reblend(model: Model, progress: Progress, among: Indices | None = None) -> M
     deep = max(1.0, blend.latent_gain) if recipe.gap_gain is None else recipe.gap_gain
     onset = 2 * float(np.quantile(outcome.doubt, 0.95))
     blend = replace(blend, gap_gain=deep, gap_variance=onset, by_doubt=True)
-    return replace(model, blend=blend, held_out=_report(model, rows, blend, outcome))
+    model = replace(model, blend=blend, held_out=_report(model, rows, blend, outcome))
+    return for_single_rows(model, progress.part(1, 1).job)
 
 
 def gap_gain(holes: Outcome, distinct: float, noise_is_known: bool) -> float:

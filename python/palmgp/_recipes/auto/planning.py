@@ -33,6 +33,8 @@ _LEAST_SHARES = 6
 _FEW_EXPERTS_SIZE = 512
 #: Experts of this many rows are costly, and need less overlap to see all round a query.
 _LARGE_SIZE = 256
+#: An expert of this many pools has nearly all that they can tell.
+_POOLED_SIZE = 128
 #: In more dimensions than this, nearly all of the bounding box is gap.
 _LOW_DIM = 3
 
@@ -190,8 +192,9 @@ def _gp_team(
     if sites < _TRIAL_ROWS or size < _TRIAL_SIZE:
         rescale = Rescale(6, 0.5, noise in ("auto", "varying"))
         return team(GpLearner(candidates[-1], rescale=rescale), size)
+    most = _POOLED_SIZE if proposer.fixed.is_pooled else sites // _LEAST_SHARES
     free = Freedom(
-        size if options.expert_size or options.n_experts else sites // _LEAST_SHARES,
+        size if options.expert_size or options.n_experts else most,
         gp.lengthscale is None,
         gp.lengthscale is None and gp.kernel in ("auto", "matern12"),
         noise,

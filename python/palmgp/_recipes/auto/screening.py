@@ -25,6 +25,8 @@ _DOF = 4
 class Screened:
     #: The outliers' inputs and y. None if none were sought, since the user has stated the noise.
     table: Floats | None
+    #: Their places among the rows, in rising order.
+    rows: np.ndarray
     departures: Floats
     features: Floats | None = None
 
@@ -37,10 +39,10 @@ def screen(
     rows: Observations, options: Options, progress: Progress
 ) -> tuple[Observations, Screened]:
     if not screens_outliers(options, rows):
-        return rows, Screened(None, np.empty(0))
+        return rows, Screened(None, np.empty(0, np.intp), np.empty(0))
     found = outliers.find(rows.X, rows.y, options.lonlat, progress)
     table = np.column_stack([rows.X[found.rows], rows.y[found.rows]])
-    screened = Screened(table, found.departures, rows[found.rows].features)
+    screened = Screened(table, found.rows, found.departures, rows[found.rows].features)
     return rows[~found.mask(len(rows))] if len(table) else rows, screened
 
 

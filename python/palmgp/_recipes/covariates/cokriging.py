@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -50,7 +51,7 @@ def sources(
         known = known[some_rows(len(known), _MOST_ROWS, options.seed)]
         warp = _normalising(X[known, column])
         rows = Observations(near[known], warp.forward(X[known, column]))
-        found[column] = Source(run_recipe(rows, options, progress)[0], warp)
+        found[column] = Source(replace(run_recipe(rows, options, progress)[0], ledger=None), warp)
     return found
 
 

@@ -18,9 +18,10 @@ from ..._fitted.layers.offsets import Offsets
 from ..._fitted.layers.outages import Outages
 from ..._fitted.layers.unseen import BetweenLevels
 from ..._fitted.model import Model, trend_at
-from ..bookkeeping import observations, with_ledger
+from ..bookkeeping import observations, with_ledger, with_rows_in_pools
 from ..grouping import find_grouping
 from ..options import Options
+from ..within_sites import into_pools
 from .experts import revise
 
 #: Settings are learned again when the sites have multiplied by this much.
@@ -38,9 +39,16 @@ def add(
     job = progress.part(0, 0).job
     if len(model.ensemble) == 1 or not _still_describes(model, rows.X):
         return None, []
+    # Pools keep their number as they fill, so they are cut afresh when the rows have doubled.
+    if model.ledger and len(model.ledger.y) + len(rows) >= _GROWTH * (
+        model.recipe.pooled or np.inf
+    ):
+        return None, []
     residuals = replace(rows, y=rows.y - trend_at(model.trend, rows.X, job))
     revised, surprises = _add(replace(model, trend=None), residuals, progress)
-    if revised is None or surprises >= _STALE * len(revised.ensemble.data()):
+    if revised is None or surprises >= _STALE * (
+        model.recipe.pooled or len(revised.ensemble.data())
+    ):
         return None, []
     warning = (
         "Many of the new rows are far from what the model expects, and its kernel "
@@ -83,6 +91,8 @@ def _recorded(
     revised: Model, model: Model, rows: Observations, options: Options, job: _core.Job
 ) -> Model:
     """With the new rows in its ledger, if it needs one."""
+    if model.is_pooled:
+        return with_rows_in_pools(revised, model, joined(observations(model, job), rows), job)
     added = len(revised.ensemble.data()) - len(model.ensemble.data())
     is_plain = model.ledger is None and added == len(rows) and not revised.outliers
     is_plain &= rows.shares is None
@@ -102,6 +112,7 @@ def _add(model: Model, rows: Observations, progress: Progress) -> tuple[Model | 
         if not len(rows):
             return model, 0
     fresh, recipe = model.units.dataset(rows), model.recipe
+    fresh = into_pools(model, fresh, progress.part(0, 0).job) if model.is_pooled else fresh
     data = merge_sites(model.ensemble.data() + fresh, recipe.absolute_noise, progress)
     if len(data) >= _GROWTH * recipe.sites:
         return None, 0
