@@ -52,7 +52,7 @@ def fit_gpboost(X: Array, y: Array, threads: int) -> Predictor:
     """
     from gpboost import GPModel
 
-    code = _unit_coder(X)
+    code = unit_coder(X)
     model = GPModel(
         gp_coords=code(X),
         cov_function="matern",
@@ -89,7 +89,7 @@ def fit_muygpys(X: Array, y: Array, threads: int, neighbors: int = 50) -> Predic
     from MuyGPyS.optimize import L_BFGS_B_optimize
     from MuyGPyS.optimize.loss import lool_fn
 
-    code = _unit_coder(X)
+    code = unit_coder(X)
     # MuyGPyS assumes a mean of zero.
     offset = y.mean()
     features, targets = code(X), y - offset
@@ -131,7 +131,7 @@ def fit_muygpys(X: Array, y: Array, threads: int, neighbors: int = 50) -> Predic
     return predict
 
 
-def _unit_coder(X: Array) -> Callable[[Array], Array]:
+def unit_coder(X: Array) -> Callable[[Array], Array]:
     """Return the map that takes X, shape (n, d), into the unit cube.
 
     The peers' kernels have one lengthscale, so their inputs need comparable units. Two columns are

@@ -3,7 +3,7 @@
     pip install -r benches/requirements.txt
     python benches/scale.py --data DIR
 
-DIR holds satellite.npz and borehole.npz. Every measurement has a fresh process and the default
+DIR holds the files that PROBLEMS names. Every measurement has a fresh process and the default
 options; scale_probes.py says how each is made. It needs Linux, and takes about twenty minutes.
 """
 
@@ -12,7 +12,10 @@ from pathlib import Path
 
 import peers
 import scale_probes as probes
+import shortcuts
 from matplotlib.figure import Figure
+
+PROBLEMS = ("satellite", "borehole", "terrain", "argo", "protein")
 
 
 def row(measure: str, figure: str) -> None:
@@ -48,6 +51,16 @@ def against_peers(data: Path, threads: int) -> None:
     )
 
 
+def against_shortcuts(data: Path, threads: int) -> None:
+    for problem in PROBLEMS:
+        for name in shortcuts.SHORTCUTS:
+            found = peers.apart(threads, shortcuts.measure, name, data / f"{problem}.npz", threads)
+            row(
+                f"{problem}, {name}: fit, predict, RMSE",
+                "{:.2g} s, {:.2g} s, {:.4g}".format(*found),
+            )
+
+
 def efficiency(data: Path, threads: int) -> None:
     satellite = data / "satellite.npz"
     for problem in (satellite, data / "borehole.npz", None):
@@ -73,15 +86,18 @@ def efficiency(data: Path, threads: int) -> None:
 
 
 def growth(largest: int, threads: int, picture: Path) -> None:
-    sizes = [10**power for power in range(4, largest + 1)]
+    sizes = [10**power for power in range(3, largest + 1)]
     runs = [peers.apart(threads, probes.grow, rows) for rows in sizes]
-    for rows, run, before in zip(sizes, runs, [None, *runs], strict=False):
-        fit, query = (f" ({run[i] / before[i]:.1f}×)" if before else "" for i in (0, 1))
+    for rows, run in zip(sizes, runs, strict=True):
         row(
-            f"{rows:,} rows: fit, a query, peak memory, serial share",
-            f"{run.fit:.1f} s{fit}, {run.query:.1f} µs{query}, "
+            f"{rows:,} rows: fit, a query, RMSE, peak memory, serial share",
+            f"{run.fit:.1f} s, {run.query:.1f} µs, {run.rmse:.2g}, "
             f"{run.megabytes:,.0f} MB, {run.serial:.1%}",
         )
+    dearest = max(run.query for run in runs)
+    row("the dearest query, against that at 10⁴ rows", f"{dearest / runs[1].query:.1f}×")
+    if largest >= 6:
+        row("RMSE at 10⁶ rows, against that at 10⁴", f"{runs[3].rmse / runs[1].rmse:.2f}")
     figure = Figure(figsize=(8, 3), layout="constrained")
     panels = (("fit", "time to fit (s)"), ("megabytes", "peak memory (MB)"))
     for axes, (field, label) in zip(figure.subplots(1, 2), panels, strict=True):
@@ -92,7 +108,7 @@ def growth(largest: int, threads: int, picture: Path) -> None:
 
 
 def main() -> None:
-    parts = ["peers", "efficiency", "growth"]
+    parts = ["peers", "shortcuts", "efficiency", "growth"]
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
@@ -101,7 +117,7 @@ def main() -> None:
     parser.add_argument("--largest", type=int, choices=range(4, 9), default=7, help="a power of 10")
     parser.add_argument("--figure", type=Path, default=Path("docs/figures/growth.png"))
     given, threads = parser.parse_args(), peers.usable_cores()
-    for name in ("satellite.npz", "borehole.npz"):
+    for name in (f"{problem}.npz" for problem in PROBLEMS):
         if not (given.data / name).is_file():
             parser.error(f"there is no {name} in {given.data}")
 
@@ -109,6 +125,8 @@ def main() -> None:
     print("\n| measure | result |\n| --- | --- |")
     if "peers" in given.only:
         against_peers(given.data, threads)
+    if "shortcuts" in given.only:
+        against_shortcuts(given.data, threads)
     if "efficiency" in given.only:
         efficiency(given.data, threads)
     if "growth" in given.only:

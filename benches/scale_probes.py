@@ -13,7 +13,7 @@ from contenders import Array
 from problems import load
 from sklearn.gaussian_process import GaussianProcessRegressor
 
-from palmgp import PALMRegressor, datasets
+from palmgp import PALMRegressor, datasets, metrics
 
 BULK = 1_000_000
 
@@ -22,6 +22,8 @@ class Growth(NamedTuple):
     fit: float
     #: In microseconds.
     query: float
+    #: Against the true surface.
+    rmse: float
     megabytes: float
     serial: float
 
@@ -101,7 +103,7 @@ def features(path: Path) -> dict[str, float]:
     model = PALMRegressor()
     fit, predict = best(lambda: model.fit(X, y)), best(lambda: model.predict(queries, True))
     nearby = X[len(X) // 2] + 0.02 * np.ptp(X, axis=0) * np.random.default_rng(0).random((100, 2))
-    values, many = model.predict(nearby), anywhere(X, BULK)
+    values, many = model.predict(nearby), anywhere(X, BULK // 2)
     return {
         "both gradients, in predictions": best(lambda: model.predict_gradient(queries, True))
         / predict,
@@ -109,7 +111,8 @@ def features(path: Path) -> dict[str, float]:
             lambda: copy.copy(model).partial_fit(nearby, values)
         )
         / fit,
-        "one surface at 10⁶ points, in seconds": best(lambda: model.sample_y(many), 1),
+        "one surface at 5·10⁵ points, in predictions": best(lambda: model.sample_y(many), 1)
+        / best(lambda: model.predict(many, True)),
     }
 
 
@@ -121,5 +124,7 @@ def grow(rows: int) -> Growth:
     model.fit(X, y)
     wall, processor = time.perf_counter() - wall, time.process_time() - processor
     peak, queries = megabytes("VmHWM"), anywhere(X, BULK)
-    query = 1e6 * best(lambda: model.predict(queries, return_std=True), 1) / BULK
-    return Growth(wall, query, peak, (2 * wall - processor) / processor)
+    query = 1e6 * best(lambda: model.predict(queries, return_std=True), 2) / BULK
+    some = queries[:100_000]
+    rmse = metrics.rmse(datasets.herbie(some), model.predict(some))
+    return Growth(wall, query, rmse, peak, (2 * wall - processor) / processor)
