@@ -22,8 +22,8 @@ def model(wavy):
 @parametrize_with_checks(
     [
         PALMRegressor(),
-        PALMRegressor(expert_size=20),
-        PALMRegressor(covariates=[0], warp="auto", bounds=(-1e9, None)),
+        PALMRegressor(expert_size=20, warp="auto"),
+        PALMRegressor(covariates=[0], bounds=(-1e9, None)),
         PALMRegressor(recipe="paper", n_experts=1, expert_size=200),
     ],
     expected_failed_checks=lambda estimator: (
