@@ -43,7 +43,7 @@ def test_one_expert_has_the_exact_covariance(wavy, kernel):
 
 
 @pytest.mark.parametrize(
-    ("kernel", "typical", "worst"), [("matern12", 0.003, 0.1), ("matern52", 0.045, 0.6)]
+    ("kernel", "typical", "worst"), [("matern12", 0.003, 0.1), ("matern52", 0.038, 0.4)]
 )
 def test_an_ensemble_has_the_errors_that_the_manual_states(wavy, kernel, typical, worst):
     X, shape = wavy[0][:1500], Matern(0.3, nu=int(kernel[-2]) / 2)

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import os
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from .. import _core
+from .._base.settings import Blend
 from .._base.types import Floats
 from .effects import Parts
+from .model import Model
 from .output import Output
 
 #: Assumed where the system does not say how much memory it has.
@@ -39,7 +41,7 @@ def covariance(
     """The mean and the covariance matrix."""
     model, warp = output.model, output.warp
     own = _Spread.of(output, X, include_noise or warp is not None, job)
-    matrix = model.ensemble.joint(job, own.points, model.blend)
+    matrix = model.ensemble.joint(job, own.points, _sharing(model))
     # Row by row with one factor for each pair, so that the result is exactly symmetric.
     for row, std in zip(matrix, own.of_model, strict=True):
         row *= std * own.of_model
@@ -69,7 +71,7 @@ def sample(
     model, warp, seed = output.model, output.warp, int(rng.integers(2**63))
     own = _Spread.of(output, X, include_noise or warp is not None, job)
     draws = model.ensemble.sample(
-        job, own.points, model.blend, model.structure.metric, (count, seed)
+        job, own.points, _sharing(model), model.structure.metric, (count, seed)
     )
     draws *= own.of_model[:, None]
     draws += own.mean[:, None]
@@ -85,6 +87,12 @@ def sample(
     if include_noise:
         return warp.backward(draws)
     return warp.moments(draws.ravel(), noise.repeat(count))[0].reshape(draws.shape)
+
+
+def _sharing(model: Model) -> Blend:
+    """A high power hands over from one expert to the next so fast that correlation is lost."""
+    is_windowed = model.structure.routing == "window"
+    return replace(model.blend, power=min(model.blend.power, 1.0)) if is_windowed else model.blend
 
 
 @dataclass(frozen=True)
