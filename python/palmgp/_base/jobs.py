@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
 from typing import Any
 
-from joblib import cpu_count
-
 from .. import _core
+from .thread_limits import cores, default_threads, worker_threads
 
 #: With ``verbose="auto"``, the seconds of work after which a bar appears.
 _PATIENCE = 2.0
@@ -19,22 +16,14 @@ _PATIENCE = 2.0
 _MOST_THREADS = 1024
 
 
-@cache
-def _cores(_process: int) -> int:
-    """The cores that affinity and container limits allow. Reading them is slow, hence the cache."""
-    return int(cpu_count())
-
-
 def thread_count(n_jobs: int | None) -> int:
     """``None`` is every core allowed; a negative number counts back from all, as in joblib."""
-    if n_jobs is not None and n_jobs > 0:
-        return min(int(n_jobs), _MOST_THREADS)
-    cores = _cores(os.getpid())
-    if n_jobs is not None:
-        return max(1, cores + 1 + int(n_jobs))
-    limits = (os.environ.get(name, "") for name in ("OMP_NUM_THREADS", "RAYON_NUM_THREADS"))
-    firsts = (limit.split(",")[0].strip() for limit in limits)
-    return min([cores, *(int(first) for first in firsts if first.isdecimal() and int(first))])
+    if n_jobs is None:
+        return default_threads()
+    if n_jobs <= 0:
+        return max(1, cores() + 1 + int(n_jobs))
+    threads = min(int(n_jobs), _MOST_THREADS)
+    return max(threads, min(threads * worker_threads(), cores()))
 
 
 class Progress:
