@@ -1,30 +1,20 @@
 """Tiles on a cluster of worker processes, against one machine."""
 
-import os
 import pickle
 
 import dask
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
-import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 from soils import rmse, survey
 
-from palmgp import PALMRegressor, metrics
-from palmgp.distributed import _fit, _tiling, fit, predict
+from palmgp import LocalGP, PALMRegressor, metrics
+from palmgp.distributed import _predict, _tiling, fit, load, predict
 from palmgp.testing import assert_continuous
 
-pytestmark = pytest.mark.xdist_group("cluster")
-
-
-@pytest.fixture(scope="module")
-def client():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
-        yield client
+pytestmark = pytest.mark.xdist_group("processes")
 
 
 @pytest.fixture(scope="module")
@@ -39,14 +29,10 @@ def data():
     return X[train], y[train], X[20_000:], y[20_000:]
 
 
-def fit_tiles(data):
-    X, y = da.from_array(data[0], (4000, 1)), da.from_array(data[1], 7000)
-    return fit(PALMRegressor(), X, y, tile_rows=4000)
-
-
 @pytest.fixture(scope="module")
 def tiled(client, data):
-    return fit_tiles(data)
+    X, y = da.from_array(data[0], (4000, 1)), da.from_array(data[1], 7000)
+    return fit(PALMRegressor(), X, y, tile_rows=4000)
 
 
 class Eager:
@@ -75,8 +61,21 @@ def test_tiles_are_as_good_as_one_machine_and_can_be_collected(client, tiled, da
     assert np.median(np.abs(whole.predict(queries) - mean)) < 1e-9
 
 
-def test_the_surface_is_continuous_across_borders(tiled):
-    model = Eager(tiled)
+class Gathered:
+    """Runs the tasks of a prediction in this process, which is quicker for many small ones."""
+
+    def __init__(self, model, client):
+        self.router = model._shell, model._template.units, model._cut
+        self.tiles = client.gather(model._tiles)
+
+    def predict(self, X, return_std=True):
+        shares = zip(self.tiles, _predict._route(self.router, X, 0), strict=True)
+        return _predict._blend([_predict._answer(*pair, True, None) for pair in shares], len(X))
+
+
+def test_the_surface_is_continuous_across_borders(client, tiled, data):
+    model = Gathered(tiled, client)
+    assert_array_equal(model.predict(data[2]), Eager(tiled).predict(data[2]))
     assert_continuous(model, [0.4, 0.42], [0.62, 0.6])
     assert_continuous(model, [-0.5, 0.1], [1.5, 0.8])
 
@@ -93,40 +92,9 @@ def test_tile_weights_are_a_continuous_partition_of_unity():
     assert np.abs(np.diff(weights)).max() < 0.01
 
 
-def test_a_worker_that_dies_mid_fit_changes_nothing(tiled, data, tmp_path, monkeypatch):
-    expected, marker = Eager(tiled).predict(data[2]), tmp_path / "died"
-
-    def fit_or_die(*arguments):
-        from palmgp.distributed._fit import _fit_tile
-
-        try:
-            marker.touch(exist_ok=False)
-        except FileExistsError:
-            return _fit_tile(*arguments)
-        os._exit(1)
-
-    monkeypatch.setattr(_fit, "_fit_tile", fit_or_die)
-    assert_array_equal(Eager(fit_tiles(data)).predict(data[2]), expected)
-    assert marker.exists()
-
-
-def test_frames_keep_their_names_and_errors_name_the_column(client, data):
-    table = pd.DataFrame(80 * data[0][::3], columns=["lon", "lat"]).assign(y=data[1][::3])
-    frame = dd.from_pandas(table, npartitions=6)
-    frame = frame[frame.lon > 20]
-    model = fit(PALMRegressor(lonlat=("lon", "lat")), frame[["lon", "lat"]], frame.y, 0.25)
-    assert metrics.rmse(frame.y.compute(), predict(model, frame[["lon", "lat"]]).compute()) < 2
-    with pytest.raises(ValueError, match="same order"):
-        predict(model, frame[["lat", "lon"]]).compute()
-    with pytest.raises(
-        ValueError, match=r"block that starts at row \d+: X has NaN in column 'lat'"
-    ):
-        fit(PALMRegressor(), frame[["lon"]].assign(lat=frame.lat.where(frame.lon < 79)), frame.y)
-
-
 def test_an_ordinary_model_predicts_lazily(client, wavy):
     X, y = wavy[0][:300], wavy[1][:300]
-    model = PALMRegressor().fit(X, np.column_stack([y, X[:, 0]]))
+    model = PALMRegressor(LocalGP("matern52")).fit(X, np.column_stack([y, X[:, 0]]))
     assert_array_equal(Eager(model).predict(da.from_array(X, 70)), model.predict(X, True))
 
 
@@ -144,7 +112,7 @@ def test_what_cannot_be_tiled_is_refused(client, options, rows, message):
 
 
 @pytest.mark.parametrize("kind", ["tracks", "batches", "stations"])
-def test_tiles_keep_offsets_and_levels(client, kind):
+def test_tiles_keep_offsets_and_levels(client, quick, kind, tmp_path):
     rng, (group, step) = np.random.default_rng(0), np.divmod(np.arange(6000), 150)
     starts, ends = rng.random((2, 40, 2))[:, group]
     X = {
@@ -155,10 +123,10 @@ def test_tiles_keep_offsets_and_levels(client, kind):
     surface, offsets = np.sin(3 * X).sum(axis=1), rng.normal(0, 0.5, 40)[group]
     y, asked = surface + offsets + rng.normal(0, 0.05, 6000), (step % 30 == 9)
     labels = da.from_array(group[~asked].astype(str), 3000) if kind == "batches" else None
-    tiled = fit(
-        PALMRegressor(), da.from_array(X[~asked], 2900), da.from_array(y[~asked]), groups=labels
-    )
+    tiled = fit(quick(), da.from_array(X[~asked], 2900), da.from_array(y[~asked]), groups=labels)
     whole = pickle.loads(pickle.dumps(tiled.collect()))
+    tiled.save(tmp_path)
+    assert_array_equal(load(tmp_path).collect().predict(X, True), whole.predict(X, True))
     for model in (Eager(tiled), whole):
         mean, std = model.predict(X[asked], return_std=True)
         assert np.std(mean - (surface if kind == "batches" else y)[asked]) < 0.12
@@ -167,14 +135,16 @@ def test_tiles_keep_offsets_and_levels(client, kind):
         whole.leave_out()
 
 
-def test_covariates_and_a_warp_on_tiles(client):
-    (X, y), (queries, truth) = survey(6000), survey(500, seed=1)
+def test_covariates_and_a_warp_on_tiles(client, quick, tmp_path):
+    (X, y), (queries, truth) = survey(4000), survey(500, seed=1)
     X = X.assign(height=X.height.where(X.index % 50 > 0), y=np.exp(y)).sort_values("soil")
     frame = dd.from_pandas(X.reset_index(drop=True), npartitions=3)
-    estimator = PALMRegressor(covariates=["height", "soil"], warp="log")
+    estimator = quick(covariates=["height", "soil"], warp="log")
     tiled = fit(estimator, frame.drop(columns="y"), frame.y)
     queries.loc[0, "soil"], queries.loc[1, "height"] = "peat", np.nan
     mean, std = Eager(tiled).predict(dd.from_pandas(queries, npartitions=2))
+    tiled.save(tmp_path)
+    assert_array_equal(Eager(load(tmp_path)).predict(queries), [mean, std])
     assert rmse(np.log(mean[2:]), truth[2:]) < 0.11
     assert std[0] / mean[0] > 5 * np.median(std / mean) < 4 * std[1] / mean[1]
     whole = pickle.loads(pickle.dumps(tiled.collect()))

@@ -5,7 +5,8 @@ from .._base.extras import require
 require("distributed", "dask")
 
 from ._fit import fit  # noqa: E402
+from ._load import load  # noqa: E402
 from ._predict import predict  # noqa: E402
 from ._tiled import TiledModel  # noqa: E402
 
-__all__ = ["TiledModel", "fit", "predict"]
+__all__ = ["TiledModel", "fit", "load", "predict"]

@@ -1,4 +1,4 @@
-"""Dask collections as lists of checked blocks of rows."""
+"""Blocks of training rows, checked and numbered."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ import hashlib
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-import dask.array as da
 import numpy as np
 from dask.delayed import Delayed, delayed
 
@@ -24,6 +23,7 @@ from .._recipes.grouping import may_find_structure
 from .._recipes.options import Options
 from .._recipes.preparing import near_columns
 from .._recipes.warping import check_values
+from ._partitions import Blocks, beside, in_block
 
 
 class Table(NamedTuple):
@@ -55,25 +55,6 @@ def join(tables: Iterable[Table]) -> Table:
     return whole.take(np.unique(whole.ids, return_index=True)[1])
 
 
-def input_blocks(X: Any) -> tuple[list[Delayed], list[int]]:
-    """The blocks that have rows, and the number in each."""
-    if hasattr(X, "npartitions") and hasattr(X, "columns"):
-        blocks, lengths = X.to_delayed(), X.map_partitions(len).compute().tolist()
-    elif hasattr(X, "columns"):
-        blocks, lengths = [delayed(X)], [len(X)]
-    else:
-        array = _as_array(X)
-        if array.ndim != 2:
-            raise ValueError(f"X must have shape (n_samples, n_features); got {array.shape}.")
-        array = array.rechunk({1: -1})
-        blocks, lengths = array.to_delayed()[:, 0], array.chunks[0]
-    if not any(lengths):
-        raise ValueError("X has no rows.")
-    return [block for block, rows in zip(blocks, lengths, strict=True) if rows], [
-        *filter(None, lengths)
-    ]
-
-
 def column_kinds(blocks: list[Delayed], shell: PALMRegressor) -> Delayed:
     """What each column holds, with the categories of all the blocks."""
     names = getattr(shell, "feature_names_in_", None)
@@ -99,44 +80,26 @@ def _merged(blocks: list[tuple[frames.Kind, ...]]) -> tuple[frames.Kind, ...]:
 
 
 def training_blocks(
-    blocks: list[Delayed], lengths: list[int], given: tuple[Any, Any, Any], shell: PALMRegressor
+    inputs: Blocks, given: tuple[Any, Any, Any], shell: PALMRegressor
 ) -> list[Delayed]:
     """Delayed tables, from the blocks of X and the `given` y, noise_var and groups."""
-
-    def beside(name: str, values: Any) -> Any:
-        if values is None or arrays.is_single(values):
-            return [values] * len(blocks)
-        array = _as_array(values)
-        if array.shape != (sum(lengths),):
-            raise ValueError(
-                f"X has {sum(lengths)} rows and {name} has shape {array.shape}. "
-                f"Give one value of {name} per row."
-            )
-        return array.rechunk((tuple(lengths),)).to_delayed()
-
-    starts = np.cumsum([0, *lengths[:-1]]).tolist()
-    columns = map(beside, ("y", "noise_var", "groups"), given)
+    names = ("y", "noise_var", "groups")
+    columns = [beside(inputs, *pair) for pair in zip(names, given, strict=True)]
     shared = delayed(shell, traverse=False)
-    return [delayed(_checked)(*part, shared) for part in zip(starts, blocks, *columns, strict=True)]
-
-
-def _as_array(values: Any) -> Any:
-    array = values.to_dask_array() if hasattr(values, "to_dask_array") else da.asarray(values)
-    return array.copy().compute_chunk_sizes() if np.isnan(array.size) else array
+    blocks = zip(inputs.starts, inputs.parts, *columns, strict=True)
+    return [delayed(_checked)(*block, shared) for block in blocks]
 
 
 def _checked(
     start: int, X: Any, y: Any, noise_var: Any, groups: Any, shell: PALMRegressor
 ) -> Table:
     options = read_options(shell)
-    try:
+    with in_block(start):
         inputs = arrays.queries(shell, X)
-        target = arrays.per_row("y", y, len(inputs))
+        target = arrays.per_row("y", y, len(inputs), several=True)[:, 0]
         check_values(target, options)
         variances = arrays.noise_variances(noise_var, target.shape)
         labels = arrays.group_labels(groups, len(target))
-    except ValueError as error:
-        raise ValueError(f"In the block that starts at row {start}: {error}") from None
     ids = start + np.arange(len(target))
     if labels is not None:
         return Table(ids, inputs, target, variances, _numbered(labels))

@@ -7,12 +7,14 @@ worker that dies.
 from __future__ import annotations
 
 import math
+import warnings
 from dataclasses import replace
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from dask.delayed import delayed
-from distributed import get_client, wait
+from distributed import wait
 from sklearn.base import clone
 
 from .. import _core
@@ -27,16 +29,20 @@ from .._estimators.options import read_options
 from .._estimators.regressor import PALMRegressor
 from .._fitted.layers.offsets import Offsets
 from .._fitted.model import trend_at
+from .._recipes import notices
 from .._recipes.auto.levelling import Levelling, refined
 from .._recipes.cover import Cover, Plan
 from .._recipes.grouping import Grouping
 from .._recipes.learners import native_gp
 from .._recipes.options import Options
 from .._recipes.outputs import prepared
+from .._recipes.preparing import near_columns
 from . import _learning, _tiling
-from ._blocks import Table, column_kinds, input_blocks, join, training_blocks
+from ._blocks import Table, column_kinds, join, training_blocks
 from ._learning import Template
-from ._tiled import Tile, TiledModel
+from ._notices import Findings, gathered
+from ._partitions import of_inputs
+from ._tiled import Tile, TiledModel, current_client
 
 _LEAST_ROWS, _LEAST_TILES = 4000, 4
 #: Every tile also gets this many rows from all over, for experts that need distant ones.
@@ -58,7 +64,7 @@ def fit(
     ----------
     estimator : PALMRegressor
         It gives the options, and is not changed. The recipe must be "auto", with no ``n_experts``,
-        ``centers`` or "tune". ``n_jobs`` is the number of threads for each task.
+        ``centers`` or "tune". ``n_jobs`` is the number of threads for each of a worker's own.
     X : Dask array or frame of shape (n_samples, n_features)
         In any row order. It is read up to five times.
     y, noise_var, groups : Dask arrays or series of shape (n_samples,)
@@ -68,19 +74,17 @@ def fit(
     if not isinstance(estimator, PALMRegressor):
         raise TypeError(f"estimator must be a PALMRegressor; got {estimator!r}.")
     check_number("tile_rows", tile_rows, low=1000, whole=True)
-    try:
-        client = get_client()
-    except ValueError:
-        raise ValueError("There is no Dask client. Start one with distributed.Client().") from None
-    inputs, lengths = input_blocks(X)
-    if (rows := sum(lengths)) < _LEAST_ROWS:
+    if y is None:
+        raise ValueError("y is None. Give one value of y per row.")
+    client, inputs = current_client(), of_inputs(X).filled()
+    if (rows := sum(inputs.lengths)) < _LEAST_ROWS:
         raise ValueError(f"X has {rows} rows, too few to be cut into tiles. Use PALMRegressor.fit.")
     shell = clone(estimator)
-    shell.n_features_in_ = len(X.columns) if hasattr(X, "columns") else X.shape[1]
+    (shell.n_features_in_,) = inputs.row
     if hasattr(X, "columns") and all(isinstance(name, str) for name in X.columns):
         shell.feature_names_in_ = np.array(X.columns, dtype=object)
-    is_plain = not hasattr(X, "columns") and X.dtype.kind in "biuf"
-    shell._kinds = () if is_plain else client.compute(column_kinds(inputs, shell)).result()
+    is_plain = hasattr(X, "dtype") and X.dtype.kind in "biuf"
+    shell._kinds = () if is_plain else client.compute(column_kinds(inputs.parts, shell)).result()
     shell._kinds = shell._kinds or ("number",) * shell.n_features_in_
     options = read_options(shell)
     if groups is not None and native_gp(options) is None:
@@ -93,21 +97,23 @@ def fit(
             "out, or use PALMRegressor.fit."
         )
 
-    blocks = training_blocks(inputs, lengths, (y, noise_var, groups), shell)
+    blocks = training_blocks(inputs, (y, noise_var, groups), shell)
     learned, sample = client.compute(_learning.learn(blocks, rows, options))
     count = max(math.ceil(rows / tile_rows), _LEAST_TILES)
     template, cut = learned.result(), client.submit(_plan, learned, sample, rows, count).result()
-    boxes = _tiling.boxes(cut, template.units.dim, halos=True)
+    boxes, cores = (_tiling.boxes(cut, template.units.dim, halos) for halos in (True, False))
     context, tiling = client.submit(_context, sample), delayed(cut, traverse=False)
     pieces = [delayed(_deal, nout=len(boxes))(block, learned, tiling) for block in blocks]
     shared = delayed(options, traverse=False)
     tiles = client.compute(
         [
-            delayed(_fit_tile)([dealt[t] for dealt in pieces], context, learned, shared, box)
-            for t, box in enumerate(boxes)
+            delayed(_fit_tile)([dealt[t] for dealt in pieces], context, learned, shared, *own)
+            for t, own in enumerate(zip(boxes, cores, strict=True))
         ]
     )
     wait(tiles)
+    for notice in gathered(client.gather(client.map(attrgetter("findings"), tiles))):
+        warnings.warn(notice, stacklevel=2)
     return TiledModel(shell, template, cut, tiles)
 
 
@@ -125,17 +131,23 @@ def _deal(table: Table, template: Template, cut: _tiling.Cut | None) -> list[Tab
 
 
 def _fit_tile(
-    pieces: list[Table], context: Table, template: Template, options: Options, box: Floats
+    pieces: list[Table],
+    context: Table,
+    template: Template,
+    options: Options,
+    box: Floats,
+    core: Floats,
 ) -> Tile:
     table, units, records = join([*pieces, context]), template.units, template.records
     recipe, structure, learner = records["recipe"], records["structure"], records["learner"]
     progress = Progress(thread_count(template.n_jobs))
     own = Observations(table.X, table.y, table.noise_var, table.groups)
-    own = prepared(template.preparation, own, options, progress.job)
+    own = given = prepared(template.preparation, own, options, progress.job)
     own = replace(own, y=own.y - trend_at(records["trend"], own.X, progress.job))
+    is_own, is_outlier = _tiling.inside(units.encode(own.X), core), np.zeros(len(own), dtype=bool)
     if records["set_aside"] is not None:
-        found = outliers.find(own.X, own.y, units.lonlat, progress)
-        own = own[~found.mask(len(own))]
+        is_outlier = outliers.find(own.X, own.y, units.lonlat, progress).mask(len(own))
+        own = own[~is_outlier]
     own, offsets = replace(own, y=own.y - trend_at(records["levels"], own.X, progress.job)), None
     if template.offsets is not None:
         own, offsets = _levelled(own, template, template.offsets, progress.job)
@@ -149,7 +161,13 @@ def _fit_tile(
     count, region = math.ceil(len(members) / recipe.load), np.clip(box, *corners(points))
     centers, rows = cover.place(members, count, region, progress)
     ensemble = _core.Ensemble(data, structure).add(progress.job, learner, centers, rows)
-    return Tile(template.output(ensemble, offsets), template.n_jobs)
+    output = template.output(ensemble, offsets)
+    inner = options.for_columns(near_columns(table.X, output.covariates))
+    judged = replace(output.model, held_out=template.best_trial)
+    said = notices.about_fit(judged, given[is_own], inner, progress.job)
+    set_aside = table.ids[is_own & is_outlier].tolist()
+    findings = Findings(() if output.effects else tuple(said), tuple(set_aside))
+    return Tile(output, template.n_jobs, findings)
 
 
 def _levelled(

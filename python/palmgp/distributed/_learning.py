@@ -16,6 +16,7 @@ from scipy.spatial import KDTree
 from .. import _core
 from .._base.covariance import metric_matrix
 from .._base.jobs import Progress, thread_count
+from .._base.settings import HeldOut
 from .._base.types import Floats
 from .._data import outliers
 from .._data.observations import Observations
@@ -48,6 +49,16 @@ class Template:
     rows: Observations | None
     #: For each task.
     n_jobs: int | None
+    #: The better of the trials in the uniform sample and in the neighbourhoods. The first can miss
+    #: a short range, and the second a signal that lies between the neighbourhoods.
+    best_trial: HeldOut | None = None
+
+    @classmethod
+    def of(cls, output: Output, n_jobs: int | None) -> Template:
+        model, rows = output.model, output.rows
+        records = {f.name: getattr(model, f.name) for f in fields(model) if f.name != "ensemble"}
+        kept = rows and rows[:: -(-len(rows) // _KEPT)]
+        return cls(records, Preparation.within(output), kept, n_jobs)
 
     @property
     def units(self) -> Units:
@@ -118,17 +129,11 @@ def _thin(table: Table, share: float, seed: int, may_warp: bool) -> Table:
 def _fit(table: Table, options: Options) -> Template:
     progress = Progress(thread_count(options.n_jobs))
     output = outputs.fit(table.observations(), options, progress)[0]
-    model, rows = output.model, output.rows
+    model = output.model
     model = model if model.set_aside is None else replace(model, set_aside=model.set_aside[:0])
     # The rows of a sample are no record of the whole.
     model = replace(model, ledger=None, recipe=replace(model.recipe, in_order=False))
-    records = {f.name: getattr(model, f.name) for f in fields(model) if f.name != "ensemble"}
-    return Template(
-        records,
-        Preparation.within(output),
-        rows and rows[:: len(rows) // _KEPT + 1],
-        options.n_jobs,
-    )
+    return Template.of(replace(output, model=model), options.n_jobs)
 
 
 def _choose_patches(sample: Table, options: Options) -> _Patches:
@@ -149,4 +154,6 @@ def _learn(patches: _Patches, dense: Table, sample: Table, options: Options) -> 
     template = _fit(join([dense, sample]), replace(options, focus=focus, covariates=covariates))
     if template.records["recipe"].load is None:
         raise ValueError("X has too few distinct rows to be cut into tiles. Use PALMRegressor.fit.")
-    return template
+    trials = filter(None, (own.records["held_out"] for own in (template, patches.template)))
+    best = min(trials, key=lambda trial: trial.rmse / (trial.spread or np.inf), default=None)
+    return replace(template, best_trial=best)

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import copy
+import uuid
+from operator import getitem
 from typing import Any
 
 import dask.array as da
 import numpy as np
 from dask.delayed import Delayed, delayed
+from dask.highlevelgraph import HighLevelGraph
+from distributed import warn
 from sklearn.utils.validation import check_is_fitted
 
 from .._base.jobs import Progress, thread_count
@@ -15,10 +19,11 @@ from .._base.types import Floats
 from .._data import arrays
 from .._data.units import Units
 from .._estimators.regressor import PALMRegressor
+from .._recipes import notices
 from .._recipes.outputs import ready_for
 from .._recipes.preparing import near_columns
 from . import _tiling
-from ._blocks import input_blocks
+from ._partitions import Blocks, in_block, of_inputs
 from ._tiled import Tile, TiledModel
 
 #: The rows of a block that one tile answers, its weight at each, and the rows' values.
@@ -28,6 +33,8 @@ _Share = tuple[np.ndarray, Floats, Floats]
 def predict(model: Any, X: Any, return_std: bool = False, *, include_noise: bool = True) -> Any:
     """The mean, or the mean and the standard deviation, as lazy Dask arrays in the blocks of X.
 
+    They have a chunk for each of its partitions, even an empty one.
+
     Parameters
     ----------
     model : TiledModel, or a fitted PALMRegressor or SequentialBooster
@@ -35,60 +42,73 @@ def predict(model: Any, X: Any, return_std: bool = False, *, include_noise: bool
     return_std, include_noise : bool
         As for `PALMRegressor.predict`. Compute both results in one call, and they share their work.
     """
-    blocks, lengths = input_blocks(X)
+    every = of_inputs(X)
+    blocks = every.filled()
     outputs: tuple[int, ...] = ()
     if isinstance(model, TiledModel):
-        pairs = _from_tiles(model, blocks, lengths, bool(include_noise))
+        pairs = _from_tiles(model, blocks, bool(include_noise))
     else:
         check_is_fitted(model)
         if isinstance(model, PALMRegressor) and len(model._models) > 1:
             outputs = (len(model._models),)
         shared = delayed(model, traverse=False)
-        pairs = [delayed(_from_whole)(shared, block, include_noise) for block in blocks]
-    arrays = [
-        da.from_delayed(pair, (2, rows, *outputs), float)
-        for pair, rows in zip(pairs, lengths, strict=True)
-    ]
-    both = da.concatenate(arrays, axis=1)
-    return (both[0], both[1]) if return_std else both[0]
+        pairs = [
+            delayed(_from_whole)(shared, block, start, include_noise)
+            for block, start in zip(blocks.parts, blocks.starts, strict=True)
+        ]
+    answers, nothing = iter(pairs), delayed(np.empty((2, 0, *outputs)))
+    found = [next(answers) if rows else nothing for rows in every.lengths]
+    mean, std = (_as_array(found, which, every.lengths, outputs) for which in range(2))
+    return (mean, std) if return_std else mean
 
 
-def _from_whole(model: Any, X: Any, include_noise: bool) -> Floats:
-    return np.array(model.predict(X, True, include_noise=include_noise))
+def _as_array(pairs: list[Delayed], which: int, lengths: list[int], row: tuple[int, ...]) -> Any:
+    """Made by hand, since Dask's own concatenating and slicing drop empty chunks."""
+    name, first = f"palmgp-predict-{uuid.uuid4().hex}", (0,) * len(row)
+    tasks = {(name, i, *first): (getitem, pair.key, which) for i, pair in enumerate(pairs)}
+    graph = HighLevelGraph.from_collections(name, tasks, pairs)  # type: ignore[arg-type]
+    return da.Array(graph, name, (tuple(lengths), *((side,) for side in row)), dtype=float)
 
 
-def _from_tiles(
-    model: TiledModel, blocks: list[Delayed], lengths: list[int], include_noise: bool
-) -> list[Delayed]:
+def _from_whole(model: Any, X: Any, start: int, include_noise: bool) -> Floats:
+    with in_block(start):
+        return np.array(model.predict(X, True, include_noise=include_noise))
+
+
+def _from_tiles(model: TiledModel, blocks: Blocks, include_noise: bool) -> list[Delayed]:
     shell = copy.copy(model._shell).set_params(covariates=model._template.preparation.covariates)
     router = delayed((shell, model._template.units, model._cut), traverse=False)
-    pairs = []
-    for block, rows in zip(blocks, lengths, strict=True):
-        shares = delayed(_route, nout=model.n_tiles_)(router, block)
+    names, tiles, pairs = getattr(shell, "feature_names_in_", None), model._tiles, []
+    for block, start, rows in zip(blocks.parts, blocks.starts, blocks.lengths, strict=True):
+        shares = delayed(_route, nout=model.n_tiles_)(router, block, start)
         answers = [
-            delayed(_answer)(tile, share, include_noise)
-            for tile, share in zip(model._tiles, shares, strict=True)
+            delayed(_answer)(tile, share, include_noise, names)
+            for tile, share in zip(tiles, shares, strict=True)
         ]
         pairs.append(delayed(_blend)(answers, rows))
     return pairs
 
 
-def _route(router: tuple[PALMRegressor, Units, _tiling.Cut | None], X: Any) -> list[_Share]:
+def _route(
+    router: tuple[PALMRegressor, Units, _tiling.Cut | None], X: Any, start: int
+) -> list[_Share]:
     shell, units, cut = router
-    queries = arrays.queries(shell, X)
+    with in_block(start):
+        queries = arrays.queries(shell, X)
     points = units.encode(queries[:, near_columns(queries, shell._covariates)])
     return [(rows, weights, queries[rows]) for rows, weights in _tiling.shares(cut, points, False)]
 
 
-def _answer(tile: Tile, share: _Share, include_noise: bool) -> _Share:
+def _answer(tile: Tile, share: _Share, include_noise: bool, names: Any) -> _Share:
     rows, weights, X = share
+    if not len(X):
+        return rows, weights, np.empty((2, 0))
     progress = Progress(thread_count(tile.n_jobs))
     ready_for(tile.output, X, progress)
-    return (
-        rows,
-        weights,
-        np.array(tile.output.predict(X, include_noise, progress.job) if len(X) else [[], []]),
-    )
+    for notice in notices.about_queries(tile.output, X, names):
+        # This one reaches the client.
+        warn(notice)
+    return rows, weights, np.array(tile.output.predict(X, include_noise, progress.job))
 
 
 def _blend(answers: list[_Share], count: int) -> Floats:

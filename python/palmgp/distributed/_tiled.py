@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import copy
+import os
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from distributed import Client, get_client
 
 from .. import _core
 from .._base.jobs import thread_count
@@ -14,14 +16,23 @@ from .._base.types import Floats
 from .._estimators.regressor import PALMRegressor
 from .._fitted.model import Model
 from .._fitted.output import Output
-from . import _tiling
+from . import _folder, _tiling
 from ._learning import Template
+from ._notices import Findings
+
+
+def current_client() -> Client:
+    try:
+        return get_client()
+    except ValueError:
+        raise ValueError("There is no Dask client. Start one with distributed.Client().") from None
 
 
 @dataclass(frozen=True, eq=False)
 class Tile:
     output: Output
     n_jobs: int | None
+    findings: Findings | None = None
 
     @property
     def model(self) -> Model:
@@ -54,7 +65,7 @@ class Tile:
 
 
 class TiledModel:
-    """What `fit` returns. It lasts as long as its client does; pass it to `predict`.
+    """What `fit` and `load` return; pass it to `predict`. Unless saved, it ends with its client.
 
     Attributes
     ----------
@@ -66,14 +77,31 @@ class TiledModel:
     def __init__(
         self, shell: PALMRegressor, template: Template, cut: _tiling.Cut | None, tiles: list[Any]
     ) -> None:
-        self._shell, self._template, self._cut, self._tiles = shell, template, cut, tiles
+        self._shell, self._template, self._cut, self._futures = shell, template, cut, tiles
         self.n_tiles_, self.n_experts_ = len(tiles), sum(self._ask(Tile.count))
 
     def __repr__(self) -> str:
         return f"<TiledModel of {self.n_experts_:,} experts in {self.n_tiles_:,} tiles>"
 
     def __reduce__(self) -> Any:
-        raise TypeError("A TiledModel lives on its cluster. To store it, collect() it first.")
+        raise TypeError("A TiledModel lives on its cluster. To store it, use its save method.")
+
+    @property
+    def _tiles(self) -> list[Any]:
+        if self._futures[0].client.status in ("closing", "closed"):
+            raise ValueError(
+                "The client of this TiledModel is closed, and its tiles are gone. Fit it again, or "
+                "use palmgp.distributed.load if it was saved."
+            )
+        return self._futures
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the model to a folder for `load`. A failure leaves any model there whole.
+
+        The workers write a file for each tile, so they and the client must see the folder at the
+        same path. The files hold the training rows, and can hold what `PALMRegressor.save` can.
+        """
+        _folder.write(folder, self._shell, self._cut, self._tiles)
 
     def collect(self) -> PALMRegressor:
         """The same experts as one ordinary model, in this process's memory.

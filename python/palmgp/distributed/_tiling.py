@@ -67,6 +67,10 @@ def boxes(cut: Cut | None, dim: int, halos: bool) -> list[Floats]:
     return below + above
 
 
+def last_axis(cut: Cut | None) -> int:
+    return -1 if cut is None else max(cut.axis, *map(last_axis, cut.sides))
+
+
 def inside(points: Floats, box: Floats) -> np.ndarray:
     mask: np.ndarray = np.all((points >= box[0]) & (points < box[1]), axis=1)
     return mask
