@@ -62,11 +62,10 @@ impl Scatter {
         }
     }
 
-    /// By Gauss–Jordan elimination. An input that the earlier ones determine gets no slope.
-    pub fn plane(&self) -> Plane {
-        let (mut table, mut is_used) = (self.products, [false; MOST_AXES]);
+    /// By Gauss–Jordan elimination. An input that the earlier ones determine is passed over.
+    fn reduced(&self, mut table: [[f64; SIZE]; SIZE]) -> ([[f64; SIZE]; SIZE], [bool; MOST_AXES]) {
         // Coded inputs are of order one, and a constant one differs from its mean by this much.
-        let rounding = 1e-26 * self.weight;
+        let (rounding, mut is_used) = (1e-26 * self.weight, [false; MOST_AXES]);
         for axis in 0..MOST_AXES {
             is_used[axis] = table[axis][axis] > 1e-10 * self.products[axis][axis] + rounding;
             if is_used[axis] {
@@ -75,6 +74,19 @@ impl Scatter {
                 table[axis] = pivot;
             }
         }
+        (table, is_used)
+    }
+
+    /// The variance of the plane's rise over a `step`, if a row of weight one has variance one.
+    pub fn leverage(&self, step: [f64; MOST_AXES]) -> f64 {
+        let mut table = self.products;
+        table[MOST_AXES] = padded((&step, 0.0));
+        (0..MOST_AXES).for_each(|axis| table[axis][MOST_AXES] = step[axis]);
+        -self.reduced(table).0[MOST_AXES][MOST_AXES]
+    }
+
+    pub fn plane(&self) -> Plane {
+        let (table, is_used) = self.reduced(self.products);
         Plane {
             mean: self.mean,
             slopes: std::array::from_fn(|j| if is_used[j] { table[j][MOST_AXES] } else { 0.0 }),
@@ -111,5 +123,12 @@ mod tests {
         );
         assert!((sum(&|row| plane.residual(row)) - plane.misfit).abs() < 1e-10);
         assert_eq!(plane.freedom, 17.0);
+    }
+
+    #[test]
+    fn leverage_is_that_of_a_straight_line() {
+        let x = [[0.0], [1.0], [5.0]];
+        let scatter = Scatter::of(x.iter().map(|x| ((&x[..], 7.0), 1.0)));
+        assert!((scatter.leverage([3.0, 0.0, 0.0, 0.0]) - 9.0 / 14.0).abs() < 1e-14);
     }
 }

@@ -9,6 +9,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import palmgp
 from palmgp import LocalGP, PALMRegressor, SequentialBooster, metrics
+from palmgp._base.jobs import Progress
+from palmgp._data.observations import Observations
+from palmgp._data.units import Units
+from palmgp._recipes.auto.pooling import pool
+from palmgp._recipes.auto.screening import Screened
+from palmgp._recipes.coding import code
+from palmgp._recipes.options import Options
 from palmgp.testing import assert_continuous
 
 NOISE, COUNT, WILD = 0.2, 70_000, [5, 60_000]
@@ -94,12 +101,27 @@ def test_it_is_stored_whole_and_can_be_boosted(fitted, tmp_path):
 
 
 def test_known_variances_weigh_the_rows_of_a_pool():
-    stds = np.where(np.arange(20_000) % 2, 0.1, 2.0)
-    model = PALMRegressor(LocalGP("gaussian", noise=0)).fit(*rows(20_000, 0, stds), stds**2)
+    stds = np.where(np.arange(33_000) % 2, 0.1, 2.0)
+    model = PALMRegressor(LocalGP("gaussian", noise=0)).fit(*rows(33_000, 0, stds), stds**2)
     assert "pooled" in model.summary()["structure"]
     assert metrics.rmse(surface(NEW[0]), model.predict(NEW[0])) < 0.015
 
 
+def pools_of(X, y, expert):
+    given, options = Observations(X, y), Options(expert, "gp", "auto", 0)
+    coded = code(given, Units.robust(X, y, None), options, Progress(1))
+    return pool(coded, given, Screened(None, [], []), options, Progress(1).job)
+
+
 def test_a_user_who_states_less_noise_keeps_every_row():
-    model = PALMRegressor(LocalGP("matern12", noise=0)).fit(*rows(17_000, 0))
-    assert model.summary()["structure"] is None
+    assert pools_of(*rows(33_000, 0), LocalGP(noise=NOISE**2)) is not None
+    assert pools_of(*rows(33_000, 0), LocalGP(noise=0)) is None
+
+
+def test_neighbours_that_are_a_little_alike_are_kept_apart():
+    """As houses in one street are. No single cell shows it."""
+    rng, street = np.random.default_rng(0), np.arange(66_000) // 6
+    X = rng.random((11_000, 2))[street] + rng.normal(0, 1e-3, (66_000, 2))
+    y = rng.normal(surface(X), NOISE)
+    assert pools_of(X, y, LocalGP()) is not None
+    assert pools_of(X, y + rng.normal(0, NOISE / 3, 11_000)[street], LocalGP()) is None

@@ -97,7 +97,7 @@ def categories():
 
 
 def pooled():
-    """A real one has 16,384 rows or more. Here rows are pooled by rounding their places."""
+    """A real one has 32,768 rows or more. Here rows are pooled by rounding their places."""
     X, y = rows(400)
     model = PALMRegressor(**FEW).fit(X // 10 * 10 + 5, y)
     own = model._model
