@@ -5,8 +5,9 @@ from __future__ import annotations
 import os
 import secrets
 import shutil
+import stat
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -31,6 +32,18 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             os.fsync(file.fileno())
         if target.exists():
             shutil.copymode(target, temporary)
-        temporary.replace(target)
+        try:
+            temporary.replace(target)
+        except PermissionError as error:  # Windows replaces no file that is open or read-only.
+            cure = "If another program has it open, close it there. Otherwise choose another name"
+            raise PermissionError(error.errno, f"{error.strerror}. {cure}", str(path)) from error
     finally:
-        temporary.unlink(missing_ok=True)
+        _discard(temporary)
+
+
+def _discard(path: Path) -> None:
+    """Windows deletes no file that is open or read-only. That must not hide why writing failed."""
+    with suppress(OSError):
+        path.chmod(stat.S_IWRITE)
+    with suppress(OSError):
+        path.unlink()
