@@ -279,9 +279,9 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
         """
         if return_std and return_cov:
             raise ValueError("Ask for return_std or return_cov, not both: std² is cov's diagonal.")
-        count, queries = len(self._fitted()), self._queries(X)
+        models, queries = self._fitted(), self._queries(X)
         if return_cov:
-            joint.check_memory("return_cov", (2 + 2 * count) * len(queries) ** 2)
+            joint.check_covariance(models, len(queries))
         method = joint.covariance if return_cov else Output.predict
         mean, spread = self._pairs(method, queries, include_noise)
         return (mean, spread) if return_std or return_cov else mean
@@ -358,7 +358,7 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
         """
         count, queries = len(self._fitted()), self._queries(X)
         check_number("n_samples", n_samples, low=1, whole=True)
-        joint.check_memory("sample_y", (1 + 2 * count) * len(queries) * int(n_samples))
+        joint.check_sample(self._models, len(queries), int(n_samples), bool(include_noise))
         self._warn_about(queries, stacklevel=3)
         rng = np.random.default_rng(as_seed(random_state))
         draws = self._each(

@@ -2,37 +2,40 @@
 
 from __future__ import annotations
 
-import os
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
 from .. import _core
+from .._base.memory import check_memory
 from .._base.settings import Blend
 from .._base.types import Floats
 from .effects import Parts
 from .model import Model
 from .output import Output
 
-#: Assumed where the system does not say how much memory it has.
-_USUAL_MEMORY = 8 << 30
+#: The core draws up to this many points from one dense factor.
+_DENSE = 1024
+#: The arrays, each as large as the draws, that taking them back through a warp needs at once.
+_TO_UNWARP = 12
 
 
-def check_memory(what: str, numbers: int) -> None:
-    """The core cannot recover from a failed allocation, so one that may fail is refused."""
-    memory = _USUAL_MEMORY
-    with suppress(AttributeError, OSError, ValueError):
-        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    with suppress(OSError, ValueError):
-        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    if 8 * numbers > 0.75 * memory:
-        cure = "Use return_std or sample_y" if what == "return_cov" else "Draw fewer at a time"
-        raise ValueError(
-            f"{what} would need {8 * numbers / 1e9:,.1f} GB of memory for this many points, and "
-            f"there is {memory / 1e9:,.1f} GB. {cure}, or ask for fewer points."
-        )
+def check_covariance(outputs: Sequence[Output], queries: int) -> None:
+    numbers = (2 + 2 * len(outputs)) * queries**2 + queries * max(map(_per_query, outputs))
+    check_memory("return_cov", numbers, "Use return_std or sample_y")
+
+
+def check_sample(outputs: Sequence[Output], queries: int, count: int, include_noise: bool) -> None:
+    is_unwarped = not include_noise and any(output.warp for output in outputs)
+    per_draw = 2 + 2 * len(outputs) + _TO_UNWARP * is_unwarped
+    numbers = queries * (per_draw * count + max(map(_per_query, outputs)))
+    check_memory("sample_y", numbers + 3 * min(queries, _DENSE) ** 2, "Draw fewer at a time")
+
+
+def _per_query(output: Output) -> int:
+    """Floats for copies of a query, its place in trees, its votes and its covariates' terms."""
+    return 48 + 4 * output.inputs + (3 * len(output.effects.matrix) if output.effects else 0)
 
 
 def covariance(
