@@ -101,7 +101,7 @@ def _of_frame(frame: Any) -> Blocks:
     # The whole optimiser merges partitions. Its first stage is enough to read only what is needed.
     simple = frame.simplify() if hasattr(frame, "simplify") else frame
     parts = (simple if simple.npartitions == frame.npartitions else frame).to_delayed(False)
-    lengths = compute(*map(delayed(len), parts))  # type: ignore[no-untyped-call]
+    lengths = compute(*map(delayed(len), parts))
     return Blocks(parts, list(lengths), (len(frame.columns),) if frame.ndim == 2 else ())
 
 
