@@ -98,7 +98,7 @@ def test_covariates_warps_and_bounds_are_continuous(dataset, warp, bounds, size,
 class NearestExpertOnly:
     def __init__(self, model):
         state = to_state(model._output)
-        state["structure"] = state["structure"] | {"routing": "nearest"}
+        state["model"]["structure"] |= {"routing": "nearest"}
         self.model = clone(model)
         self.model.n_features_in_ = model.n_features_in_
         self.model._models = (from_state(state),)

@@ -89,7 +89,7 @@ def test_the_summary_is_in_the_users_units():
     assert summary["noise_std"] == pytest.approx(3, rel=0.1)
     assert 3 < summary["held_out_rmse"] < 4
     assert 0.94 < summary["held_out_coverage"] < 0.96
-    assert "held_out_rmse" in str(summary).splitlines()[-2]
+    assert [line.split()[0] for line in str(summary).splitlines()] == list(summary)
 
 
 @pytest.mark.parametrize("rows", [200, 3000])
