@@ -157,10 +157,22 @@ impl Window {
     pub fn route(
         &self,
         query: &[f64],
+        scratch: &mut (Vec<f64>, Vec<Neighbor>),
+        out: &mut Vec<(u32, f64)>,
+    ) -> f64 {
+        self.route_wider(query, 1.0, scratch, out)
+    }
+
+    /// As [`Window::route`], with the factor multiplied by `wider`.
+    pub fn route_wider(
+        &self,
+        query: &[f64],
+        wider: f64,
         (at, found): &mut (Vec<f64>, Vec<Neighbor>),
         out: &mut Vec<(u32, f64)>,
     ) -> f64 {
-        let softness = |n: &Neighbor| self.factor * self.squared_spacings[n.index as usize];
+        let factor = wider * self.factor;
+        let softness = |n: &Neighbor| factor * self.squared_spacings[n.index as usize];
         self.place(query, at);
         found.clear();
         // No Tₖ exceeds 1, so t ≤ dₖ² + sₖ for every k. Every centre within t must be found:

@@ -169,7 +169,7 @@ impl Ensemble {
         let metric = Metric::from_parameters(points.dim(), &metric)?;
         let found =
             job.run(py, |runtime| self.0.sample(runtime, (&points, &metric), &blend, draws))?;
-        matrix(py, found, draws.0)
+        matrix(py, found, points.len())
     }
 
     fn weights<'py>(

@@ -2,56 +2,71 @@
 //!
 //! The matrix ρ between experts is not positive semi-definite, so it cannot give one. Instead the
 //! standardised error is taken to be Σ aₖ(x) zₖ(x), where zₖ is expert k's own standardised error,
-//! the zₖ are independent, and aₖ² ∝ wₖ σₖ with Σ aₖ² = 1. That is a valid, continuous process.
-//! Two queries are correlated only through the experts that they share, so with aₖ ∝ wₖ σₖ, which
-//! favours one expert more, the correlation falls away too fast.
+//! and aₖ² is its share. That is a valid, continuous process. The zₖ are independent, except that
+//! experts which hold the same row are misled by the same noise.
 
-use super::Ensemble;
-use super::table::Purpose;
+use super::common_noise::CommonNoise;
+use super::table::Table;
+use super::{Dependence, Ensemble};
 use crate::aggregate::Blend;
 use crate::error::Result;
 use crate::expert::Expert;
 use crate::linalg::Square;
 use crate::points::Points;
 use crate::runtime::Stop;
+use crate::simd::padded;
 
 impl<E: Expert + ?Sized> Ensemble<E> {
     /// The lower triangle of the correlation matrix.
     pub fn joint(&self, points: Points, blend: &Blend, stop: &Stop) -> Result<Square> {
         self.data.check_points(&points)?;
-        let mut table = self.tabulate(points, Purpose::Blend(blend), stop)?;
-        let (mut shares, mut terms) = (Vec::with_capacity(table.votes.len()), Vec::new());
-        for votes in table.votes() {
-            blend.combine(votes, &mut terms);
-            let sum = terms.iter().sum::<f64>().max(f64::MIN_POSITIVE);
-            shares.extend(terms.iter().map(|term| (term / sum).sqrt()));
-        }
+        self.correlate_queries(self.shares(points, blend, stop)?, stop)
+    }
+
+    /// The same, from a table of shares, which need not sum to one.
+    pub(super) fn correlate_queries(&self, mut table: Table, stop: &Stop) -> Result<Square> {
+        let mut speakers = table.votes.iter().filter(|vote| vote.window > 0.0);
+        let first = speakers.next().map(|vote| vote.expert);
+        let has_common_noise = self.dependence == Dependence::Sharing
+            && speakers.any(|vote| Some(vote.expert) != first);
 
         let mut total = Square::zeros(table.queries.len());
+        let mut common = CommonNoise::new(table.queries.len());
         table.by_expert(|table, k, asked, places| {
-            let votes = asked.iter().zip(places).map(|(&i, &place)| (i, shares[place as usize]));
-            let (asked, mut factors): (Vec<u32>, Vec<f64>) =
-                votes.filter(|vote| vote.1 > 0.0).unzip();
+            let shares = places.iter().map(|&place| table.votes[place as usize].window);
+            let (asked, mut shares): (Vec<u32>, Vec<f64>) =
+                asked.iter().copied().zip(shares).filter(|vote| vote.1 > 0.0).unzip();
             if asked.is_empty() {
                 return Ok(());
             }
-            let party = &self.parties[k];
-            let own = party
-                .expert
-                .error_covariance(party.home(&self.data, stop), &table.queries.select(&asked))?;
-            for (j, factor) in factors.iter_mut().enumerate() {
-                *factor /= own.column(j)[j].max(f64::MIN_POSITIVE).sqrt();
+            let (party, queries) = (&self.parties[k], table.queries.select(&asked));
+            let (own, loadings) = if has_common_noise {
+                party.expert.errors_by_source(party.home(&self.data, stop), &queries)?
+            } else {
+                (party.expert.error_covariance(party.home(&self.data, stop), &queries)?, Vec::new())
+            };
+            let mut of_noise = vec![0.0; asked.len()];
+            for column in loadings.chunks_exact(padded(asked.len())) {
+                of_noise
+                    .iter_mut()
+                    .zip(column)
+                    .for_each(|(sum, loading)| *sum += loading * loading);
             }
-            for (j, &query) in asked.iter().enumerate() {
-                stop.check()?;
-                let (column, own) = (total.column_mut(query as usize), own.column(j));
-                for i in j..asked.len() {
-                    column[asked[i] as usize] += factors[i] * own[i] * factors[j];
-                }
+            let variance = |j: usize| (own.column(j)[j] + of_noise[j]).max(f64::MIN_POSITIVE);
+            // A window knows nothing of how well an expert is placed to speak.
+            if self.smooth_window().is_some() {
+                shares.iter_mut().enumerate().for_each(|(j, share)| *share /= variance(j).sqrt());
             }
-            Ok(())
+            let factors: Vec<f64> =
+                (0..asked.len()).map(|j| (shares[j] / variance(j)).sqrt()).collect();
+            total.add_among(&asked, &own, &factors);
+            if !loadings.is_empty() {
+                common.add(&party.rows, loadings, (asked, &shares), (&factors, &of_noise));
+            }
+            stop.check()
         })?;
-        (0..total.size()).for_each(|j| total.column_mut(j)[j] = 1.0);
+        common.add_to(&mut total, stop)?;
+        total.standardize();
         Ok(total)
     }
 }

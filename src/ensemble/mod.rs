@@ -3,6 +3,7 @@
 //! An ensemble never changes. Adding or removing experts makes a new one that shares the rest, so
 //! threads can predict from one freely, and a failed update loses nothing.
 
+mod common_noise;
 mod diagnose;
 mod gradient;
 mod joint;
@@ -10,6 +11,7 @@ mod lone;
 mod predict;
 mod sample;
 mod screen;
+mod shares;
 mod table;
 
 use std::sync::Arc;

@@ -1,33 +1,53 @@
 //! Draws the standardised error of [`Ensemble::joint`] at any number of points, in linear time.
 //!
-//! A random few are drawn exactly. Each round then doubles their number: the new points are cut
-//! into compact cells, and each cell is drawn conditional on its neighbours that already are.
+//! A few points, spread among the rest, are drawn exactly. Each round then multiplies their number:
+//! the new points are cut into compact cells, and each cell in turn is drawn conditional on its
+//! neighbours that already are.
 
 use super::Ensemble;
 use crate::aggregate::Blend;
 use crate::error::{Error, Result, ensure};
 use crate::expert::Expert;
 use crate::kernel::Metric;
-use crate::linalg::Cholesky;
-use crate::neighbors::{Partition, Tree};
+use crate::linalg::{Cholesky, Square};
+use crate::neighbors::{Neighbor, Partition, Tree};
+use crate::parallel;
 use crate::points::Points;
 use crate::random::{normal, word};
 use crate::runtime::{Runtime, Stop};
 
 /// Up to this many points are drawn exactly.
 const EXACT: usize = 1024;
-const CELL: usize = 64;
-/// The cells of a round take this many turns, so that few that touch are drawn at the same time.
-const TURNS: usize = 15;
+/// Each round multiplies the number of points by this.
+const GROWTH: usize = 16;
+const CELL: usize = 48;
 /// A cell is given this many of each point's nearest, up to `MOST_GIVEN` in all.
-const NEIGHBORS: usize = 8;
-const MOST_GIVEN: usize = 192;
-/// The share of the variance left white when drawing in rounds. Cells of one turn are drawn apart,
-/// and without it a smooth kernel would amplify their small disagreements in the next.
+const NEIGHBORS: usize = 4;
+const MOST_GIVEN: usize = 64;
+/// A cell asks only as many experts as hold this much of each point's largest share. Its neighbours
+/// already carry what the others would say.
+const ENOUGH: f64 = 0.75;
+/// The share of the variance left white when drawing in rounds. Cells hear different experts, and
+/// without it a smooth kernel would amplify their small disagreements.
 const WHITE: f64 = 1e-4;
+/// The cells whose factors are held at one time.
+const WAVE: usize = 256;
+
+/// Points to be drawn together, after those that they are conditional on.
+struct Cell {
+    points: Vec<u32>,
+    given: usize,
+    factor: Cholesky,
+}
+
+/// The points of one round and of all before it, and the cells into which its own are cut.
+struct Round {
+    tree: Tree,
+    cells: Partition,
+}
 
 impl<E: Expert + ?Sized> Ensemble<E> {
-    /// For each point in turn, its value in each of `count` draws.
+    /// For each of `count` draws in turn, its value at each point.
     pub fn sample(
         &self,
         runtime: &Runtime,
@@ -37,84 +57,111 @@ impl<E: Expert + ?Sized> Ensemble<E> {
     ) -> Result<Vec<f64>> {
         let total = points.len();
         ensure!(count > 0 && total < u32::MAX as usize, "Expected some draws, at fewer points.");
+        self.data.check_points(points)?;
         let placed = metric.applied_to_all(points);
-        let mut order: Vec<u32> = (0..total as u32).collect();
-        order.sort_unstable_by_key(|&i| word(!seed, i.into()));
+        let (first, rounds) = runtime.run(|stop| plan(&placed, stop))?;
+        let mut values = vec![0.0; total * count];
 
-        let white = if total <= EXACT { 1e-10 } else { WHITE };
-        let (mut values, mut known, mut done) = (vec![0.0; total * count], vec![false; total], 0);
-        while done < total {
-            let end = (2 * done).max(EXACT).min(total);
-            let cells = if done == 0 { 1 } else { (end - done).div_ceil(CELL) };
-            let (tree, cells) = runtime.run(|stop| {
-                let tree = Tree::of_rows(&placed, &order[..end], stop)?;
-                Ok((tree, Partition::new(&placed, &order[done..end], cells, stop)?))
-            })?;
-            for turn in 0..TURNS {
-                let turn: Vec<&[u32]> =
-                    (turn..cells.cells()).step_by(TURNS).map(|cell| cells.cell(cell)).collect();
-                let drawn = runtime.map(self.place(), turn.len(), |cell, stop| {
-                    let new = turn[cell];
-                    let given =
-                        if done == 0 { Vec::new() } else { neighbors(&tree, &known, &placed, new) };
-                    let factor =
-                        self.factor(&points.select(&[&given, new].concat()), blend, white, stop)?;
-                    let (mut drawn, mut one) = (Vec::with_capacity(new.len() * count), Vec::new());
-                    for draw in 0..count {
-                        stop.check()?;
-                        one.clear();
-                        one.extend(given.iter().map(|&i| values[i as usize * count + draw]));
-                        one.extend(
-                            new.iter().map(|&i| normal(word(seed, draw as u64), i as usize)),
-                        );
-                        factor.complete(&mut one, given.len());
-                        drawn.extend_from_slice(&one[given.len()..]);
-                    }
-                    Ok(drawn)
-                })?;
-                for (new, drawn) in turn.into_iter().zip(drawn) {
-                    new.iter().for_each(|&i| known[i as usize] = true);
-                    for (at, value) in drawn.into_iter().enumerate() {
-                        values[new[at % new.len()] as usize * count + at / new.len()] = value;
-                    }
-                }
+        let white = if rounds.is_empty() { 1e-10 } else { WHITE };
+        let exactly = |_, stop: &Stop| {
+            let factor = factor(&self.joint(points.select(&first), blend, stop)?, white)?;
+            Ok(Cell { points: first.clone(), given: 0, factor })
+        };
+        let cells = runtime.map(self.place(), 1, exactly)?;
+        runtime.run(|stop| draw(&cells, (&mut values, total), seed, stop))?;
+
+        // A point's turn counts cells from the first, which is zero.
+        let (mut turns, mut turn, mut done) = (vec![0u32; total], 0, first.len());
+        for Round { tree, cells } in &rounds {
+            for cell in 0..cells.cells() {
+                turn += 1;
+                cells.cell(cell).iter().for_each(|&i| turns[i as usize] = turn);
             }
-            done = end;
-            runtime.span(done as f64 / total as f64, done as f64 / total as f64);
+            for start in (0..cells.cells()).step_by(WAVE) {
+                let wave = start..cells.cells().min(start + WAVE);
+                let prepared = runtime.map(self.place(), wave.len(), |cell, stop| {
+                    let new = cells.cell(start + cell);
+                    let given = neighbors(tree, &turns, &placed, new);
+                    let members = [&given, new].concat();
+                    let mut shares = self.shares(points.select(&members), blend, stop)?;
+                    shares.keep_fewest(ENOUGH)?;
+                    let factor = factor(&self.correlate_queries(shares, stop)?, white)?;
+                    Ok(Cell { points: members, given: given.len(), factor })
+                })?;
+                runtime.run(|stop| draw(&prepared, (&mut values, total), seed, stop))?;
+                done += cells.run(wave).len();
+                runtime.span(done as f64 / total as f64, done as f64 / total as f64);
+            }
         }
         Ok(values)
     }
-
-    /// Factorises the points' correlation, with the share `white` of it white, or more if need be.
-    fn factor(&self, points: &Points, blend: &Blend, white: f64, stop: &Stop) -> Result<Cholesky> {
-        let joint = self.joint(points.clone(), blend, stop)?;
-        let attempt = |white: f64| {
-            let mut whitened = joint.clone();
-            for j in 0..joint.size() {
-                whitened.column_mut(j)[j + 1..].iter_mut().for_each(|rho| *rho *= 1.0 - white);
-            }
-            whitened.cholesky()
-        };
-        let shares =
-            std::iter::successors(Some(white), |white| (*white < 0.05).then(|| 10.0 * white));
-        { shares }.find_map(attempt).ok_or(Error::NotPositiveDefinite { rows: points.len() })
-    }
 }
 
-/// The `known` points nearest to those of a cell.
-fn neighbors(tree: &Tree, known: &[bool], placed: &Points, cell: &[u32]) -> Vec<u32> {
-    let lists: Vec<_> = cell
-        .iter()
-        .map(|&i| {
-            tree.nearest_where(placed.row(i as usize), NEIGHBORS, None, |near| {
-                known[near.index as usize]
-            })
-        })
-        .collect();
-    let mut given = Vec::new();
-    for near in (0..NEIGHBORS).flat_map(|rank| lists.iter().filter_map(move |list| list.get(rank)))
-    {
-        if given.len() < MOST_GIVEN && !given.contains(&near.index) {
+/// The points to draw exactly, and the rounds that follow.
+fn plan(placed: &Points, stop: &Stop) -> Result<(Vec<u32>, Vec<Round>)> {
+    let (mut members, mut rounds): (Vec<u32>, _) = ((0..placed.len() as u32).collect(), Vec::new());
+    while members.len() > EXACT {
+        let tree = Tree::of_rows(placed, &members, stop)?;
+        let step = members.len().div_ceil(EXACT).min(GROWTH);
+        let mut new = Vec::with_capacity(members.len());
+        members.clear();
+        for (run, points) in (0..).zip(tree.order().chunks(step)) {
+            // A fixed choice could fall in step with a grid.
+            let earlier = (word(0, run) % points.len() as u64) as usize;
+            members.push(points[earlier]);
+            new.extend(points[..earlier].iter().chain(&points[earlier + 1..]));
+        }
+        let cells = Partition::new(placed, &new, new.len().div_ceil(CELL), stop)?;
+        rounds.push(Round { tree, cells });
+    }
+    rounds.reverse();
+    Ok((members, rounds))
+}
+
+/// Extends each draw, of `total` values, to the cells.
+fn draw(
+    cells: &[Cell],
+    (values, total): (&mut [f64], usize),
+    seed: u64,
+    stop: &Stop,
+) -> Result<()> {
+    parallel::chunks(values, total.max(1), &|draw, values| {
+        let (seed, mut own) = (word(seed, draw as u64), Vec::new());
+        for cell in cells.iter().take_while(|_| stop.check().is_ok()) {
+            let (given, new) = cell.points.split_at(cell.given);
+            own.clear();
+            own.extend(given.iter().map(|&i| values[i as usize]));
+            own.extend(new.iter().map(|&i| normal(seed, i as usize)));
+            cell.factor.complete(&mut own, cell.given);
+            new.iter().zip(&own[cell.given..]).for_each(|(&i, &value)| values[i as usize] = value);
+        }
+    });
+    stop.check()
+}
+
+/// Factorises a correlation matrix, with the share `white` of it white, or more if need be.
+fn factor(joint: &Square, white: f64) -> Result<Cholesky> {
+    let attempt = |white: f64| {
+        let mut whitened = joint.clone();
+        for j in 0..joint.size() {
+            whitened.column_mut(j)[j + 1..].iter_mut().for_each(|rho| *rho *= 1.0 - white);
+        }
+        whitened.cholesky()
+    };
+    let shares = std::iter::successors(Some(white), |white| (*white < 0.05).then(|| 10.0 * white));
+    { shares }.find_map(attempt).ok_or(Error::NotPositiveDefinite { rows: joint.size() })
+}
+
+/// The points nearest to those of a cell, of those whose turn is earlier.
+fn neighbors(tree: &Tree, turns: &[u32], placed: &Points, cell: &[u32]) -> Vec<u32> {
+    let turn = turns[cell[0] as usize];
+    let mut lists = vec![[Neighbor::NONE; NEIGHBORS]; cell.len()];
+    for (&i, list) in cell.iter().zip(&mut lists) {
+        tree.nearest_few_where(placed.row(i as usize), list, |near| turns[near as usize] < turn);
+    }
+    let mut given = Vec::with_capacity(MOST_GIVEN);
+    for near in (0..NEIGHBORS).flat_map(|rank| lists.iter().map(move |list| &list[rank])) {
+        if given.len() < MOST_GIVEN && *near != Neighbor::NONE && !given.contains(&near.index) {
             given.push(near.index);
         }
     }

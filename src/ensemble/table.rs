@@ -18,6 +18,13 @@ pub(super) struct Table {
 }
 
 impl Table {
+    /// A table whose experts have not been asked yet.
+    pub fn blank(queries: Points, Routes { ends, experts }: Routes) -> Self {
+        let blank = |(expert, window)| Vote { expert, window, ..Vote::default() };
+        let votes = experts.into_iter().map(blank).collect();
+        Self { queries, starts: [&[0], &ends[..]].concat(), votes, slopes: Vec::new() }
+    }
+
     pub fn votes(&self) -> impl Iterator<Item = &[Vote]> {
         self.starts.windows(2).map(|ends| &self.votes[ends[0]..ends[1]])
     }
@@ -90,7 +97,7 @@ impl<E: Expert + ?Sized> Ensemble<E> {
         self.window.as_ref().filter(|_| matches!(self.routing, Routing::Window { .. }))
     }
 
-    fn route(&self, queries: &Points, purpose: Purpose, stop: &Stop) -> Result<Routes> {
+    pub(super) fn route(&self, queries: &Points, purpose: Purpose, stop: &Stop) -> Result<Routes> {
         if let (None, Purpose::Blend(blend) | Purpose::Gradient(blend)) = (&self.window, purpose)
             && blend.published.is_some()
             && queries.len() >= GROUP
@@ -110,12 +117,10 @@ impl<E: Expert + ?Sized> Ensemble<E> {
     }
 
     pub(super) fn tabulate(&self, queries: Points, purpose: Purpose, stop: &Stop) -> Result<Table> {
-        let Routes { ends, experts } = self.route(&queries, purpose, stop)?;
-        let blank = |(expert, window)| Vote { expert, window, ..Vote::default() };
-        let votes: Vec<Vote> = experts.into_iter().map(blank).collect();
+        let routes = self.route(&queries, purpose, stop)?;
         let axes = if let Purpose::Gradient(_) = purpose { queries.dim() } else { 0 };
-        let slopes = vec![Moments::default(); votes.len() * axes];
-        let mut table = Table { queries, starts: [&[0], &ends[..]].concat(), votes, slopes };
+        let mut table = Table::blank(queries, routes);
+        table.slopes = vec![Moments::default(); table.votes.len() * axes];
         table.by_expert(|table, k, asked, places| {
             let (expert, home) = (&self.parties[k].expert, self.parties[k].home(&self.data, stop));
             let answers = match purpose {

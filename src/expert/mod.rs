@@ -47,12 +47,18 @@ pub trait Expert: Any + Send + Sync {
     /// For each query in turn, its moments and then their derivatives along each axis.
     fn gradient(&self, home: Home, queries: &Points) -> Result<Vec<Moments>>;
 
-    /// The lower triangle of the covariance of the expert's errors at the queries, to any scale.
-    /// By default they all move together.
+    /// The lower triangle of the covariance of the expert's errors at the queries, on a scale that
+    /// experts of its kind share. By default they all move together.
     fn error_covariance(&self, _home: Home, queries: &Points) -> Result<Square> {
         let mut ones = Square::zeros(queries.len());
         (0..queries.len()).for_each(|j| ones.column_mut(j).fill(1.0));
         Ok(ones)
+    }
+
+    /// That covariance in two parts: without the noise in the rows, and then the errors' loadings on
+    /// each row's standardised noise, as padded columns. With none, the first part is the whole.
+    fn errors_by_source(&self, home: Home, queries: &Points) -> Result<(Square, Vec<f64>)> {
+        Ok((self.error_covariance(home, queries)?, Vec::new()))
     }
 
     /// The moments at each of the training `rows`, as if that row had not been seen.

@@ -63,6 +63,28 @@ impl Square {
         backend::add_outer(self, sign, columns);
     }
 
+    /// Adds the lower triangle of `part` at the rows and columns `among`, which ascend, with each
+    /// multiplied by its factor.
+    pub fn add_among(&mut self, among: &[u32], part: &Self, factors: &[f64]) {
+        for (j, (&at, factor)) in among.iter().zip(factors).enumerate() {
+            let (column, values) = (self.column_mut(at as usize), &part.column(j)[j..]);
+            for ((&i, value), other) in among[j..].iter().zip(values).zip(&factors[j..]) {
+                column[i as usize] += other * value * factor;
+            }
+        }
+    }
+
+    /// Turns the lower triangle of a covariance matrix into that of its correlations.
+    pub fn standardize(&mut self) {
+        let scale = |j| self.column(j)[j].max(f64::MIN_POSITIVE).sqrt().recip();
+        let scales: Vec<f64> = (0..self.size).map(scale).collect();
+        for (j, scale) in scales.iter().enumerate() {
+            let column = &mut self.column_mut(j)[j..];
+            column.iter_mut().zip(&scales[j..]).for_each(|(to, other)| *to = *to * other * scale);
+            column[0] = 1.0;
+        }
+    }
+
     /// The symmetric matrix whose lower triangle this holds, with no padding.
     pub fn into_symmetric(mut self) -> Vec<f64> {
         self.mirror();
@@ -97,6 +119,11 @@ pub struct Cholesky(Square);
 impl Cholesky {
     pub fn size(&self) -> usize {
         self.0.size
+    }
+
+    /// Lⱼⱼ², the variance of entry j given those before it.
+    pub fn pivot(&self, j: usize) -> f64 {
+        self.0.column(j)[j].powi(2)
     }
 
     /// log |A|.

@@ -73,6 +73,33 @@ impl PackedLower {
             }
         }
     }
+
+    /// Replaces the panel B by L⁻ᵀ B.
+    #[inline(always)]
+    pub fn solve_transposed<S: Simd, const W: usize>(&self, simd: S, panel: &mut [[S::f64s; W]]) {
+        let mut strips = self.strips.as_slice();
+        for top in (0..self.height).step_by(BLOCK).rev() {
+            let (earlier, own) = strips.split_at(strips.len() - top - BLOCK);
+            let (left, diagonal) = own.split_at(top);
+            strips = earlier;
+            let (unsolved, rest) = panel.split_at_mut(top);
+            let mut rows: [[S::f64s; W]; BLOCK] = rest.as_chunks().0[0];
+            for j in (0..BLOCK).rev() {
+                for i in j + 1..BLOCK {
+                    subtract(simd, &mut rows[j], diagonal[j][i], &rest[i]);
+                }
+                for value in &mut rows[j] {
+                    *value = simd.mul_f64s(*value, simd.splat_f64s(diagonal[j][j]));
+                }
+                rest[j] = rows[j];
+            }
+            for (column, row) in left.iter().zip(unsolved) {
+                for (known, &entry) in rows.iter().zip(column) {
+                    subtract(simd, row, entry, known);
+                }
+            }
+        }
+    }
 }
 
 #[inline(always)]
@@ -104,9 +131,10 @@ mod tests {
             packed.solve(pulp::Scalar, &mut panel);
             factor.solve_lower(&mut expected);
             expected[n..].fill(0.0);
-            for ([got], expected) in panel.iter().zip(expected) {
-                assert!((got - expected).abs() < 1e-14);
-            }
+            assert!(panel.iter().zip(&expected).all(|([got], want)| (got - want).abs() < 1e-14));
+            packed.solve_transposed(pulp::Scalar, &mut panel);
+            factor.solve_upper(&mut expected);
+            assert!(panel.iter().zip(&expected).all(|([got], want)| (got - want).abs() < 1e-14));
         }
     }
 }

@@ -167,8 +167,21 @@ impl Tree {
 
     /// Fills `found` with the nearest points, nearest first. For a handful this is the fastest way.
     pub fn nearest_few(&self, query: &[f64], found: &mut [Neighbor]) {
+        self.nearest_few_where(query, found, |_| true);
+    }
+
+    /// The same, among the points whose index `accept` lets through.
+    pub fn nearest_few_where(
+        &self,
+        query: &[f64],
+        found: &mut [Neighbor],
+        accept: impl Fn(u32) -> bool,
+    ) {
         found.fill(Neighbor::NONE);
         self.search(query, |mut neighbor, radius| {
+            if !accept(neighbor.index) {
+                return;
+            }
             for held in found.iter_mut() {
                 if neighbor.order(held).is_lt() {
                     std::mem::swap(held, &mut neighbor);

@@ -43,7 +43,7 @@ def test_one_expert_has_the_exact_covariance(wavy, kernel):
 
 
 @pytest.mark.parametrize(
-    ("kernel", "typical", "worst"), [("matern12", 0.003, 0.1), ("matern52", 0.038, 0.4)]
+    ("kernel", "typical", "worst"), [("matern12", 0.003, 0.1), ("matern52", 0.02, 0.2)]
 )
 def test_an_ensemble_has_the_errors_that_the_manual_states(wavy, kernel, typical, worst):
     X, shape = wavy[0][:1500], Matern(0.3, nu=int(kernel[-2]) / 2)
@@ -94,6 +94,24 @@ def test_samples_have_the_predicted_moments(wavy, kernel, rows, side):
     assert np.abs(z.mean(axis=1)).max() < 0.11
     assert np.sqrt(np.mean(errors**2)) < 0.045
     assert np.abs(errors).max() < 0.2
+
+
+@pytest.mark.parametrize("kernel", ["matern12", "matern52"])
+def test_a_large_sample_has_no_seams_and_agrees_with_itself_at_a_repeated_point(wavy, kernel):
+    model, side = fit_both(wavy, kernel, 1500)[0], 140
+    queries = np.vstack([grid(side), grid(side)[::97]])
+    mean, std = model.predict(queries, True, include_noise=False)
+    z = (model.sample_y(queries, 400) - mean[:, None]) / std[:, None]
+    assert np.std(z[side**2 :] - z[: side**2 : 97]) < 0.02
+    # Sampling error alone is 0.035.
+    assert np.sqrt(np.mean((z.std(axis=1) - 1) ** 2)) < 0.045
+    strip = np.arange(60 * side, 68 * side)
+    rho = correlation(model.predict(queries[strip], return_cov=True, include_noise=False)[1])
+    steps = np.var(z[strip[side:]] - z[strip[:-side]], axis=1)
+    # Across a seam, a step would be several times too large.
+    excess = np.log2(steps / (2 - 2 * rho.diagonal(side))) / 2
+    assert np.abs(excess).max() < 1
+    assert np.sqrt(np.mean(excess**2)) < 0.15
 
 
 def test_samples_follow_the_seed_and_can_carry_noise(wavy):

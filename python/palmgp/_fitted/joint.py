@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from .. import _core
 from .._base.memory import check_memory
-from .._base.settings import Blend
 from .._base.types import Floats
 from .effects import Parts
-from .model import Model
 from .output import Output
 
 #: The core draws up to this many points from one dense factor.
@@ -44,7 +42,7 @@ def covariance(
     """The mean and the covariance matrix."""
     model, warp = output.model, output.warp
     own = _Spread.of(output, X, include_noise or warp is not None, job)
-    matrix = model.ensemble.joint(job, own.points, _sharing(model))
+    matrix = model.ensemble.joint(job, own.points, model.blend)
     # Row by row with one factor for each pair, so that the result is exactly symmetric.
     for row, std in zip(matrix, own.of_model, strict=True):
         row *= std * own.of_model
@@ -74,8 +72,8 @@ def sample(
     model, warp, seed = output.model, output.warp, int(rng.integers(2**63))
     own = _Spread.of(output, X, include_noise or warp is not None, job)
     draws = model.ensemble.sample(
-        job, own.points, _sharing(model), model.structure.metric, (count, seed)
-    )
+        job, own.points, model.blend, model.structure.metric, (count, seed)
+    ).T
     draws *= own.of_model[:, None]
     draws += own.mean[:, None]
     if own.parts is not None and (loadings := own.parts.loadings) is not None:
@@ -90,12 +88,6 @@ def sample(
     if include_noise:
         return warp.backward(draws)
     return warp.moments(draws.ravel(), noise.repeat(count))[0].reshape(draws.shape)
-
-
-def _sharing(model: Model) -> Blend:
-    """A high power hands over from one expert to the next so fast that correlation is lost."""
-    is_windowed = model.structure.routing == "window"
-    return replace(model.blend, power=min(model.blend.power, 1.0)) if is_windowed else model.blend
 
 
 @dataclass(frozen=True)

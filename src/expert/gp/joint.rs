@@ -1,4 +1,6 @@
 //! A GP's posterior covariance among several queries: k(x, x′) − v·v′, plus the constant mean's part.
+//!
+//! The mean is λ(x)·y, so noise of variance Nᵢ in row i accounts for Σ λᵢ(x) Nᵢ λᵢ(x′) of it.
 
 use pulp::Simd;
 
@@ -12,60 +14,110 @@ use crate::points::Points;
 use crate::runtime::Stop;
 use crate::simd::{Best, aligned, padded, vectors_mut};
 
-/// Columns of V taken away between checks for an interrupt.
+/// Columns taken away between checks for an interrupt.
 const RANK: usize = 128;
+/// Below this noisiness, the noise's part is not worth the cost of telling apart.
+const NOISY: f64 = 0.1;
 
 impl LocalGp {
-    pub(super) fn joint(&self, home: Home, queries: &Points) -> Result<Square> {
+    /// The covariance and, if `by_source`, the loadings on the noise that were left out of it.
+    pub(super) fn joint(
+        &self,
+        home: Home,
+        queries: &Points,
+        by_source: bool,
+    ) -> Result<(Square, Vec<f64>)> {
         let posterior = &*self.posterior(home, queries)?;
         let queries =
             posterior.points.queries(&self.covariance, home.center, queries, 0..queries.len());
-        let (stride, columns) =
-            (padded(queries.len()), whiten(posterior, &self.covariance, &queries, home.stop)?);
-        let (level, v) = columns.split_at(stride);
+        let noisy = if by_source && posterior.noisiness > NOISY { home.rows } else { &[] };
+        let std = |&row: &u32| home.data.noise(row).variance(self.covariance.nugget()).sqrt();
+        let noise: Vec<f64> = noisy.iter().map(std).collect();
+        let job = Job { posterior, covariance: &self.covariance, queries: &queries, noise: &noise };
+
+        let (stride, mut columns) = (padded(queries.len()), whiten(&job, home.stop)?);
+        let (level, explained) = columns.split_at(stride);
         let mut covariance = self.covariance.gram(&queries);
-        for part in v.chunks(RANK * stride) {
+        for part in explained.chunks(RANK * stride) {
             home.stop.check()?;
             covariance.add_outer(-1.0, part);
         }
-        covariance.add_outer(1.0, level);
         for j in 0..queries.len() {
-            let variance = &mut covariance.column_mut(j)[j];
-            *variance = variance.max(0.0) + posterior.least_variance();
+            let column = &mut covariance.column_mut(j)[j..];
+            column.iter_mut().zip(&level[j..]).for_each(|(to, other)| *to += other * level[j]);
+            column[0] = column[0].max(0.0) + posterior.least_variance();
         }
-        Ok(covariance)
+        Ok((covariance, columns.split_off((1 + posterior.rows()) * stride)))
     }
 }
 
-/// Padded columns with one entry for each query: the constant mean's part, then those of v.
-#[pulp::with_simd(whiten = Best)]
-#[inline(always)]
-fn whiten_with<'a, S: Simd>(
-    simd: S,
+struct Job<'a> {
     posterior: &'a Posterior,
     covariance: &'a Covariance,
     queries: &'a Embedded,
-    stop: &'a Stop,
-) -> Result<Vec<f64>> {
-    let (rows, width) = (posterior.rows(), padded(queries.len()) / S::F64_LANES);
-    let (height, filled) = (posterior.lower.height().next_multiple_of(4), rows.next_multiple_of(4));
-    let (mut storage, mut values) = (Vec::new(), vec![0.0; (1 + rows) * padded(queries.len())]);
-    let (panel, spare) =
-        aligned::<S>(&mut storage, 2 * height).as_chunks_mut::<1>().0.split_at_mut(height);
-    let out = vectors_mut::<S>(&mut values);
-    for at in 0..queries.len().div_ceil(S::F64_LANES) {
+    /// Each row's standard deviation, if loadings are wanted.
+    noise: &'a [f64],
+}
+
+/// Padded columns with one entry for each query: the constant mean's part, those of v, and those of
+/// the loadings.
+#[pulp::with_simd(whiten = Best)]
+#[inline(always)]
+fn whiten_with<'a, S: Simd>(simd: S, job: &'a Job<'a>, stop: &'a Stop) -> Result<Vec<f64>> {
+    let columns = 1 + job.posterior.rows() + job.noise.len();
+    let (mut storage, mut values) = (Vec::new(), vec![0.0; columns * padded(job.queries.len())]);
+    let scratch = aligned::<S>(&mut storage, 4 * job.posterior.lower.height().next_multiple_of(4));
+    let (out, vectors) = (vectors_mut::<S>(&mut values), job.queries.len().div_ceil(S::F64_LANES));
+    for first in (0..vectors).step_by(2) {
         stop.check()?;
-        covariance.panel(
-            simd,
-            &posterior.points,
-            (queries, at),
-            &mut panel[..filled],
-            &mut spare[..filled],
-        );
-        posterior.lower.solve(simd, panel);
-        let [constant] = posterior.products(simd, panel, panel)[2];
-        out[at] = simd.sub_f64s(simd.splat_f64s(posterior.level_std), constant);
-        panel[..rows].iter().enumerate().for_each(|(i, [v])| out[(1 + i) * width + at] = *v);
+        if vectors - first == 1 {
+            whiten_panel::<S, 1>(simd, job, first, scratch, out);
+        } else {
+            whiten_panel::<S, 2>(simd, job, first, scratch, out);
+        }
     }
     Ok(values)
+}
+
+/// Does `W` vectors of queries, beginning at vector `first`.
+#[inline(always)]
+fn whiten_panel<S: Simd, const W: usize>(
+    simd: S,
+    job: &Job,
+    first: usize,
+    scratch: &mut [S::f64s],
+    out: &mut [S::f64s],
+) {
+    let Posterior { points, lower, whitened, level_std, .. } = job.posterior;
+    let (panel, spare) =
+        scratch.as_chunks_mut::<W>().0.split_at_mut(lower.height().next_multiple_of(4));
+    let filled = points.len().next_multiple_of(4);
+    let (rows, spare) = (&mut panel[..filled], &mut spare[..filled]);
+    job.covariance.panel(simd, points, (job.queries, first), rows, spare);
+    lower.solve(simd, panel);
+
+    let mut level = job.posterior.products(simd, panel, panel)[2];
+    for value in &mut level {
+        *value = simd.sub_f64s(simd.splat_f64s(*level_std), *value);
+    }
+    let mut columns = out.chunks_exact_mut(padded(job.queries.len()) / S::F64_LANES);
+    for (values, column) in std::iter::once(&level).chain(&panel[..points.len()]).zip(&mut columns)
+    {
+        column[first..first + W].copy_from_slice(values);
+    }
+    if job.noise.is_empty() {
+        return;
+    }
+    // λ = L⁻ᵀ (v + level · a / |a|).
+    for (v, &[_, a]) in panel.iter_mut().zip(whitened) {
+        for w in 0..W {
+            v[w] = simd.mul_add_e_f64s(level[w], simd.splat_f64s(a), v[w]);
+        }
+    }
+    lower.solve_transposed(simd, panel);
+    for ((weights, &std), column) in panel.iter().zip(job.noise).zip(columns) {
+        for w in 0..W {
+            column[first + w] = simd.mul_f64s(weights[w], simd.splat_f64s(std));
+        }
+    }
 }

@@ -234,7 +234,11 @@ impl Expert for LocalGp {
     }
 
     fn error_covariance(&self, home: Home, queries: &Points) -> Result<Square> {
-        self.joint(home, queries)
+        Ok(self.joint(home, queries, false)?.0)
+    }
+
+    fn errors_by_source(&self, home: Home, queries: &Points) -> Result<(Square, Vec<f64>)> {
+        self.joint(home, queries, true)
     }
 
     fn predict_left_out(&self, home: Home, rows: &[u32]) -> Result<Vec<Moments>> {

@@ -20,13 +20,15 @@ pub struct Posterior {
     reach: Vec<[f64; 2]>,
     pub(super) lower: PackedLower,
     /// Per row, z and a / |a|.
-    whitened: Vec<[f64; 2]>,
+    pub(super) whitened: Vec<[f64; 2]>,
     /// β.
     pub level: f64,
     /// 1 / |a|, the standard deviation of β.
     pub level_std: f64,
     /// The variance that was added to the diagonal to keep it positive.
     pub jitter: f64,
+    /// The mean share of noise in the variance of a row, given those before it.
+    pub noisiness: f64,
 }
 
 /// The three inner products of v that a prediction needs.
@@ -60,7 +62,9 @@ impl Posterior {
             z.iter_mut().zip(&a).for_each(|(z, a)| *z -= along * a);
             level += along * level_std;
         }
+        let of_noise = |j| data.noise(rows[j]).variance(covariance.nugget()) / factor.pivot(j);
         Ok(Self {
+            noisiness: (0..n).map(of_noise).sum::<f64>() / n as f64,
             reach: points.reach(covariance),
             points,
             lower: PackedLower::new(&factor),
