@@ -27,7 +27,7 @@ _MOST_SHEARED = 20
 #: Blocks differ in amplitude; this is the rows' worth of belief that they do not.
 _SCALE_DOF = 6.0
 _FOLDS = 5
-#: Up to this many sites, one exact GP is both better and fast enough.
+#: Up to this many sites, one exact GP is quick to fit.
 FEW_SITES = 1000
 #: Up to this many they form one block, and up to this many the kernel's parameters are in doubt.
 _WHOLE, VERY_FEW_SITES = 400, 64

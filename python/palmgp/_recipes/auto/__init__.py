@@ -25,6 +25,7 @@ from .planning import plan
 from .questions import Lines
 from .rehearsal import between_lines
 from .screening import screen, with_doubtful
+from .splitting import split
 
 __all__ = ["fit", "reblend"]
 
@@ -65,6 +66,8 @@ def fit(rows: Observations, options: Options, progress: Progress) -> tuple[Model
         coded = with_doubtful(coded, screened, team.plan.learner, quick)
         proposer.rebase(coded.data.rounded(quick.job))
     model = assemble(coded, proposer, team, options, progress.part(0.45, 0.95))
+    if grouping is None:
+        model = split(model, coded, proposer, team, options, progress.part(0.95, 0.95))
 
     among = None if focus is None else proposer.layout.nearest(quick.job, focus, 1)[0][:, 0]
     model = reblend(
