@@ -143,8 +143,8 @@ def unit_coder(X: Array) -> Callable[[Array], Array]:
 
 
 CONTENDERS = {
-    "palmgp": Contender("palmgp", ("palmgp",), fit_palmgp),
-    "palmgp-matern12": Contender("palmgp", ("palmgp",), fit_palmgp_matern12),
+    "palmgp": Contender("palmgp", ("palmgp._estimators.regressor",), fit_palmgp),
+    "palmgp-matern12": Contender("palmgp", ("palmgp._estimators.regressor",), fit_palmgp_matern12),
     "gpboost": Contender("gpboost", ("gpboost",), fit_gpboost),
     "muygpys": Contender("muygpys", ("MuyGPyS.neighbors", "MuyGPyS.optimize"), fit_muygpys),
 }
