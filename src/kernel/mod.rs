@@ -5,6 +5,7 @@
 mod embedded;
 mod metric;
 mod shape;
+mod triangle;
 
 pub use embedded::Embedded;
 pub use metric::Metric;
@@ -12,8 +13,7 @@ use pulp::Simd;
 pub use shape::Kernel;
 
 use crate::error::{Result, ensure};
-use crate::linalg::Square;
-use crate::simd::{Best, MAX_LANES, padded, vectors, vectors_mut};
+use crate::simd::{Best, vectors, vectors_mut};
 
 /// One kernel of a sum.
 #[derive(Clone, Debug)]
@@ -108,18 +108,6 @@ impl Covariance {
         column(self, points, index, from, out, spare);
     }
 
-    /// The lower triangle of the covariances among the `points`, with no nugget.
-    pub fn gram(&self, points: &Embedded) -> Square {
-        let n = points.len();
-        let (mut gram, mut spare) = (Square::zeros(n), vec![0.0; padded(n)]);
-        for j in 0..n {
-            let from = j - j % MAX_LANES;
-            self.column(points, j, from, &mut gram.column_mut(j)[from..], &mut spare[from..]);
-        }
-        points.add_features(&mut gram);
-        gram
-    }
-
     /// Writes to `out` the covariances of all `rows`, down, with `W` vectors of `queries`, across,
     /// beginning at vector `first`. The height of `out` is rounded up to a multiple of four.
     #[inline(always)]
@@ -140,19 +128,6 @@ impl Covariance {
             }
         }
         panel_features(simd, rows, (queries, first), out);
-    }
-
-    /// Writes term `t`'s covariances of point `index` with every point, and their derivatives with
-    /// respect to squared distance.
-    pub fn term_column(
-        &self,
-        t: usize,
-        points: &Embedded,
-        index: usize,
-        values: &mut [f64],
-        slopes: &mut [f64],
-    ) {
-        term_column(&self.terms[t], t, points, index, values, slopes);
     }
 }
 
@@ -228,24 +203,6 @@ fn column_with<'a, S: Simd>(
             add(simd, out, spare);
         }
     }
-}
-
-#[pulp::with_simd(term_column = Best)]
-#[inline(always)]
-fn term_column_with<'a, S: Simd>(
-    simd: S,
-    term: &'a Term,
-    t: usize,
-    points: &'a Embedded,
-    index: usize,
-    values: &'a mut [f64],
-    slopes: &'a mut [f64],
-) {
-    let (values, slopes) = (vectors_mut::<S>(values), vectors_mut::<S>(slopes));
-    squared_distances(simd, points, t, index, 0, slopes);
-    values.copy_from_slice(slopes);
-    term.kernel.values(simd, term.weight, values);
-    term.kernel.slopes(simd, values, slopes);
 }
 
 #[inline(always)]

@@ -26,13 +26,20 @@ type Block = [Column; WIDTH];
 
 /// The rows from `top` on of some padded `columns`, and zeros below the last.
 #[inline(always)]
-fn gather<'a>(columns: impl Iterator<Item = &'a [f64]>, top: usize, size: usize) -> Panel {
-    let rows = HEIGHT.min(size - top);
-    let copy = |values: &[f64]| match values[top..].first_chunk() {
-        Some(&whole) if rows == HEIGHT => Column(whole),
-        _ => Column(std::array::from_fn(|i| if i < rows { values[top + i] } else { 0.0 })),
-    };
-    columns.map(copy).collect()
+fn gather<'a>(columns: impl ExactSizeIterator<Item = &'a [f64]>, top: usize, size: usize) -> Panel {
+    let (rows, mut panel) = (HEIGHT.min(size - top), Vec::with_capacity(columns.len() + WIDTH));
+    // A loop, since an adapter would be compiled apart, without the vector instructions.
+    for values in columns {
+        panel.push(match values[top..].first_chunk() {
+            Some(&whole) if rows == HEIGHT => Column(whole),
+            _ => {
+                let mut column = Column::default();
+                column.0[..rows].copy_from_slice(&values[top..][..rows]);
+                column
+            }
+        });
+    }
+    panel
 }
 
 /// The panel at `top` of a lower triangle, continued as the identity to a whole number of blocks.

@@ -19,7 +19,7 @@ use crate::data::Dataset;
 use crate::error::Result;
 use crate::kernel::{Covariance, Embedded, Metric};
 use crate::linalg::Square;
-use crate::simd::{Best, dot, padded, subtract_rows, vectors};
+use crate::simd::{Best, MAX_LANES, dot, padded, subtract_rows, vectors, vectors_mut};
 
 /// The parts of the model that are not parameters of the covariance.
 #[derive(Clone, Copy, Debug)]
@@ -50,7 +50,7 @@ impl Deviance {
 struct Block<'a> {
     covariance: &'a Covariance,
     points: Embedded,
-    /// Per term, its covariances and their slopes in squared distance.
+    /// Per term, the lower triangles of its covariances and their slopes in squared distance.
     terms: Vec<[Square; 2]>,
     precision: Square,
     alpha: Vec<f64>,
@@ -70,11 +70,13 @@ impl Likelihood {
     ) -> Result<Deviance> {
         let n = rows.len();
         let points = Embedded::of_rows(covariance, data.x().row(rows[0] as usize), data.x(), rows);
-        let terms = term_matrices(covariance, &points);
+        let terms: Vec<_> =
+            (0..covariance.terms().len()).map(|t| covariance.term_gram(t, &points)).collect();
         let (factor, jitter) = factorize(covariance, data, rows, || {
             let mut gram = terms[0][0].clone();
             for ([values, _], j) in terms[1..].iter().flat_map(|t| (0..n).map(move |j| (t, j))) {
-                subtract_rows(gram.column_mut(j), &[-1.0], values.column(j));
+                let below = gram.column_mut(j)[j..].iter_mut().zip(&values.column(j)[j..]);
+                below.for_each(|(sum, value)| *sum += value);
             }
             points.add_features(&mut gram);
             gram
@@ -145,18 +147,6 @@ impl Likelihood {
     }
 }
 
-fn term_matrices(covariance: &Covariance, points: &Embedded) -> Vec<[Square; 2]> {
-    let n = points.len();
-    let matrices = |t| {
-        let (mut values, mut slopes) = (Square::zeros(n), Square::zeros(n));
-        for j in 0..n {
-            covariance.term_column(t, points, j, values.column_mut(j), slopes.column_mut(j));
-        }
-        [values, slopes]
-    };
-    (0..covariance.terms().len()).map(matrices).collect()
-}
-
 impl Block<'_> {
     /// tr(P ∂K) and ∂K α for one parameter.
     fn vary(&self, parameter: usize) -> (f64, Vec<f64>) {
@@ -172,14 +162,14 @@ impl Block<'_> {
             }
         } else if own == 0 {
             let jitter = self.jitter * self.covariance.terms()[t].weight;
+            trace = vary_matrix(self, &self.terms[t][0], None, &mut u);
             for (j, u) in u[..n].iter_mut().enumerate() {
-                let (values, precision) = (self.terms[t][0].column(j), self.precision.column(j));
-                trace += dot(values, precision) + jitter * precision[j];
-                *u = dot(values, &self.alpha) + jitter * self.alpha[j];
+                trace += jitter * self.precision.column(j)[j];
+                *u += jitter * self.alpha[j];
             }
         } else {
             let (p, q) = self.features(t, own - 1);
-            trace = vary_metric(self, &self.terms[t][1], &p, &q, &mut u);
+            trace = vary_matrix(self, &self.terms[t][1], Some([&p, &q]), &mut u);
         }
         (trace, u)
     }
@@ -218,35 +208,43 @@ impl Block<'_> {
     }
 }
 
-/// Writes ∂K α to `u` and returns tr(P ∂K), where ∂K = 2 slope Δp Δq.
-#[pulp::with_simd(vary_metric = Best)]
+/// Adds ∂K α to `u` and returns tr(P ∂K). ∂K is the `matrix`, times 2 Δp Δq if those are given.
+#[pulp::with_simd(vary_matrix = Best)]
 #[inline(always)]
-fn vary_metric_with<'a, S: Simd>(
+fn vary_matrix_with<'a, S: Simd>(
     simd: S,
     block: &'a Block<'a>,
-    slopes: &'a Square,
-    p: &'a [f64],
-    q: &'a [f64],
+    matrix: &'a Square,
+    rates: Option<[&'a [f64]; 2]>,
     u: &'a mut [f64],
 ) -> f64 {
-    let alpha = vectors::<S>(&block.alpha);
-    let len = alpha.len();
-    let (all_p, all_q) = (&vectors::<S>(p)[..len], &vectors::<S>(q)[..len]);
-    let mut total = 0.0;
-    for j in 0..slopes.size() {
-        let slope = &vectors::<S>(slopes.column(j))[..len];
-        let precision = &vectors::<S>(block.precision.column(j))[..len];
-        let (own_p, own_q) = (simd.splat_f64s(p[j]), simd.splat_f64s(q[j]));
-        let (mut trace, mut sum) = (simd.splat_f64s(0.0), simd.splat_f64s(0.0));
-        for i in 0..len {
-            let rate =
-                simd.mul_f64s(simd.sub_f64s(all_p[i], own_p), simd.sub_f64s(all_q[i], own_q));
-            let change = simd.mul_f64s(rate, slope[i]);
-            trace = simd.mul_add_e_f64s(change, precision[i], trace);
+    let zero = simd.splat_f64s(0.0);
+    let mut traces = [zero; 2];
+    for j in 0..matrix.size() {
+        let top = j - j % MAX_LANES;
+        let alpha = vectors::<S>(&block.alpha[top..]);
+        let below = |values: &'a [f64]| &vectors::<S>(&values[top..])[..alpha.len()];
+        let (column, precision) = (below(matrix.column(j)), below(block.precision.column(j)));
+        let rates = rates.map(|both| both.map(|all| (below(all), all[j])));
+        let (mut sum, own) = (zero, simd.splat_f64s(block.alpha[j]));
+        for (i, u) in vectors_mut::<S>(&mut u[top..])[..alpha.len()].iter_mut().enumerate() {
+            let mut change = column[i];
+            if let Some([(p, own_p), (q, own_q)]) = rates {
+                let p = simd.sub_f64s(p[i], simd.splat_f64s(own_p));
+                let q = simd.sub_f64s(q[i], simd.splat_f64s(own_q));
+                change = simd.mul_f64s(simd.mul_f64s(simd.add_f64s(p, p), q), change);
+            }
             sum = simd.mul_add_e_f64s(change, alpha[i], sum);
+            // Below the diagonal block, an entry stands for its mirror image too.
+            if i < MAX_LANES / S::F64_LANES {
+                traces[0] = simd.mul_add_e_f64s(change, precision[i], traces[0]);
+            } else {
+                traces[1] = simd.mul_add_e_f64s(change, precision[i], traces[1]);
+                *u = simd.mul_add_e_f64s(change, own, *u);
+            }
         }
-        total += 2.0 * simd.reduce_sum_f64s(trace);
-        u[j] = 2.0 * simd.reduce_sum_f64s(sum);
+        u[j] += simd.reduce_sum_f64s(sum);
     }
-    total
+    u[matrix.size()..].fill(0.0);
+    simd.reduce_sum_f64s(traces[0]) + 2.0 * simd.reduce_sum_f64s(traces[1])
 }

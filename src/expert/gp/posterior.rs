@@ -51,15 +51,18 @@ impl Posterior {
 
         // Subtracting a rough level first keeps a large one from drowning the detail.
         let mut level = if constant_mean { data.y()[rows[0] as usize] } else { 0.0 };
-        let mut z: Vec<f64> = rows.iter().map(|&row| data.y()[row as usize] - level).collect();
-        factor.solve_lower(&mut z);
-        let (mut a, mut level_std) = (vec![f64::from(constant_mean); n], 0.0);
+        let (lower, mut level_std) = (PackedLower::new(&factor), 0.0);
+        let mut whitened = vec![[0.0; 2]; lower.height()];
+        for (to, &row) in whitened.iter_mut().zip(rows) {
+            *to = [data.y()[row as usize] - level, f64::from(constant_mean)];
+        }
+        lower.solve(pulp::Scalar, &mut whitened);
+        whitened.truncate(n);
         if constant_mean {
-            factor.solve_lower(&mut a);
-            level_std = a.iter().map(|a| a * a).sum::<f64>().sqrt().recip();
-            a.iter_mut().for_each(|a| *a *= level_std);
-            let along: f64 = a.iter().zip(&z).map(|(a, z)| a * z).sum();
-            z.iter_mut().zip(&a).for_each(|(z, a)| *z -= along * a);
+            level_std = whitened.iter().map(|[_, a]| a * a).sum::<f64>().sqrt().recip();
+            whitened.iter_mut().for_each(|[_, a]| *a *= level_std);
+            let along: f64 = whitened.iter().map(|[z, a]| a * z).sum();
+            whitened.iter_mut().for_each(|[z, a]| *z -= along * *a);
             level += along * level_std;
         }
         let of_noise = |j| data.noise(rows[j]).variance(covariance.nugget()) / factor.pivot(j);
@@ -67,8 +70,8 @@ impl Posterior {
             noisiness: (0..n).map(of_noise).sum::<f64>() / n as f64,
             reach: points.reach(covariance),
             points,
-            lower: PackedLower::new(&factor),
-            whitened: z.into_iter().zip(a).map(|(z, a)| [z, a]).collect(),
+            lower,
+            whitened,
             level,
             level_std,
             jitter: jitter * covariance.amplitude(),
