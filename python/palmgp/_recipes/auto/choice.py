@@ -17,6 +17,10 @@ from .trials import Outcome, Result, Trials
 
 #: The share of the loss that each kind of change must save, in step with what it costs.
 _SUM_MARGIN, _REFINE_MARGIN, _SIZE_MARGIN = 0.002, 0.01, 0.03
+#: A glance at a few sites settles a question if it is this many standard errors from the margin.
+_PLAINLY = 2
+#: Larger experts are sharper if they multiply the latent variance by less than this.
+_SHARPER = 0.8
 #: The fall in log loss that a more local amplitude must bring.
 _RESCALE_MARGIN = 0.002
 #: A blunter kernel is this many times as long as the smooth one, has at least this share of the
@@ -97,6 +101,14 @@ class Choice:
         among, in_gaps = self._designs(size or self.size)
         return self._trials.run(learner, among, in_gaps if holes else None)
 
+    def _glance(self, learner: GpLearner, size: int) -> Result:
+        return self._trials.glance(learner, self._designs(size)[0])
+
+    def _gain_between(self, learner: GpLearner, size: int) -> tuple[float, float]:
+        """What a glance says is the least and the most that it saves."""
+        gain, error = self._glance(learner, size).gain_over(self._glance(self.learner, self.size))
+        return gain - _PLAINLY * error, gain + _PLAINLY * error
+
     def _designs(self, size: int) -> tuple[Design, Design]:
         among, in_gaps = designs(
             min(size, _LARGEST_SIZE), self._guide, self._free.design, self._low_dim
@@ -144,10 +156,13 @@ class Choice:
     def _grow(self) -> None:
         largest = min(self._free.largest_size, _LARGEST_SIZE)
         while 2 * self.size <= largest and not self._is_close_enough():
-            larger = self._run(self.learner, 2 * self.size, holes=self.is_blunt)
             # Noise hides a better surface from any score, so there the model's own word counts.
-            after = larger.near.latent
-            sharper = np.median(after / self.result.near.latent[: len(after)]) < 0.8
+            after = self._glance(self.learner, 2 * self.size).near.latent
+            sharper = np.median(after / self.result.near.latent[: len(after)]) < _SHARPER
+            may_gain = self._gain_between(self.learner, 2 * self.size)[1] > _SIZE_MARGIN
+            if not (sharper or may_gain or self.is_blunt):
+                return
+            larger = self._run(self.learner, 2 * self.size, holes=self.is_blunt)
             gain = larger.gain_over(self.result)[0]
             if self.is_blunt:
                 # Its noise is a floor, so the model's word counts only until it sees across lines.
@@ -227,12 +242,15 @@ class Choice:
                 yield covariance.shifted(weight, -change).shifted(scales, change)
                 continue
             heavier = covariance.shifted(weight, change)
-            if (
-                self._run(replace(learner, covariance=heavier)).gain_over(self.result)[0]
-                < -_NEAR_LOSS
-            ):
+            if self._loses(replace(learner, covariance=heavier), _NEAR_LOSS):
                 return
             yield heavier
+
+    def _loses(self, learner: GpLearner, share: float) -> bool:
+        least, most = self._gain_between(learner, self.size)
+        if least <= -share <= most:
+            return self._run(learner).gain_over(self.result)[0] < -share
+        return most < -share
 
     def _choose_refinement(self) -> None:
         covariance, noise = self.learner.covariance, self._free.noise
@@ -253,10 +271,8 @@ class Choice:
                 continue
             learner = replace(self.learner, refine=search)
             # A search for each expert is slow, so one that plainly cannot pay is dropped early.
-            gain, error = self._trials.glance(learner, self._designs(self.size)[0]).gain_over(
-                self.result
-            )
-            if gain + 3 * error < (0 if self.learner.refine else _REFINE_MARGIN):
+            most = self._gain_between(learner, self.size)[1]
+            if most < (0 if self.learner.refine else _REFINE_MARGIN):
                 continue
             result = self._run(learner)
             gain, error = result.gain_over(self.result)

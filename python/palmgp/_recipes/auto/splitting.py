@@ -34,7 +34,9 @@ def split(
 ) -> Model:
     """The experts, or else the `exact` model."""
     gp, sites, learner = native_gp(options), len(proposer.x), team.plan.learner
-    is_asked_for = options.n_experts or options.expert_size or gp is None or gp.lengthscale is not None
+    is_asked_for = (
+        options.n_experts or options.expert_size or gp is None or gp.lengthscale is not None
+    )
     if is_asked_for or team.active is not None or sites <= _LEAST_SITES:
         return exact
     if proposer.data.dim > 3 or coded.data.features() is not None:

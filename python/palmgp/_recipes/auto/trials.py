@@ -7,7 +7,7 @@ data and deep inside a gap is therefore measured.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +18,7 @@ from ..._base.jobs import Progress
 from ..._base.settings import Design, GpLearner
 from ..._base.types import Floats, Indices
 from ..kernels import Proposer
-from ..rows import all_rows, as_rows
+from ..rows import as_rows
 from .questions import ASKED, Questions
 from .scoring import covering_gain, crps
 
@@ -39,6 +39,10 @@ class Outcome:
     noise: Floats
     #: The latent variance before the experts' own amplitudes.
     doubt: Floats
+
+    def followed_by(self, more: Outcome) -> Outcome:
+        names = (field.name for field in fields(self))
+        return Outcome(*(np.vstack([getattr(self, name), getattr(more, name)]) for name in names))
 
     @cached_property
     def _variances(self) -> Floats:
@@ -106,15 +110,15 @@ class Trials:
         self._centers = rng.choice(proposer.anchors, probes, replace=probes > len(proposer.anchors))
         around, distances = layout.nearest(progress.job, self._centers, _AROUND)
         self._asked, self._reaches = rng.permuted(around, axis=1)[:, :ASKED], distances[:, -1]
-        self._near: dict[Design, _core.Rows] = {}
-        self._tried: dict[tuple[GpLearner, Design, int], Outcome] = {}
+        self._near: dict[tuple[Design, range], _core.Rows] = {}
+        #: By the sites among the data, or None for those in gaps.
+        self._tried: dict[tuple[GpLearner, Design, range | None], Outcome] = {}
         self._gap_rows: dict[Design, _core.Rows] = {}
 
     def run(self, learner: GpLearner, design: Design, gap_design: Design | None = None) -> Result:
-        return Result(
-            self._among_data(learner, design, 1),
-            self.in_gaps(learner, gap_design) if gap_design else None,
-        )
+        first, rest = (self._among_data(learner, design, sites) for sites in self._heats(design))
+        holes = self.in_gaps(learner, gap_design) if gap_design else None
+        return Result(first.followed_by(rest), holes)
 
     def in_gaps(self, learner: GpLearner, design: Design) -> Outcome | None:
         if self._probes is None:
@@ -122,7 +126,7 @@ class Trials:
         centers, asked, kept, depths = self._probes
         if design not in self._gap_rows:
             self._gap_rows[design] = self._select(design, depths / 2).take(kept)
-        if (key := (learner, design, 0)) not in self._tried:
+        if (key := (learner, design, None)) not in self._tried:
             self._tried[key] = self._outcome(
                 learner, centers[kept], self._gap_rows[design], asked[kept]
             )
@@ -168,19 +172,21 @@ class Trials:
         return sum(rest, first)
 
     def glance(self, learner: GpLearner, design: Design) -> Result:
-        """At a quarter of the sites."""
-        return Result(self._among_data(learner, design, 4), None)
+        """At a quarter of the sites, which a later `run` need not visit again."""
+        return Result(self._among_data(learner, design, self._heats(design)[0]), None)
 
-    def _among_data(self, learner: GpLearner, design: Design, parts: int) -> Outcome:
-        if design not in self._near:
-            sites = slice(_LARGE_PROBES if design.size > _LARGE_SIZE else None)
-            self._near[design] = self._near_rows(design, sites)
-        if (key := (learner, design, parts)) not in self._tried:
-            sites_used = all_rows(self._near[design])[: math.ceil(len(self._near[design]) / parts)]
-            rows = self._near[design].take(sites_used)
-            self._tried[key] = self._outcome(
-                learner, self._centers[sites_used], rows, self._asked[sites_used]
-            )
+    def _heats(self, design: Design) -> tuple[range, range]:
+        sites = range(len(self._centers))[: _LARGE_PROBES if design.size > _LARGE_SIZE else None]
+        quarter = math.ceil(len(sites) / 4)
+        return sites[:quarter], sites[quarter:]
+
+    def _among_data(self, learner: GpLearner, design: Design, sites: range) -> Outcome:
+        own = slice(sites.start, sites.stop)
+        if (design, sites) not in self._near:
+            self._near[design, sites] = self._near_rows(design, own)
+        if (key := (learner, design, sites)) not in self._tried:
+            rows = self._near[design, sites]
+            self._tried[key] = self._outcome(learner, self._centers[own], rows, self._asked[own])
         return self._tried[key]
 
     def _near_rows(self, design: Design, sites: slice) -> _core.Rows:
