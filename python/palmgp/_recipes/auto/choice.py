@@ -18,9 +18,11 @@ from .trials import Outcome, Result, Trials
 #: The share of the loss that each kind of change must save, in step with what it costs.
 _SUM_MARGIN, _REFINE_MARGIN, _SIZE_MARGIN = 0.002, 0.01, 0.03
 #: A glance at a few sites settles a question if it is this many standard errors from the margin.
-_PLAINLY = 2
-#: Larger experts are sharper if they multiply the latent variance by less than this.
-_SHARPER = 0.8
+#: Short of this many sites it needs one more, since they may miss the few places that differ.
+_PLAINLY, _MANY_SITES = 2, 200
+#: Larger experts are sharper if they multiply the latent variance by less than the first. At a
+#: glance, they may be if it is less than the second.
+_SHARPER, _MAY_BE = 0.8, 0.9
 #: The fall in log loss that a more local amplitude must bring.
 _RESCALE_MARGIN = 0.002
 #: A blunter kernel is this many times as long as the smooth one, has at least this share of the
@@ -106,8 +108,10 @@ class Choice:
 
     def _gain_between(self, learner: GpLearner, size: int) -> tuple[float, float]:
         """What a glance says is the least and the most that it saves."""
-        gain, error = self._glance(learner, size).gain_over(self._glance(self.learner, self.size))
-        return gain - _PLAINLY * error, gain + _PLAINLY * error
+        glance = self._glance(learner, size)
+        gain, error = glance.gain_over(self._glance(self.learner, self.size))
+        slack = error * (_PLAINLY + (len(glance.near.errors) < _MANY_SITES))
+        return gain - slack, gain + slack
 
     def _designs(self, size: int) -> tuple[Design, Design]:
         among, in_gaps = designs(
@@ -156,13 +160,12 @@ class Choice:
     def _grow(self) -> None:
         largest = min(self._free.largest_size, _LARGEST_SIZE)
         while 2 * self.size <= largest and not self._is_close_enough():
-            # Noise hides a better surface from any score, so there the model's own word counts.
-            after = self._glance(self.learner, 2 * self.size).near.latent
-            sharper = np.median(after / self.result.near.latent[: len(after)]) < _SHARPER
+            may_sharpen = self._sharpness(self._glance(self.learner, 2 * self.size)) < _MAY_BE
             may_gain = self._gain_between(self.learner, 2 * self.size)[1] > _SIZE_MARGIN
-            if not (sharper or may_gain or self.is_blunt):
+            if not (may_sharpen or may_gain or self.is_blunt):
                 return
             larger = self._run(self.learner, 2 * self.size, holes=self.is_blunt)
+            sharper = self._sharpness(larger) < _SHARPER
             gain = larger.gain_over(self.result)[0]
             if self.is_blunt:
                 # Its noise is a floor, so the model's word counts only until it sees across lines.
@@ -171,6 +174,11 @@ class Choice:
             if not (sharper or gain > _SIZE_MARGIN):
                 return
             self.size, self.result = 2 * self.size, larger
+
+    def _sharpness(self, larger: Result) -> float:
+        """Noise hides a better surface from any score, so there the model's own word counts."""
+        after = larger.near.latent
+        return float(np.median(after / self.result.near.latent[: len(after)]))
 
     def _choose_rescale(self) -> None:
         """From the steadiest to the most local, each of which must do clearly better."""
