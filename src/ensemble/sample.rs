@@ -4,6 +4,8 @@
 //! the new points are cut into compact cells, and each cell in turn is drawn conditional on its
 //! neighbours that already are.
 
+use std::iter::successors;
+
 use super::Ensemble;
 use crate::aggregate::Blend;
 use crate::error::{Error, Result, ensure};
@@ -27,6 +29,8 @@ const MOST_GIVEN: usize = 64;
 /// A cell asks only as many experts as hold this much of each point's largest share. Its neighbours
 /// already carry what the others would say.
 const ENOUGH: f64 = 0.75;
+/// The most that a cell may amplify the variance of an error in its given values.
+const MOST_GAIN: f64 = 10.0;
 /// The share of the variance left white when drawing in rounds. Cells hear different experts, and
 /// without it a smooth kernel would amplify their small disagreements.
 const WHITE: f64 = 1e-4;
@@ -64,7 +68,7 @@ impl<E: Expert + ?Sized> Ensemble<E> {
 
         let white = if rounds.is_empty() { 1e-10 } else { WHITE };
         let exactly = |_, stop: &Stop| {
-            let factor = factor(&self.joint(points.select(&first), blend, stop)?, white)?;
+            let factor = factor(&self.joint(points.select(&first), blend, stop)?, 0, white)?;
             Ok(Cell { points: first.clone(), given: 0, factor })
         };
         let cells = runtime.map(self.place(), 1, exactly)?;
@@ -85,7 +89,8 @@ impl<E: Expert + ?Sized> Ensemble<E> {
                     let members = [&given, new].concat();
                     let mut shares = self.shares(points.select(&members), blend, stop)?;
                     shares.keep_fewest(ENOUGH)?;
-                    let factor = factor(&self.correlate_queries(shares, stop)?, white)?;
+                    let factor =
+                        factor(&self.correlate_queries(shares, stop)?, given.len(), white)?;
                     Ok(Cell { points: members, given: given.len(), factor })
                 })?;
                 runtime.run(|stop| draw(&prepared, (&mut values, total), seed, stop))?;
@@ -140,16 +145,45 @@ fn draw(
 }
 
 /// Factorises a correlation matrix, with the share `white` of it white, or more if need be.
-fn factor(joint: &Square, white: f64) -> Result<Cholesky> {
-    let attempt = |white: f64| {
+///
+/// The `given` values were drawn apart, and do not quite obey this matrix. They are taken to be
+/// whiter still, until what they get wrong is not much amplified.
+fn factor(joint: &Square, given: usize, white: f64) -> Result<Cholesky> {
+    let tenfold =
+        |white: f64| successors(Some(white), |white| (*white < 0.05).then(|| 10.0 * white));
+    let attempt = |white: f64, doubt: f64| {
         let mut whitened = joint.clone();
         for j in 0..joint.size() {
-            whitened.column_mut(j)[j + 1..].iter_mut().for_each(|rho| *rho *= 1.0 - white);
+            let column = &mut whitened.column_mut(j)[j..];
+            column[1..].iter_mut().for_each(|rho| *rho *= 1.0 - white);
+            column[0] += if j < given { doubt - white } else { 0.0 };
         }
         whitened.cholesky()
     };
-    let shares = std::iter::successors(Some(white), |white| (*white < 0.05).then(|| 10.0 * white));
-    { shares }.find_map(attempt).ok_or(Error::NotPositiveDefinite { rows: joint.size() })
+    let steady = |white| {
+        let mut factor = None;
+        for doubt in tenfold(white) {
+            if gain(factor.insert(attempt(white, doubt)?), given) <= MOST_GAIN {
+                break;
+            }
+        }
+        factor
+    };
+    tenfold(white).find_map(steady).ok_or(Error::NotPositiveDefinite { rows: joint.size() })
+}
+
+/// Roughly the most variance that a new value gains from a unit of white noise in the given ones.
+fn gain(factor: &Cholesky, given: usize) -> f64 {
+    const PROBES: u64 = 4;
+    let mut squares = vec![0.0; factor.size() - given];
+    for probe in 0..PROBES {
+        let sign = |i: usize| if word(probe, i as u64) & 1 == 0 { 1.0 } else { -1.0 };
+        let mut values: Vec<f64> = (0..given).map(sign).collect();
+        values.resize(factor.size(), 0.0);
+        factor.complete(&mut values, given);
+        squares.iter_mut().zip(&values[given..]).for_each(|(sum, value)| *sum += value * value);
+    }
+    squares.into_iter().fold(0.0, f64::max) / PROBES as f64
 }
 
 /// The points nearest to those of a cell, of those whose turn is earlier.

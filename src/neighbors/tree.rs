@@ -167,10 +167,12 @@ impl Tree {
 
     /// Fills `found` with the nearest points, nearest first. For a handful this is the fastest way.
     pub fn nearest_few(&self, query: &[f64], found: &mut [Neighbor]) {
-        self.nearest_few_where(query, found, |_| true);
+        found.fill(Neighbor::NONE);
+        self.search(query, |neighbor, radius| *radius = insert(found, neighbor));
     }
 
-    /// The same, among the points whose index `accept` lets through.
+    /// The same, among the points whose index `accept` lets through. Of those equally far, it takes
+    /// the first that it meets, and so never visits every copy of a repeated point.
     pub fn nearest_few_where(
         &self,
         query: &[f64],
@@ -178,16 +180,10 @@ impl Tree {
         accept: impl Fn(u32) -> bool,
     ) {
         found.fill(Neighbor::NONE);
-        self.search(query, |mut neighbor, radius| {
-            if !accept(neighbor.index) {
-                return;
+        self.search(query, |neighbor, radius| {
+            if accept(neighbor.index) {
+                *radius = insert(found, neighbor).next_down();
             }
-            for held in found.iter_mut() {
-                if neighbor.order(held).is_lt() {
-                    std::mem::swap(held, &mut neighbor);
-                }
-            }
-            *radius = found.last().map_or(0.0, |last| last.squared_distance);
         });
     }
 
@@ -221,6 +217,17 @@ impl Tree {
         found.truncate(count);
         found
     }
+}
+
+/// Puts `neighbor` in its place, drops the furthest, and returns the last squared distance.
+#[inline(always)]
+fn insert(found: &mut [Neighbor], mut neighbor: Neighbor) -> f64 {
+    for held in found.iter_mut() {
+        if neighbor.order(held).is_lt() {
+            std::mem::swap(held, &mut neighbor);
+        }
+    }
+    found.last().map_or(0.0, |last| last.squared_distance)
 }
 
 /// A search in progress.
@@ -289,6 +296,16 @@ mod tests {
     use super::*;
     use crate::points::squared_distance;
     use crate::testing::{random_points, seeded};
+
+    #[test]
+    fn a_few_copies_of_a_point_are_found_without_visiting_the_rest() {
+        let tree = Tree::new(&Points::new(vec![0.5; 20_000], 2), &Stop::default()).unwrap();
+        for (query, expected) in [([0.5, 0.5], 0.0), ([0.5, 1.5], 1.0)] {
+            let (visits, mut found) = (std::cell::Cell::new(0), [Neighbor::NONE; 4]);
+            tree.nearest_few_where(&query, &mut found, |_| visits.replace(visits.get() + 1) >= 2);
+            assert_eq!((visits.get(), found.map(|one| one.squared_distance)), (6, [expected; 4]));
+        }
+    }
 
     proptest! {
         #![proptest_config(seeded())]

@@ -114,6 +114,16 @@ def test_a_large_sample_has_no_seams_and_agrees_with_itself_at_a_repeated_point(
     assert np.sqrt(np.mean(excess**2)) < 0.15
 
 
+@pytest.mark.parametrize(("recipe", "noise", "beyond"), [("paper", 0, 0.1), ("auto", 1e-4, 0.5)])
+def test_a_large_sample_of_a_very_smooth_surface_is_not_too_wide(wavy, recipe, noise, beyond):
+    X, queries = wavy[0][:1500], grid(60, -beyond, 1 + beyond)
+    y = np.random.default_rng(0).normal(np.sin(5 * X[:, 0]) + np.cos(3 * X.sum(axis=1)), noise)
+    model = PALMRegressor(recipe=recipe).fit(X, y)
+    std = model.predict(queries, True, include_noise=False)[1]
+    # Sampling error alone reaches 0.12.
+    assert_allclose(model.sample_y(queries, 500).std(axis=1) / std, 1, atol=0.35)
+
+
 def test_samples_follow_the_seed_and_can_carry_noise(wavy):
     model, queries = PALMRegressor().fit(*wavy), grid(45)
     first = model.sample_y(queries, 3, random_state=5)
