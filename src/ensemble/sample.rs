@@ -26,6 +26,8 @@ const CELL: usize = 48;
 /// A cell is given this many of each point's nearest, up to `MOST_GIVEN` in all.
 const NEIGHBORS: usize = 4;
 const MOST_GIVEN: usize = 64;
+/// Most of them are among this many nearest to the cell's middle.
+const AROUND: usize = 128;
 /// A cell asks only as many experts as hold this much of each point's largest share. Its neighbours
 /// already carry what the others would say.
 const ENOUGH: f64 = 0.75;
@@ -188,11 +190,8 @@ fn gain(factor: &Cholesky, given: usize) -> f64 {
 
 /// The points nearest to those of a cell, of those whose turn is earlier.
 fn neighbors(tree: &Tree, turns: &[u32], placed: &Points, cell: &[u32]) -> Vec<u32> {
-    let turn = turns[cell[0] as usize];
-    let mut lists = vec![[Neighbor::NONE; NEIGHBORS]; cell.len()];
-    for (&i, list) in cell.iter().zip(&mut lists) {
-        tree.nearest_few_where(placed.row(i as usize), list, |near| turns[near as usize] < turn);
-    }
+    let is_known = |near: u32| turns[near as usize] < turns[cell[0] as usize];
+    let lists: Vec<[Neighbor; NEIGHBORS]> = tree.nearest_to_each(placed, cell, AROUND, is_known);
     let mut given = Vec::with_capacity(MOST_GIVEN);
     for near in (0..NEIGHBORS).flat_map(|rank| lists.iter().map(move |list| &list[rank])) {
         if given.len() < MOST_GIVEN && *near != Neighbor::NONE && !given.contains(&near.index) {

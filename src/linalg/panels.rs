@@ -197,8 +197,10 @@ pub fn inverse_with<'a, S: Simd>(simd: S, factor: &'a Square) -> Square {
 #[inline(always)]
 pub fn add_outer_with<'a, S: Simd>(simd: S, a: &'a mut Square, sign: f64, columns: &'a [f64]) {
     let (size, stride) = (a.size, a.stride());
-    let of_v = |top| gather(columns.chunks_exact(stride), top, size);
-    let panels: Vec<Panel> = (0..size).step_by(HEIGHT).map(of_v).collect();
+    let mut panels = Vec::with_capacity(size.div_ceil(HEIGHT));
+    for top in (0..size).step_by(HEIGHT) {
+        panels.push(gather(columns.chunks_exact(stride), top, size));
+    }
     for j in (0..size).step_by(WIDTH) {
         for (p, panel) in panels.iter().enumerate().skip(j / HEIGHT) {
             let mut block = Block::default();

@@ -1,6 +1,7 @@
 //! Finding nearby points.
 
 mod branch;
+mod cluster;
 mod partition;
 mod tree;
 

@@ -173,7 +173,7 @@ impl Tree {
 
     /// The same, among the points whose index `accept` lets through. Of those equally far, it takes
     /// the first that it meets, and so never visits every copy of a repeated point.
-    pub fn nearest_few_where(
+    pub(super) fn nearest_few_where(
         &self,
         query: &[f64],
         found: &mut [Neighbor],
@@ -221,7 +221,7 @@ impl Tree {
 
 /// Puts `neighbor` in its place, drops the furthest, and returns the last squared distance.
 #[inline(always)]
-fn insert(found: &mut [Neighbor], mut neighbor: Neighbor) -> f64 {
+pub(super) fn insert(found: &mut [Neighbor], mut neighbor: Neighbor) -> f64 {
     for held in found.iter_mut() {
         if neighbor.order(held).is_lt() {
             std::mem::swap(held, &mut neighbor);
