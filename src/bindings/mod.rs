@@ -16,7 +16,9 @@ mod settings;
 
 use pyo3::prelude::*;
 
-#[pymodule]
+// PyO3 declares a module safe without the GIL unless told otherwise. This one is not: only the GIL
+// keeps a fork from inheriting the list of pools locked (see `Job::run`).
+#[pymodule(gil_used = true)]
 mod _core {
     #[pymodule_export]
     use super::{

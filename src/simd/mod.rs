@@ -145,3 +145,18 @@ pub mod levels {
         levels.into_iter().map(at).collect()
     }
 }
+
+#[cfg(all(test, target_arch = "aarch64"))]
+mod tests {
+    use super::*;
+
+    #[pulp::with_simd(chosen = Best)]
+    fn chosen_with<S: Simd>(simd: S) -> &'static str {
+        std::any::type_name_of_val(&simd)
+    }
+
+    #[test]
+    fn neon_is_chosen() {
+        assert_eq!(chosen(), std::any::type_name::<pulp::aarch64::Neon>());
+    }
+}
