@@ -83,6 +83,10 @@ def efficiency(data: Path, threads: int) -> None:
     )
     for name, share in peers.apart(threads, probes.features, satellite).items():
         row(name, f"{share:.3g}")
+    row(
+        "worst error in correlation between queries, Matérn 5/2",
+        f"{peers.apart(threads, probes.correlation_error):.2f}",
+    )
 
 
 def growth(largest: int, threads: int, picture: Path) -> None:

@@ -12,8 +12,9 @@ import numpy as np
 from contenders import Array
 from problems import load
 from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import Matern
 
-from palmgp import PALMRegressor, datasets, metrics
+from palmgp import LocalGP, PALMRegressor, datasets, metrics
 
 BULK = 1_000_000
 
@@ -111,9 +112,27 @@ def features(path: Path) -> dict[str, float]:
             lambda: copy.copy(model).partial_fit(nearby, values)
         )
         / fit,
-        "one surface at 5·10⁵ points, in predictions": best(lambda: model.sample_y(many), 1)
+        "one surface at 5·10⁵ points, in predictions": best(lambda: model.sample_y(many))
         / best(lambda: model.predict(many, True)),
     }
+
+
+def correlation_error() -> float:
+    """The worst between 900 points, against the exact GP from which 1,500 noisy rows are drawn."""
+    X, shape, noise = np.random.default_rng(0).random((1500, 2)), Matern(0.3, nu=2.5), 0.05**2
+    factor = np.linalg.cholesky(shape(X) + noise * np.eye(len(X)))
+    y = factor @ np.random.default_rng(0).normal(size=len(X))
+    model = PALMRegressor(LocalGP("matern52", lengthscale=0.3, noise=noise)).fit(X, y)
+    exact = GaussianProcessRegressor(shape, alpha=noise, optimizer=None).fit(X, y)
+    queries = np.mgrid[0.3:0.7:30j, 0.3:0.7:30j].reshape(2, -1).T
+    ours, theirs = (
+        cov / np.sqrt(np.outer(cov.diagonal(), cov.diagonal()))
+        for _, cov in (
+            model.predict(queries, return_cov=True, include_noise=False),
+            exact.predict(queries, return_cov=True),
+        )
+    )
+    return float(np.abs(ours - theirs).max())
 
 
 def grow(rows: int) -> Growth:
