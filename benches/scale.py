@@ -14,6 +14,7 @@ import peers
 import scale_probes as probes
 import shortcuts
 from matplotlib.figure import Figure
+from numpy.linalg import LinAlgError
 
 PROBLEMS = ("satellite", "borehole", "terrain", "argo", "protein")
 
@@ -54,11 +55,13 @@ def against_peers(data: Path, threads: int) -> None:
 def against_shortcuts(data: Path, threads: int) -> None:
     for problem in PROBLEMS:
         for name in shortcuts.SHORTCUTS:
-            found = peers.apart(threads, shortcuts.measure, name, data / f"{problem}.npz", threads)
-            row(
-                f"{problem}, {name}: fit, predict, RMSE",
-                "{:.2g} s, {:.2g} s, {:.4g}".format(*found),
-            )
+            path = data / f"{problem}.npz"
+            try:
+                found = peers.apart(threads, shortcuts.measure, name, path, threads)
+                figures = "{:.2g} s, {:.2g} s, {:.4g}".format(*found)
+            except LinAlgError:
+                figures = "stops on a singular matrix"
+            row(f"{problem}, {name}: fit, predict, RMSE", figures)
 
 
 def efficiency(data: Path, threads: int) -> None:
