@@ -32,9 +32,9 @@ def find_tracks(X: Floats, units: Units, job: _core.Job) -> Indices | None:
     """Each row's track, numbered from 0, or None if the rows do not lie on tracks."""
     if not 2 <= units.dim <= _MOST_INPUTS or len(X) < 3 * _LEAST_ROWS:
         return None
-    points = units.encode(X)
-    if not _lie_on_lines(points) or _is_an_image(X):
+    if not _lie_on_lines(X, units) or _is_an_image(X):
         return None
+    points = units.encode(X)
     for split in (_by_order, lambda points: _by_geometry(points, job)):
         labels = split(points)
         sizes = np.bincount(labels)
@@ -51,18 +51,21 @@ def _is_an_image(X: Floats) -> bool:
     return math.prod(map(len, levels)) <= 8 * len(X) and bool(max(steps) < 2.5 * min(steps))
 
 
-def _lie_on_lines(points: Floats) -> bool:
-    """Judged in a few slabs of the rows, so that large data needs no tree of them all."""
-    if len(points) > (most := 8 * _BLOCK):
-        ends = np.arange(1, 16, 2) / 16 + np.array([[-0.5], [0.5]]) * _BLOCK / len(points)
-        edges = np.quantile(sample_of(points[:, 0]), ends)
-        slab = np.searchsorted(edges.T.ravel(), points[:, 0]) % 2 == 1
-        reach = np.quantile(
-            sample_of(points[:, 1]), 0.5 + np.array([-0.5, 0.5]) * most / len(points)
-        )
-        band = (points[:, 1] >= reach[0]) & (points[:, 1] <= reach[1])
-        return any(_are_thin(points[part]) for part in (slab, band))
-    return _are_thin(points)
+def _lie_on_lines(X: Floats, units: Units) -> bool:
+    """Judged in a few slabs of the rows, so that large data needs no tree or copy of them all."""
+    if len(X) <= (most := 8 * _BLOCK):
+        return _are_thin(units.encode(X))
+    sample, sides = units.encode(sample_of(X)), np.array([-0.5, 0.5]) / len(X)
+    slabs = np.quantile(sample[:, 0], np.arange(1, 16, 2)[:, None] / 16 + sides * _BLOCK)
+    low, high = np.quantile(sample[:, 1], 0.5 + sides * most)
+    in_slabs, in_band = [], []
+    for block in np.array_split(X, len(X) // (2 * _BLOCK)):
+        points = units.encode(block)
+        first, second = points[:, :2].T.copy()
+        within = np.any((first > slabs[:, :1]) & (first <= slabs[:, 1:]), axis=0)
+        in_slabs.append(points.compress(within, axis=0))
+        in_band.append(points.compress((second >= low) & (second <= high), axis=0))
+    return any(_are_thin(np.vstack(part)) for part in (in_slabs, in_band))
 
 
 def _are_thin(points: Floats) -> bool:

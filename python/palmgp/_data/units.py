@@ -18,6 +18,7 @@ from .sphere import AXES, Sphere
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 #: Quantiles and correlations are taken from about this many rows.
 _SAMPLE = 20_000
+_GOLDEN = np.arange(_SAMPLE) * 0.6180339887498949 % 1
 #: With fewer rows than this, a copied column or a slope may be chance.
 _LEAST_ROWS = 10
 #: A plane is taken out of y if it leaves less than this share of the variance.
@@ -71,10 +72,14 @@ class Units:
     def _of(
         cls, columns: list[int], offsets: Floats, scales: Floats, y: Floats, sphere: Sphere | None
     ) -> Units:
-        size = float(np.abs(y).max()) or 1.0
+        low, high = float(y.min()), float(y.max())
+        size = max(-low, high) or 1.0
         # Dividing by the size first keeps the squares of huge or tiny values in range.
-        mean, std = size * float(np.mean(y / size)), size * float(np.std(y / size))
-        if y.min() == y.max():
+        scaled = y / size
+        mean = float(scaled.mean())
+        scaled -= mean
+        mean, std = size * mean, size * math.sqrt(np.square(scaled, out=scaled).mean())
+        if low == high:
             mean, std = float(y[0]), size
         if sphere is not None:
             scales[:AXES], columns = np.abs(scales[:AXES]).max(), sorted({*range(AXES), *columns})
@@ -309,7 +314,7 @@ def sample_of(values: NDArray[_Scalar]) -> NDArray[_Scalar]:
     """Rows at steps of the golden ratio, which fall in step with no grid."""
     if len(values) <= _SAMPLE:
         return values
-    return values[(np.arange(_SAMPLE) * 0.6180339887498949 % 1 * len(values)).astype(np.intp)]
+    return values[(_GOLDEN * len(values)).astype(np.intp)]
 
 
 def _bounded(coded: Floats) -> Floats:

@@ -15,6 +15,9 @@ from .._base.types import Floats, Indices
 
 
 def as_rows(sets: Sequence[NDArray[Any]] | NDArray[Any]) -> _core.Rows:
+    if isinstance(sets, np.ndarray) and sets.ndim == 2:
+        sizes = np.full(len(sets), sets.shape[1], dtype=np.uint32)
+        return _core.Rows(sizes, sets.astype(np.uint32).ravel())
     sizes = np.array([len(rows) for rows in sets], dtype=np.uint32)
     return _core.Rows(sizes, np.concatenate(sets).astype(np.uint32))
 
