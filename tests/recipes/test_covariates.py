@@ -155,6 +155,12 @@ def test_columns_that_only_shift_y_are_found_unasked():
     assert [*PALMRegressor().fit(X, y).summary()["covariates"]] == ["a", "b", "c", "d"]
 
 
+def test_a_gain_that_a_few_rows_leave_in_doubt_is_settled_on_more(shared):
+    with np.load(shared / "data/house_far.npz") as sales:
+        model = PALMRegressor(random_state=3).fit(sales["X_train"], sales["y_train"])
+    assert len(model.summary()["covariates"]) == 5
+
+
 def test_the_coordinates_of_stations_stay_coordinates():
     rng, (station, day) = np.random.default_rng(0), np.divmod(np.arange(900), 150)
     X = np.c_[rng.random((6, 2))[station], day]

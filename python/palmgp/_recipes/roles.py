@@ -19,7 +19,9 @@ from .pilot import Pilot, some_rows
 from .preparing import Preparation, near_columns
 from .rows import all_rows
 
-_ROWS, _LEAST_ROWS, _ASKED = 20_000, 300, 400
+_ROWS, _LEAST_ROWS = 20_000, 300
+#: So many rows are held out, and then more if that leaves the answer in doubt.
+_ASKED = (400, 4000)
 #: Below this share of the variance of y, there is no noise to hide an effect of the wrong form.
 _LEAST_NOISE = 2e-3
 #: The map is cut into this many blocks, each of which is withheld in turn.
@@ -41,20 +43,27 @@ def covariates(rows: Observations, options: Options, progress: Progress) -> tupl
     if not sets:
         return given
     whole, best, most = _pilot(rows, given, options, progress), given, 0.0
-    asked = some_rows(len(rows), _ASKED, options.seed)
     for near in sets if whole.kernel.nugget >= _LEAST_NOISE else ():
         columns = tuple(sorted({*given, *numbers} - {numbers[j] for j in near}))
         split = _pilot(rows, columns, options, progress)
         if len(split.proposer.x) < _BLOCKS * 2:
             continue
-        before, after = (
-            _losses(pilot, asked, _blocks(split, job), job) for pilot in (whole, split)
-        )
-        gains = (before - after) / before.mean(axis=1, keepdims=True)
-        error = math.sqrt(gains.var(axis=1).mean() / gains.size)
-        if gains.mean() > max(_LEAST_GAIN, 2 * error, most):
-            best, most = columns, gains.mean()
+        least = max(_LEAST_GAIN, most)
+        for count in _ASKED:
+            gain, error = _gain(whole, split, some_rows(len(rows), count, options.seed), job)
+            if abs(gain - least) > 2 * error or count >= len(rows):
+                break
+        if gain > max(least, 2 * error):
+            best, most = columns, gain
     return best
+
+
+def _gain(whole: Pilot, split: Pilot, asked: Indices, job: _core.Job) -> tuple[float, float]:
+    """The share of the loss that the split saves, and its standard error."""
+    blocks = _blocks(split, job)
+    before, after = (_losses(pilot, asked, blocks, job) for pilot in (whole, split))
+    gains = (before - after) / before.mean(axis=1, keepdims=True)
+    return float(gains.mean()), math.sqrt(gains.var(axis=1).mean() / gains.size)
 
 
 def _pilot(
