@@ -53,7 +53,7 @@ impl Alc {
         let mut variances: Vec<f64> = noise.map(prior).collect();
         let mut links = vec![0.0; targets.len() * width];
         for (t, link) in links.chunks_exact_mut(width).enumerate() {
-            covariance.column(&points, count + t, 0, link, &mut spare);
+            covariance.column(&points, count + t, link, &mut spare);
         }
 
         let mut factor = vec![0.0; size * width];
@@ -74,7 +74,7 @@ impl Alc {
 
             let (earlier, row) = factor.split_at_mut(picks.len() * width);
             let row = &mut row[..width];
-            covariance.column(&points, pick, 0, row, &mut spare);
+            covariance.column(&points, pick, row, &mut spare);
             let weights: Vec<f64> = earlier.chunks_exact(width).map(|row| row[pick]).collect();
             subtract_rows(row, &weights, earlier);
             let scale = variances[pick].max(floor).sqrt().recip();

@@ -95,17 +95,10 @@ impl Covariance {
         self.terms.iter().map(of_term).sum()
     }
 
-    /// Writes to `out` the covariances of point `index` with the points from `from` on,
+    /// Writes to `out` the covariances of point `index` with all the points,
     /// leaving out any features. `out` and `spare` are padded and equally long.
-    pub fn column(
-        &self,
-        points: &Embedded,
-        index: usize,
-        from: usize,
-        out: &mut [f64],
-        spare: &mut [f64],
-    ) {
-        column(self, points, index, from, out, spare);
+    pub fn column(&self, points: &Embedded, index: usize, out: &mut [f64], spare: &mut [f64]) {
+        column(self, points, index, out, spare);
     }
 
     /// Writes to `out` the covariances of all `rows`, down, with `W` vectors of `queries`, across,
@@ -190,14 +183,13 @@ fn column_with<'a, S: Simd>(
     covariance: &'a Covariance,
     points: &'a Embedded,
     index: usize,
-    from: usize,
     out: &'a mut [f64],
     spare: &'a mut [f64],
 ) {
     let (out, spare) = (vectors_mut::<S>(out), vectors_mut::<S>(spare));
     for (t, term) in covariance.terms.iter().enumerate() {
         let squares = if t == 0 { &mut *out } else { &mut *spare };
-        squared_distances(simd, points, t, index, from, squares);
+        squared_distances(simd, points, t, index, squares);
         term.kernel.values(simd, term.weight, squares);
         if t > 0 {
             add(simd, out, spare);
@@ -211,13 +203,12 @@ fn squared_distances<S: Simd>(
     points: &Embedded,
     t: usize,
     index: usize,
-    from: usize,
     out: &mut [S::f64s],
 ) {
     for axis in 0..points.dim() {
         let coordinates = points.axis(t, axis);
         let x = coordinates[index];
-        for (square, &other) in out.iter_mut().zip(vectors::<S>(&coordinates[from..])) {
+        for (square, &other) in out.iter_mut().zip(vectors::<S>(coordinates)) {
             add_square(simd, square, other, x, axis == 0);
         }
     }

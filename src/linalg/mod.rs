@@ -121,11 +121,6 @@ impl Cholesky {
         self.0.size
     }
 
-    /// Lⱼⱼ², the variance of entry j given those before it.
-    pub fn pivot(&self, j: usize) -> f64 {
-        self.0.column(j)[j].powi(2)
-    }
-
     /// log |A|.
     pub fn log_determinant(&self) -> f64 {
         2.0 * (0..self.size()).map(|j| self.0.column(j)[j].ln()).sum::<f64>()

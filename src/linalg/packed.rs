@@ -48,6 +48,12 @@ impl PackedLower {
         self.height
     }
 
+    /// 1 / Lⱼⱼ: the reciprocal of entry j's standard deviation, given those before it.
+    pub fn reciprocal(&self, j: usize) -> f64 {
+        let strip = j / BLOCK;
+        self.strips[BLOCK * strip * (strip + 1) / 2 + j][j % BLOCK]
+    }
+
     /// Replaces the panel B by L⁻¹ B.
     #[inline(always)]
     pub fn solve<S: Simd, const W: usize>(&self, simd: S, panel: &mut [[S::f64s; W]]) {
@@ -126,6 +132,7 @@ mod tests {
             let factor = positive_definite(n).cholesky().unwrap();
             let packed = PackedLower::new(&factor);
             assert_eq!(packed.strips.len() * BLOCK * 8, PackedLower::bytes(n));
+            assert!((0..n).all(|j| packed.reciprocal(j) == factor.0.column(j)[j].recip()));
             let mut expected: Vec<f64> = (0..packed.height()).map(|i| (i as f64).cos()).collect();
             let mut panel: Vec<[f64; 1]> = expected.iter().map(|&b| [b]).collect();
             packed.solve(pulp::Scalar, &mut panel);

@@ -16,7 +16,8 @@ use crate::simd::{Best, aligned, padded, vectors_mut};
 
 /// Columns taken away between checks for an interrupt.
 const RANK: usize = 128;
-/// Below this noisiness, the noise's part is not worth the cost of telling apart.
+/// The noise's part is worth the cost of telling apart if, on average, it is over this share of a
+/// row's variance given those before it.
 const NOISY: f64 = 0.1;
 
 impl LocalGp {
@@ -30,9 +31,12 @@ impl LocalGp {
         let posterior = &*self.posterior(home, queries)?;
         let queries =
             posterior.points.queries(&self.covariance, home.center, queries, 0..queries.len());
-        let noisy = if by_source && posterior.noisiness > NOISY { home.rows } else { &[] };
         let std = |&row: &u32| home.data.noise(row).variance(self.covariance.nugget()).sqrt();
-        let noise: Vec<f64> = noisy.iter().map(std).collect();
+        let mut noise: Vec<f64> = home.rows.iter().filter(|_| by_source).map(std).collect();
+        let share = |(j, std): (usize, &f64)| (std * posterior.lower.reciprocal(j)).powi(2);
+        if noise.iter().enumerate().map(share).sum::<f64>() <= NOISY * noise.len() as f64 {
+            noise.clear();
+        }
         let job = Job { posterior, covariance: &self.covariance, queries: &queries, noise: &noise };
 
         let (stride, mut columns) = (padded(queries.len()), whiten(&job, home.stop)?);

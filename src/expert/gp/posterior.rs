@@ -27,8 +27,6 @@ pub struct Posterior {
     pub level_std: f64,
     /// The variance that was added to the diagonal to keep it positive.
     pub jitter: f64,
-    /// The mean share of noise in the variance of a row, given those before it.
-    pub noisiness: f64,
 }
 
 /// The three inner products of v that a prediction needs.
@@ -65,9 +63,7 @@ impl Posterior {
             whitened.iter_mut().for_each(|[z, a]| *z -= along * *a);
             level += along * level_std;
         }
-        let of_noise = |j| data.noise(rows[j]).variance(covariance.nugget()) / factor.pivot(j);
         Ok(Self {
-            noisiness: (0..n).map(of_noise).sum::<f64>() / n as f64,
             reach: points.reach(covariance),
             points,
             lower,
