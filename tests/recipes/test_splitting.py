@@ -14,6 +14,7 @@ def tooth(rows, noise):
 
 def test_experts_stand_in_for_the_exact_gp_and_lose_next_to_nothing():
     (X, y), (queries, truth) = tooth(800, 0.05), tooth(5000, 0)
+    # The same seed gives the training rows first.
     queries, truth = queries[800:], truth[800:]
     split, exact = PALMRegressor().fit(X, y), PALMRegressor(n_experts=1).fit(X, y)
     assert exact.n_experts_ == 1 < split.n_experts_

@@ -36,7 +36,9 @@ _LARGE_SIZE = 256
 #: An expert of this many pools has nearly all that they can tell.
 _POOLED_SIZE = 128
 #: In more dimensions than this, nearly all of the bounding box is gap.
-_LOW_DIM = 3
+LOW_DIM = 3
+#: With no more, so many experts hold each row, and so many speak at a query.
+OVERLAP, ACTIVE = 4, 3
 
 
 @dataclass(frozen=True)
@@ -98,7 +100,7 @@ def _one_expert(
     team = Team(Plan(GpLearner(kernel), design), routing_metric(kernel), allowance=allowance)
     if len(data) < _REHEARSAL_ROWS:
         return team
-    low_dim = _dimension(proposer, progress) <= _LOW_DIM
+    low_dim = _dimension(proposer, progress) <= LOW_DIM
     questions = pose(proposer, lines, low_dim, True, options.seed, progress.job)
     trials = Trials(proposer, questions, low_dim, options.seed, progress)
     lone = design if questions.is_by_level else Design(min(len(data), _REHEARSAL_SIZE), far=12)
@@ -141,8 +143,8 @@ def _many_experts(
     if gp is None:
         proposer.temper()
     dimension = _dimension(proposer, progress)
-    low_dim = dimension <= _LOW_DIM
-    overlap, active = (4, 3) if low_dim else (6, 6)
+    low_dim = dimension <= LOW_DIM
+    overlap, active = (OVERLAP, ACTIVE) if low_dim else (6, 6)
     if gp is None:
         learner = other_learner(options, proposer.metric, kernels[-1].nugget)
         team = Team(Plan(learner, Design(size, claims=1)), proposer.metric)

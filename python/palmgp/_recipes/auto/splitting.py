@@ -11,6 +11,7 @@ from ... import _core
 from ..._base.jobs import Progress
 from ..._base.settings import Blend, GpLearner
 from ..._data.sphere import land
+from ..._data.units import corners
 from ..._fitted.model import Model
 from ..coding import Coded
 from ..kernels import Proposer
@@ -19,12 +20,11 @@ from ..options import Options
 from ..rows import as_queries
 from .assembly import assemble
 from .choice import designs
-from .planning import Team
+from .planning import ACTIVE, LOW_DIM, OVERLAP, Team
 
 #: With no more sites than this, a query of the exact GP costs little more than one of the experts.
 _LEAST_SITES = 500
-_SIZE, _OVERLAP, _ACTIVE = 128, 4, 3
-_PROBES = 500
+_SIZE, _PROBES = 128, 500
 #: The most that the experts may add to the exact GP's squared error, as a share of it.
 _LOSS = 0.01
 
@@ -39,16 +39,16 @@ def split(
     )
     if is_asked_for or team.active is not None or sites <= _LEAST_SITES:
         return exact
-    if proposer.data.dim > 3 or coded.data.features() is not None:
+    if proposer.data.dim > LOW_DIM or coded.data.features() is not None:
         return exact
     assert isinstance(learner, GpLearner)
     among_data, in_gaps = designs(_SIZE, learner.covariance, "auto", True)
     plan = replace(team.plan, among_data=among_data, in_gaps=in_gaps)
-    count = math.ceil(_OVERLAP * sites / _SIZE)
-    team = replace(team, plan=plan, metric=proposer.metric, count=count, active=_ACTIVE)
+    count = math.ceil(OVERLAP * sites / _SIZE)
+    team = replace(team, plan=plan, metric=proposer.metric, count=count, active=ACTIVE)
     local = assemble(coded, proposer, team, options, progress)
 
-    low, high = proposer.x.min(axis=0), proposer.x.max(axis=0)
+    low, high = corners(proposer.x)
     anywhere = np.random.default_rng([options.seed, 7]).uniform(low, high, (_PROBES, len(low)))
     probes = as_queries(_core.Dataset(land(anywhere, coded.fixed.globe), np.zeros(_PROBES)))
     (mean, variance), (own, _) = (
