@@ -39,7 +39,7 @@ assert not {HEAVY} & set(sys.modules)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
-@pytest.mark.parametrize("module", ["palmgp._cli.interrupts", "click", "numpy.linalg", "scipy"])
+@pytest.mark.parametrize("module", ["palmgp._cli.interrupts", "click", "numpy._core", "scipy"])
 def test_ctrl_c_while_a_library_loads_is_quiet(module):
     code = f"""
 import signal, sys
