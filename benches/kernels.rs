@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use palmgp::data::Dataset;
-use palmgp::expert::gp::{GpLearner, Likelihood};
+use palmgp::expert::gp::{Block, GpLearner, Likelihood};
 use palmgp::expert::{Expert, Home, Learner};
 use palmgp::kernel::{Covariance, Kernel};
 use palmgp::neighbors::Tree;
@@ -39,7 +39,9 @@ fn expert(criterion: &mut Criterion) {
         let mut group = criterion.benchmark_group(format!("expert of {size}"));
         group.bench_function("fit", |bench| bench.iter(|| learner.fit(home)));
         group.bench_function("likelihood", |bench| {
-            bench.iter(|| likelihood.deviance(&learner.covariance, &data, &rows, &[0, 1, 2, 4]))
+            bench.iter(|| {
+                likelihood.deviance(&learner.covariance, &data, Block::whole(&rows), &[0, 1, 2, 4])
+            })
         });
         group.throughput(Throughput::Elements(QUERIES as u64));
         group.bench_function("predict", |bench| bench.iter(|| fitted.predict(home, &queries)));

@@ -1,7 +1,7 @@
 """The Rust core. Points and responses are in coded units unless a `Coding` is passed with them."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -127,10 +127,18 @@ class Ensemble:
         self, job: Job, rows: Indices, blends: Sequence[tuple[Blend, bool]]
     ) -> list[Floats]: ...
 
+class _Blocks(Protocol):
+    @property
+    def rows(self) -> Rows: ...
+    @property
+    def given(self) -> Indices: ...
+    @property
+    def weights(self) -> Floats: ...
+
 def product(job: Job, left: Floats, right: Floats) -> Floats: ...
 def maximin(job: Job, points: Floats, count: int, buffered: bool, seed: int) -> Indices: ...
 def learn(
-    job: Job, search: Search, start: Covariance, data: Dataset, blocks: Rows
+    job: Job, search: Search, start: Covariance, data: Dataset, blocks: _Blocks
 ) -> tuple[list[float], float]: ...
 def trial(
     job: Job, learner: _Learner, data: Dataset, centers: Floats, rows: Rows, asked: Rows

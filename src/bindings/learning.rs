@@ -13,22 +13,36 @@ use crate::error::ensure;
 use crate::expert::{Moments, gp};
 use crate::runtime::Place;
 
-/// The best parameters from `start`, and their deviance.
+/// The best parameters from `start`, and their deviance. `blocks` is a Python `Blocks`.
 #[pyfunction]
 pub fn learn(
     job: &Job,
     search: &Bound<PyAny>,
     start: &Bound<PyAny>,
     data: &Dataset,
-    blocks: &Rows,
+    blocks: &Bound<PyAny>,
 ) -> PyResult<(Vec<f64>, f64)> {
+    let rows = blocks.getattr("rows")?.extract::<PyRef<Rows>>()?;
+    let given = to_vec(&blocks.getattr("given")?.extract::<VectorIn<u32>>()?);
+    let (rows, weights) = (&*rows, to_vec(&blocks.getattr("weights")?.extract::<VectorIn>()?));
     let (py, search, start) =
         (search.py(), settings::search(search)?, settings::covariance(start)?);
     job.run(py, |runtime| {
         ensure!(start.dim() == data.0.dim(), "The kernel and the data differ in dimension.");
-        blocks.0.iter().try_for_each(|rows| data.0.check_rows(rows))?;
-        let (best, deviance) =
-            runtime.run(|stop| search.run(&start, &data.0, &blocks.slices(), stop))?;
+        let check = |(b, rows): (usize, &[u32])| {
+            data.0.check_rows(rows)?;
+            ensure!(
+                given.get(b).is_some_and(|&given| (given as usize) < rows.len())
+                    && weights.get(b).is_some_and(|weight| (0.0..1e30).contains(weight)),
+                "Each block needs a weight, and a row that is not given."
+            );
+            Ok(())
+        };
+        let slices = rows.slices();
+        slices.iter().copied().enumerate().try_for_each(check)?;
+        let block = |b| gp::Block { rows: slices[b], given: given[b] as usize, weight: weights[b] };
+        let blocks: Vec<gp::Block> = (0..slices.len()).map(block).collect();
+        let (best, deviance) = runtime.run(|stop| search.run(&start, &data.0, &blocks, stop))?;
         Ok((best.parameters().to_vec(), deviance))
     })
 }

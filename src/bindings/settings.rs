@@ -11,7 +11,7 @@ use crate::ensemble::{Dependence, Routing};
 use crate::error::Error;
 use crate::expert::gp::{Free, GpLearner, Likelihood, Prior, Rescale, Search};
 use crate::expert::polynomial::PolynomialLearner;
-use crate::kernel::{Covariance, Kernel, Metric};
+use crate::kernel::{Covariance, Form, Kernel, Metric, Reading};
 
 type Record<'a, 'py> = &'a Bound<'py, PyAny>;
 
@@ -33,11 +33,21 @@ fn optional<T>(
 }
 
 pub fn covariance(record: Record) -> PyResult<Covariance> {
-    let names: Vec<String> = field!(record, kernels);
     let dim = field!(record, dim);
-    let kernels =
-        names.iter().map(|name| Kernel::named(name, dim)).collect::<Result<Vec<_>, _>>()?;
-    Ok(Covariance::new(&kernels, dim, field!(record, parameters))?)
+    let form = |record: PyResult<Bound<PyAny>>| {
+        let record = record?;
+        let shape: String = field!(record, shape);
+        let (period, feature): (Option<f64>, Option<usize>) =
+            (field!(record, period), field!(record, feature));
+        let reading = feature.map(Reading::Feature).or(period.map(Reading::Chord));
+        Ok(Form {
+            kernel: Kernel::named(&shape, dim)?,
+            reading: reading.unwrap_or(Reading::Distance),
+            multiplies: field!(record, multiplies),
+        })
+    };
+    let forms = record.getattr("factors")?.try_iter()?.map(form).collect::<PyResult<Vec<_>>>()?;
+    Ok(Covariance::new(&forms, dim, field!(record, parameters))?)
 }
 
 pub fn search(record: Record) -> PyResult<Search> {

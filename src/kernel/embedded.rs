@@ -2,19 +2,23 @@
 
 use std::ops::Range;
 
-use super::{Covariance, Term};
+use super::{Covariance, Factor};
 use crate::linalg::Square;
 use crate::points::Points;
 use crate::simd::padded;
 
-/// Points in the metric of each term of a covariance, stored axis by axis and padded with zeros.
+/// Points as each factor of a covariance reads them, stored axis by axis and padded with zeros.
 pub struct Embedded {
     values: Vec<f64>,
     len: usize,
     dim: usize,
+    /// The coordinates of each factor. A circle needs two, even on one input.
+    width: usize,
     /// Laid out as the axes are, less their `middle`.
     features: Vec<f64>,
     middle: Vec<f64>,
+    /// Each point's prior variance from its features. Empty if there are none.
+    variances: Vec<f64>,
 }
 
 impl Embedded {
@@ -24,29 +28,22 @@ impl Embedded {
         origin: &[f64],
         points: impl ExactSizeIterator<Item = &'a [f64]>,
     ) -> Self {
-        let (len, dim, terms) = (points.len(), covariance.dim(), covariance.terms());
-        let stride = padded(len.max(1));
-        let mut values = vec![0.0; terms.len() * dim * stride];
+        let (len, dim, factors) = (points.len(), covariance.dim(), covariance.factors());
+        let (stride, width) = (padded(len.max(1)), dim.max(2));
+        let mut values = vec![0.0; factors.len() * width * stride];
         for (i, point) in points.enumerate() {
             for (axis, (x, origin)) in point.iter().zip(origin).enumerate() {
                 values[axis * stride + i] = x - origin;
             }
         }
-        for t in 1..terms.len() {
-            values.copy_within(..dim * stride, t * dim * stride);
+        for f in 1..factors.len() {
+            values.copy_within(..dim * stride, f * width * stride);
         }
-        for (term, axes) in terms.iter().zip(values.chunks_exact_mut(dim * stride)) {
-            for (axis, scale) in axes.chunks_exact_mut(stride).zip(term.metric.scales()) {
-                axis.iter_mut().for_each(|x| *x *= scale);
-            }
-            for axis in (1..dim).rev() {
-                let (earlier, own) = axes.split_at_mut(axis * stride);
-                for (u, other) in term.metric.shear_row(axis).iter().zip(earlier.chunks(stride)) {
-                    own.iter_mut().zip(other).for_each(|(z, x)| *z += u * x);
-                }
-            }
+        for (factor, axes) in factors.iter().zip(values.chunks_exact_mut(width * stride)) {
+            place(factor, axes, stride);
         }
-        Self { values, len, dim, features: Vec::new(), middle: Vec::new() }
+        let [features, middle, variances] = Default::default();
+        Self { values, len, dim, width, features, middle, variances }
     }
 
     /// Some training `rows`, with their features centred so that those leave the level alone.
@@ -80,7 +77,27 @@ impl Embedded {
         for (j, (column, middle)) in features.chunks_exact_mut(stride).zip(&middle).enumerate() {
             column.iter_mut().zip(rows.clone()).for_each(|(to, i)| *to = x.features(i)[j] - middle);
         }
-        Self { features, middle, ..Self::new(covariance, origin, rows.map(|i| x.row(i))) }
+        let placed = Self::new(covariance, origin, rows.clone().map(|i| x.row(i)));
+        let mut points = Self { features, middle, ..placed };
+        if points.features.is_empty() {
+            return points;
+        }
+        let of_point = |i: usize| points.features().map(|column| column[i] * column[i]).sum();
+        let mut variances: Vec<f64> = (0..points.len).map(of_point).collect();
+        for term in covariance.terms() {
+            let mut own = Vec::new();
+            for f in term.clone() {
+                let Some(feature) = covariance.factors()[f].feature() else { continue };
+                own.resize(points.len, covariance.weight(term));
+                let column = &mut points.values[f * points.width * stride..];
+                for ((to, variance), i) in column.iter_mut().zip(&mut own).zip(rows.clone()) {
+                    *to = x.features(i).get(feature).copied().unwrap_or(0.0);
+                    *variance *= *to * *to;
+                }
+            }
+            variances.iter_mut().zip(own).for_each(|(sum, variance)| *sum += variance);
+        }
+        Self { variances, ..points }
     }
 
     /// Every point's value of each feature, padded.
@@ -92,10 +109,7 @@ impl Embedded {
     /// The prior variance that its features give point `index`.
     #[inline]
     pub fn feature_variance(&self, index: usize) -> f64 {
-        if self.features.is_empty() {
-            return 0.0;
-        }
-        self.features().map(|column| column[index] * column[index]).sum()
+        self.variances.get(index).copied().unwrap_or(0.0)
     }
 
     /// Adds the covariances that the features give to the lower triangle of `gram`.
@@ -106,24 +120,25 @@ impl Embedded {
     }
 
     /// The points taken back through each metric's transpose. The difference of two is then half
-    /// the gradient of their squared distance.
+    /// the gradient of their squared distance. Points on a circle stay as they are.
     pub fn pulled_back(&self, covariance: &Covariance) -> Self {
         let (stride, mut values) = (padded(self.len.max(1)), self.values.clone());
-        for (term, axes) in
-            covariance.terms().iter().zip(values.chunks_exact_mut(self.dim * stride))
-        {
+        let each = covariance.factors().iter().zip(values.chunks_exact_mut(self.width * stride));
+        for (factor, axes) in each.filter(|(factor, _)| factor.circle().is_none()) {
             for axis in 1..self.dim {
                 let (earlier, own) = axes.split_at_mut(axis * stride);
-                for (u, other) in term.metric.shear_row(axis).iter().zip(earlier.chunks_mut(stride))
+                for (u, other) in
+                    factor.metric.shear_row(axis).iter().zip(earlier.chunks_mut(stride))
                 {
                     other.iter_mut().zip(&*own).for_each(|(g, z)| *g += u * z);
                 }
             }
-            for (axis, scale) in axes.chunks_exact_mut(stride).zip(term.metric.scales()) {
+            for (axis, scale) in axes.chunks_exact_mut(stride).zip(factor.metric.scales()) {
                 axis.iter_mut().for_each(|g| *g *= scale);
             }
         }
-        Self { values, features: Vec::new(), middle: Vec::new(), ..*self }
+        let [features, middle, variances] = Default::default();
+        Self { values, features, middle, variances, ..*self }
     }
 
     pub fn len(&self) -> usize {
@@ -138,41 +153,59 @@ impl Embedded {
         self.dim
     }
 
-    /// For each term and axis, the interval beyond which a point is uncorrelated with all of these.
+    /// For each factor and axis, the interval beyond which a point is uncorrelated with all these.
     pub fn reach(&self, covariance: &Covariance) -> Vec<[f64; 2]> {
-        let of_term = |(t, term): (usize, &Term)| {
-            let range = term.kernel.squared_range().sqrt();
+        let of_factor = |(f, factor): (usize, &Factor)| {
+            let range = factor.form.kernel.squared_range().sqrt();
             let widen =
                 move |[low, high]: [f64; 2], x: &f64| [low.min(x - range), high.max(x + range)];
-            self.axes(t).map(move |axis| axis[..self.len].iter().fold([f64::MAX, f64::MIN], widen))
+            let of_axis = move |axis| &self.axis(f, axis)[..self.len];
+            (0..self.width).map(move |axis| of_axis(axis).iter().fold([f64::MAX, f64::MIN], widen))
         };
-        covariance.terms().iter().enumerate().flat_map(of_term).collect()
+        covariance.factors().iter().enumerate().flat_map(of_factor).collect()
     }
 
-    /// Whether point `index` lies outside a [`Embedded::reach`] in every term. Features reach
+    /// Whether point `index` lies outside a [`Embedded::reach`] in every factor. Features reach
     /// everywhere.
     #[inline]
     pub fn is_beyond(&self, reach: &[[f64; 2]], index: usize) -> bool {
-        let outside = |t, (axis, [low, high]): (usize, &[f64; 2])| {
-            !(low..=high).contains(&&self.axis(t, axis)[index])
+        let outside = |f, (axis, [low, high]): (usize, &[f64; 2])| {
+            !(low..=high).contains(&&self.axis(f, axis)[index])
         };
         self.features.is_empty()
             && reach
-                .chunks_exact(self.dim)
+                .chunks_exact(self.width)
                 .enumerate()
-                .all(|(t, box_)| box_.iter().enumerate().any(|ends| outside(t, ends)))
+                .all(|(f, box_)| box_.iter().enumerate().any(|ends| outside(f, ends)))
     }
 
-    /// Each [`Embedded::axis`] of `term`, in order.
+    /// Every point's coordinate along `axis` for factor `f`, padded.
     #[inline(always)]
-    pub fn axes(&self, term: usize) -> impl Iterator<Item = &[f64]> {
-        (0..self.dim).map(move |axis| self.axis(term, axis))
-    }
-
-    /// Every point's coordinate along `axis` in the metric of `term`, padded.
-    #[inline(always)]
-    pub fn axis(&self, term: usize, axis: usize) -> &[f64] {
+    pub fn axis(&self, f: usize, axis: usize) -> &[f64] {
         let stride = padded(self.len.max(1));
-        &self.values[(term * self.dim + axis) * stride..][..stride]
+        &self.values[(f * self.width + axis) * stride..][..stride]
+    }
+}
+
+/// Turns the inputs, axis by axis, into the coordinates that a factor compares.
+fn place(factor: &Factor, axes: &mut [f64], stride: usize) {
+    if factor.feature().is_some() {
+        return axes.fill(0.0);
+    }
+    if let Some((axis, rate, radius)) = factor.circle() {
+        for i in 0..stride {
+            let (sin, cos) = (rate * axes[axis * stride + i]).sin_cos();
+            (axes[i], axes[stride + i]) = (radius * cos, radius * sin);
+        }
+        return axes[2 * stride..].fill(0.0);
+    }
+    for (axis, scale) in axes.chunks_exact_mut(stride).zip(factor.metric.scales()) {
+        axis.iter_mut().for_each(|x| *x *= scale);
+    }
+    for axis in (1..factor.metric.dim()).rev() {
+        let (earlier, own) = axes.split_at_mut(axis * stride);
+        for (u, other) in factor.metric.shear_row(axis).iter().zip(earlier.chunks(stride)) {
+            own.iter_mut().zip(other).for_each(|(z, x)| *z += u * x);
+        }
     }
 }

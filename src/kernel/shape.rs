@@ -5,6 +5,7 @@
 //! | Gaussian | exp(−r²/2) |
 //! | Matérn ν | a polynomial in s times exp(−s), with s = √(2ν) r |
 //! | Wendland | (1 − r)ᵐ (m r + 1) for r < 1, and zero beyond, with m = ⌊d/2⌋ + 3 in d inputs |
+//! | category | 1 within a category and 0 between two, whose codes are at least one apart |
 
 use pulp::Simd;
 
@@ -23,6 +24,7 @@ pub enum Kernel {
     Matern72,
     /// Holds m, the least power for which it is positive definite in the dimension at hand.
     Wendland(u32),
+    Category,
 }
 
 impl Kernel {
@@ -34,6 +36,7 @@ impl Kernel {
             "matern52" => Ok(Self::Matern52),
             "matern72" => Ok(Self::Matern72),
             "wendland" => Ok(Self::Wendland(dim as u32 / 2 + 3)),
+            "category" => Ok(Self::Category),
             _ => Err(Error::Invalid(format!("There is no kernel named {name:?}."))),
         }
     }
@@ -42,6 +45,7 @@ impl Kernel {
     pub fn largest_change(self, r: f64) -> f64 {
         match self {
             Self::Gaussian => r * r,
+            Self::Category => 2.0 * r * r,
             Self::Matern12 => 2.0 * r,
             Self::Matern32 | Self::Matern52 | Self::Matern72 => 3.0 * r * r,
             Self::Wendland(m) => f64::from(m * (m + 1)) * r * r,
@@ -52,7 +56,7 @@ impl Kernel {
     pub fn squared_range(self) -> f64 {
         match self {
             Self::Gaussian => 93.0,
-            Self::Wendland(_) => 1.0,
+            Self::Wendland(_) | Self::Category => 1.0,
             _ => 2200.0,
         }
     }
@@ -62,6 +66,12 @@ impl Kernel {
     pub fn values<S: Simd>(self, simd: S, weight: f64, squares: &mut [S::f64s]) {
         match self {
             Self::Gaussian => gaussian(simd, weight, squares),
+            Self::Category => {
+                for square in squares {
+                    let apart = simd.min_f64s(*square, simd.splat_f64s(1.0));
+                    *square = polynomial(simd, [weight, -weight], apart);
+                }
+            }
             Self::Matern12 => matern(simd, 1.0, [1.0], weight, squares),
             Self::Matern32 => matern(simd, 3.0, [1.0, 1.0], weight, squares),
             Self::Matern52 => matern(simd, 5.0, [1.0, 1.0, 1.0 / 3.0], weight, squares),
@@ -83,6 +93,7 @@ impl Kernel {
     pub fn slopes<S: Simd>(self, simd: S, values: &[S::f64s], squares: &mut [S::f64s]) {
         match self {
             Self::Gaussian => ratio(simd, 0.0, [-0.5], [1.0], values, squares),
+            Self::Category => squares.fill(simd.splat_f64s(0.0)),
             // The slope at r = 0 is infinite, but is only ever multiplied by a zero difference.
             Self::Matern12 => ratio(simd, 1.0, [-0.5], [1e-100, 1.0], values, squares),
             Self::Matern32 => ratio(simd, 3.0, [-1.5], [1.0, 1.0], values, squares),

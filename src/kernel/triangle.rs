@@ -4,9 +4,9 @@
 
 use pulp::Simd;
 
-use super::{Covariance, Embedded, add_square};
+use super::{Covariance, Embedded, among, multiply};
 use crate::linalg::Square;
-use crate::simd::{Best, MAX_LANES, aligned, padded, vectors, vectors_mut};
+use crate::simd::{Best, MAX_LANES, aligned, padded, vectors_mut};
 
 const WIDTH: usize = 4;
 
@@ -15,17 +15,19 @@ impl Covariance {
     pub fn gram(&self, points: &Embedded) -> Square {
         let mut gram = Square::zeros(points.len());
         for t in 0..self.terms.len() {
-            add_term(self, t, points, &mut gram, None);
+            add_term(self, t, points, &mut gram, &mut []);
         }
         points.add_features(&mut gram);
         gram
     }
 
-    /// The same for term `t` alone, and its derivatives with respect to squared distance.
-    pub fn term_gram(&self, t: usize, points: &Embedded) -> [Square; 2] {
-        let [mut values, mut slopes] = [(); 2].map(|()| Square::zeros(points.len()));
-        add_term(self, t, points, &mut values, Some(&mut slopes));
-        [values, slopes]
+    /// The same for term `t` alone, and its derivatives in each of its factors' squared distances.
+    pub fn term_gram(&self, t: usize, points: &Embedded) -> (Square, Vec<Square>) {
+        let zeros = || Square::zeros(points.len());
+        let mut slopes: Vec<Square> = self.terms[t].clone().map(|_| zeros()).collect();
+        let mut values = zeros();
+        add_term(self, t, points, &mut values, &mut slopes);
+        (values, slopes)
     }
 }
 
@@ -37,32 +39,34 @@ fn add_term_with<'a, S: Simd>(
     t: usize,
     points: &'a Embedded,
     values: &'a mut Square,
-    slopes: Option<&'a mut Square>,
+    slopes: &'a mut [Square],
 ) {
     let (term, height) = (&covariance.terms[t], padded(points.len()) / S::F64_LANES);
-    let (mut storage, mut slopes) = (Vec::new(), slopes);
-    let scratch = aligned::<S>(&mut storage, 2 * WIDTH * height).as_chunks_mut::<WIDTH>().0;
-    let (block, squares) = scratch.split_at_mut(height);
+    let mut storage = Vec::new();
+    let scratch = aligned::<S>(&mut storage, (2 + slopes.len()) * WIDTH * height);
+    let (product, rest) = scratch.as_chunks_mut::<WIDTH>().0.split_at_mut(height);
+    let (further, arguments) = rest.split_at_mut(height);
     for first in (0..points.len()).step_by(WIDTH) {
         let top = first - first % MAX_LANES;
-        let (block, squares) =
-            (&mut block[top / S::F64_LANES..], &mut squares[top / S::F64_LANES..]);
-        for (axis, coordinates) in points.axes(t).enumerate() {
-            let across = coordinates.as_chunks::<WIDTH>().0[first / WIDTH];
-            for (sums, &down) in block.iter_mut().zip(vectors::<S>(&coordinates[top..])) {
-                for (sum, x) in sums.iter_mut().zip(across) {
-                    add_square(simd, sum, down, x, axis == 0);
-                }
+        let below = top / S::F64_LANES..height;
+        let (product, further) = (&mut product[below.clone()], &mut further[below.clone()]);
+        for (place, f) in term.clone().enumerate() {
+            let own = if place == 0 { &mut *product } else { &mut *further };
+            among(simd, &covariance.factors[f], f, points, (top, first), own);
+            if !slopes.is_empty() {
+                arguments[place * height..][below.clone()].copy_from_slice(own);
+            }
+            covariance.factors[f].values(simd, own.as_flattened_mut());
+            if place > 0 {
+                multiply(simd, product.as_flattened_mut(), further.as_flattened());
             }
         }
-        if slopes.is_some() {
-            squares.copy_from_slice(block);
-        }
-        term.kernel.values(simd, term.weight, block.as_flattened_mut());
-        add_block(simd, values, (top, first), block);
-        if let Some(slopes) = &mut slopes {
-            term.kernel.slopes(simd, block.as_flattened(), squares.as_flattened_mut());
-            add_block(simd, slopes, (top, first), squares);
+        add_block(simd, values, (top, first), product);
+        for (place, slopes) in slopes.iter_mut().enumerate() {
+            let own = &mut arguments[place * height..][below.clone()];
+            let factor = &covariance.factors[term.start + place];
+            factor.slopes(simd, product.as_flattened(), own.as_flattened_mut());
+            add_block(simd, slopes, (top, first), own);
         }
     }
 }

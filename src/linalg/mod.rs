@@ -121,6 +121,14 @@ impl Cholesky {
         self.0.size
     }
 
+    /// The factor of the first `size` rows and columns of A.
+    pub fn leading(&self, size: usize) -> Self {
+        let mut part = Square::zeros(size);
+        (0..size)
+            .for_each(|j| part.column_mut(j)[j..size].copy_from_slice(&self.0.column(j)[j..size]));
+        Self(part)
+    }
+
     /// log |A|.
     pub fn log_determinant(&self) -> f64 {
         2.0 * (0..self.size()).map(|j| self.0.column(j)[j].ln()).sum::<f64>()

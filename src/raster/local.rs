@@ -6,7 +6,7 @@ use crate::data::{Dataset, RowNoise};
 use crate::error::Result;
 use crate::expert::gp::GpLearner;
 use crate::expert::{Expert, Home, Learner, Moments};
-use crate::kernel::{Covariance, Term};
+use crate::kernel::{Covariance, Factor};
 use crate::points::Points;
 use crate::runtime::Stop;
 
@@ -56,12 +56,12 @@ pub fn krige(
 /// An average stands for the surface at its centre. It has less of the nugget than one cell has,
 /// but it differs from the centre by about k(0) − 2 k(b) + k(2b), where b is its blur.
 fn of_average(covariance: &Covariance, frame: &Frame, pool: &Pool) -> RowNoise {
-    let of_term = |term: &Term| {
+    let of_term = |term: &Factor| {
         let blur = pool.blur(frame, &term.metric);
         let mut values = [blur, 2.0 * blur];
-        term.kernel.values(pulp::Scalar, term.weight, &mut values);
+        term.values(pulp::Scalar, &mut values);
         (term.weight - 2.0 * values[0] + values[1]).max(0.0)
     };
-    let known = covariance.terms().iter().filter(|_| pool.count > 1.0).map(of_term).sum();
+    let known = covariance.factors().iter().filter(|_| pool.count > 1.0).map(of_term).sum();
     RowNoise { share: pool.count.recip(), known, ..RowNoise::SINGLE }
 }

@@ -115,7 +115,7 @@ impl Filler {
         stop: &Stop,
     ) -> Result<Vec<Estimate>> {
         let frame = pyramid.grid().frame(patch.area.middle());
-        let metric = &self.learner.covariance.terms()[0].metric;
+        let metric = &self.learner.covariance.factors()[0].metric;
         let size = self.size.min(patch.needs.saturating_add(4 * window.width()));
         let pools = design::choose((pyramid, window), patch, (&frame, metric), size);
         local::krige(&self.learner, (&frame, &pools, pyramid.averages()), (window, cells), stop)

@@ -8,7 +8,7 @@ use super::posterior::{Posterior, Projection};
 use super::{BATCH, LocalGp};
 use crate::error::Result;
 use crate::expert::{Home, Moments};
-use crate::kernel::{Covariance, Embedded, add, panel_features, panel_squares};
+use crate::kernel::{Covariance, Embedded, add, multiply, panel_features};
 use crate::points::Points;
 use crate::simd::{Best, aligned, vectors};
 
@@ -53,7 +53,7 @@ fn project_with<'a, S: Simd>(simd: S, job: &'a Job<'a>) -> Vec<Projection> {
     let vectors = job.queries.len().div_ceil(S::F64_LANES);
     let height = job.posterior.lower.height().next_multiple_of(4);
     let mut storage = Vec::new();
-    let scratch = aligned::<S>(&mut storage, 2 * height * (2 + job.covariance.terms().len()));
+    let scratch = aligned::<S>(&mut storage, 2 * height * (3 + job.covariance.factors().len()));
     let mut out = vec![Projection::default(); job.queries.len() * (1 + job.queries.dim())];
     for first in (0..vectors).step_by(2) {
         if vectors - first == 1 {
@@ -73,21 +73,31 @@ fn project_panel<S: Simd, const W: usize>(
     scratch: &mut [S::f64s],
     out: &mut [Projection],
 ) {
-    let (Posterior { points, lower, .. }, terms) = (job.posterior, job.covariance.terms());
+    let (Posterior { points, lower, .. }, factors) = (job.posterior, job.covariance.factors());
     let (height, filled) = (lower.height().next_multiple_of(4), points.len().next_multiple_of(4));
     let (v, rest) = scratch.as_chunks_mut::<W>().0.split_at_mut(height);
-    let (dv, slopes) = rest.split_at_mut(height);
+    let (dv, rest) = rest.split_at_mut(height);
+    let (further, slopes) = rest.split_at_mut(height);
     let zeros = [simd.splat_f64s(0.0); W];
 
     v.fill(zeros);
-    for (t, (term, slopes)) in terms.iter().zip(slopes.chunks_exact_mut(height)).enumerate() {
-        panel_squares(simd, t, points, (job.queries, first), &mut slopes[..filled]);
-        let (values, slopes) =
-            (dv[..filled].as_flattened_mut(), slopes[..filled].as_flattened_mut());
-        values.copy_from_slice(slopes);
-        term.kernel.values(simd, term.weight, values);
-        term.kernel.slopes(simd, values, slopes);
-        add(simd, v.as_flattened_mut(), values);
+    for term in job.covariance.terms() {
+        let (product, further) = (&mut dv[..filled], &mut further[..filled]);
+        for f in term.clone() {
+            let arguments = &mut slopes[f * height..][..filled];
+            job.covariance.panel_arguments(simd, f, points, (job.queries, first), arguments);
+            let own = if f == term.start { &mut *product } else { &mut *further };
+            own.copy_from_slice(arguments);
+            factors[f].values(simd, own.as_flattened_mut());
+            if f > term.start {
+                multiply(simd, product.as_flattened_mut(), further.as_flattened());
+            }
+        }
+        for f in term.clone() {
+            let arguments = slopes[f * height..][..filled].as_flattened_mut();
+            factors[f].slopes(simd, product.as_flattened(), arguments);
+        }
+        add(simd, v.as_flattened_mut(), product.as_flattened());
     }
     panel_features(simd, points, (job.queries, first), &mut v[..filled]);
     lower.solve(simd, v);
@@ -103,14 +113,32 @@ fn project_panel<S: Simd, const W: usize>(
     store(0, bytemuck::cast_slice(job.posterior.products(simd, v, v).as_flattened()), 1.0);
     for axis in 0..points.dim() {
         dv.fill(zeros);
-        for (t, slopes) in slopes.chunks_exact(height).take(terms.len()).enumerate() {
-            let across = &vectors::<S>(job.pulled[1].axis(t, axis))[first..first + W];
-            let down = &job.pulled[0].axis(t, axis)[..points.len()];
-            for ((sums, slopes), &row) in dv.iter_mut().zip(slopes).zip(down) {
-                for w in 0..W {
-                    let half_rate = simd.sub_f64s(across[w], simd.splat_f64s(row));
-                    sums[w] = simd.mul_add_e_f64s(slopes[w], half_rate, sums[w]);
+        for (f, (factor, slopes)) in factors.iter().zip(slopes.chunks_exact(height)).enumerate() {
+            let across = |axis| &vectors::<S>(job.pulled[1].axis(f, axis))[first..first + W];
+            let down = |axis| &job.pulled[0].axis(f, axis)[..points.len()];
+            match factor.circle() {
+                None => {
+                    let across = across(axis);
+                    for ((sums, slopes), &row) in dv.iter_mut().zip(slopes).zip(down(axis)) {
+                        for w in 0..W {
+                            let half_rate = simd.sub_f64s(across[w], simd.splat_f64s(row));
+                            sums[w] = simd.mul_add_e_f64s(slopes[w], half_rate, sums[w]);
+                        }
+                    }
                 }
+                // Half the rate of a squared chord is the angle's rate times the cross product.
+                Some((input, rate, _)) if input == axis => {
+                    let (cos, sin, rows) = (across(0), across(1), down(0).iter().zip(down(1)));
+                    for ((sums, slopes), (x, y)) in dv.iter_mut().zip(slopes).zip(rows) {
+                        let [x, y] = [simd.splat_f64s(rate * x), simd.splat_f64s(-rate * y)];
+                        for w in 0..W {
+                            let half_rate =
+                                simd.mul_add_e_f64s(sin[w], x, simd.mul_f64s(cos[w], y));
+                            sums[w] = simd.mul_add_e_f64s(slopes[w], half_rate, sums[w]);
+                        }
+                    }
+                }
+                Some(_) => {}
             }
         }
         lower.solve(simd, dv);

@@ -17,7 +17,7 @@ use std::sync::{Arc, OnceLock};
 
 pub use contrasts::contrasts;
 pub use innovations::innovations;
-pub use likelihood::{Deviance, Likelihood};
+pub use likelihood::{Block, Deviance, Likelihood};
 use posterior::{Posterior, Projection};
 pub use recent::Recent;
 pub use search::{Free, Prior, Search};
@@ -83,7 +83,8 @@ impl Learner for GpLearner {
         self.check(home)?;
         let covariance = match &self.refine {
             Some(search) => {
-                Arc::new(search.run(&self.covariance, home.data, &[home.rows], home.stop)?.0)
+                let whole = [Block::whole(home.rows)];
+                Arc::new(search.run(&self.covariance, home.data, &whole, home.stop)?.0)
             }
             None => self.covariance.clone(),
         };

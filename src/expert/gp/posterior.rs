@@ -84,7 +84,7 @@ impl Posterior {
     /// The memory taken by a posterior at this `home`.
     pub fn bytes(covariance: &Covariance, home: Home) -> usize {
         let n = home.rows.len();
-        let per_row = covariance.terms().len() * covariance.dim() + home.data.x().width() + 2;
+        let per_row = covariance.factors().len() * covariance.dim() + home.data.x().width() + 2;
         PackedLower::bytes(n) + n * per_row * size_of::<f64>()
     }
 

@@ -3,7 +3,7 @@
 //! The average information costs little beyond the gradient, and converges in a handful of steps,
 //! which is what makes a search per expert affordable.
 
-use super::likelihood::{Deviance, Likelihood};
+use super::likelihood::{Block, Deviance, Likelihood};
 use crate::data::Dataset;
 use crate::error::{Result, ensure};
 use crate::kernel::Covariance;
@@ -45,7 +45,8 @@ impl Prior {
 #[derive(Clone, Copy, Debug)]
 pub struct Free {
     pub index: usize,
-    /// How many parameters, from `index` on, move as one.
+    /// How many parameters, from `index` on, take the same steps. The bounds and the prior are
+    /// those of the first.
     pub span: usize,
     pub low: f64,
     pub high: f64,
@@ -77,7 +78,7 @@ impl Search {
         &self,
         start: &Covariance,
         data: &Dataset,
-        blocks: &[&[u32]],
+        blocks: &[Block],
         stop: &Stop,
     ) -> Result<(Covariance, f64)> {
         let count = start.parameters().len();
@@ -113,7 +114,9 @@ impl Search {
         let mut parameters = from.parameters().to_vec();
         for (free, change) in self.free.iter().zip(change) {
             let value = (parameters[free.index] + change).clamp(free.low, free.high);
-            parameters[free.indices()].fill(value);
+            let step = value - parameters[free.index];
+            parameters[free.indices()].iter_mut().for_each(|p| *p += step);
+            parameters[free.index] = value;
         }
         from.with_parameters(parameters)
     }
@@ -122,15 +125,15 @@ impl Search {
         &self,
         covariance: &Covariance,
         data: &Dataset,
-        blocks: &[&[u32]],
+        blocks: &[Block],
         derivatives: bool,
         stop: &Stop,
     ) -> Result<Deviance> {
         let indices: Vec<usize> =
             self.free.iter().filter(|_| derivatives).flat_map(Free::indices).collect();
-        let of_block = |rows: &&[u32]| {
+        let of_block = |block: Block| {
             stop.check()?;
-            self.likelihood.deviance(covariance, data, rows, &indices)
+            self.likelihood.deviance(covariance, data, block, &indices)
         };
         let mut total = of_all(blocks, of_block)?;
         if indices.len() > self.free.len() {
@@ -197,13 +200,13 @@ impl Search {
 
 /// Sums in the order of the blocks, so that the total is the same at any thread count.
 fn of_all(
-    blocks: &[&[u32]],
-    of_block: impl Fn(&&[u32]) -> Result<Deviance> + Sync + Send,
+    blocks: &[Block],
+    of_block: impl Fn(Block) -> Result<Deviance> + Sync + Send,
 ) -> Result<Deviance> {
     if let [only] = blocks {
-        return of_block(only);
+        return of_block(*only);
     }
-    let mut parts = parallel::map(blocks.len(), |b| of_block(&blocks[b]))?;
+    let mut parts = parallel::map(blocks.len(), |b| of_block(blocks[b]))?;
     let first = parts.swap_remove(0);
     Ok(parts.into_iter().fold(first, Deviance::plus))
 }
