@@ -38,6 +38,6 @@ def test_links_lead_somewhere():
 
 def test_every_public_name_is_listed():
     listed = set(re.findall(r"\w+", (ROOT / "docs/api.md").read_text("utf-8")))
-    modules = ["baselines", "datasets", "distributed", "metrics", "plot", "testing"]
+    modules = ["baselines", "datasets", "distributed", "kernels", "metrics", "plot", "testing"]
     names = {name for module in modules for name in getattr(palmgp, module).__all__}
     assert names | {*palmgp.__all__, *palmgp.PALMRegressor().get_params()} <= listed

@@ -1,11 +1,11 @@
 """Gaussian-process regression for large data, by precision aggregated local models."""
 
 # Names load on first use, so that `palmgp --help` does not wait for scikit-learn.
-from . import _old_names
+from ._storage.legacy import old_names as _old_names
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from . import baselines, datasets, metrics
+    from . import baselines, datasets, kernels, metrics
     from . import distributed as distributed
     from . import plot as plot
     from . import testing as testing
@@ -37,11 +37,12 @@ __all__ = [
     "baselines",
     "datasets",
     "fill_gaps",
+    "kernels",
     "load",
     "metrics",
     "space_filling",
 ]
-_MODULES = ("baselines", "datasets", "distributed", "metrics", "plot", "testing")
+_MODULES = ("baselines", "datasets", "distributed", "kernels", "metrics", "plot", "testing")
 _HOMES = {
     "Context": "_experts.contract",
     "Expert": "_experts.contract",

@@ -20,6 +20,7 @@ from . import _core
 from ._base.checks import as_seed, check_choice, check_number, check_running, positive_per_input
 from ._base.covariance import NO_NOISE, identity_metric
 from ._base.jobs import Progress, working
+from ._base.rows import all_rows, as_rows
 from ._base.settings import Blend, Design, GpLearner, Recipe, Rescale, Structure
 from ._base.types import Floats
 from ._data import arrays
@@ -28,10 +29,9 @@ from ._data.units import Units
 from ._estimators.stored import Stored
 from ._fitted.model import Model
 from ._fitted.per_query import PerQuery
+from ._learning.constraints import Constraints
 from ._recipes import lagp
-from ._recipes.coding import Constraints
 from ._recipes.options import MOST_ROWS_PER_EXPERT
-from ._recipes.rows import all_rows, as_rows
 
 __all__ = ["LAGP", "AveragedGP", "PartitionGP"]
 

@@ -64,15 +64,14 @@ def test_both_conventions_of_longitude_give_one_model(size):
     assert one.score(X, y) > 0.98
 
 
-def test_the_sphere_has_one_metric_beside_other_inputs():
+def test_the_sphere_works_beside_other_inputs():
     X, y = globe(2500)
     day = np.random.default_rng(0).uniform(0, 30, len(X))
     frame = pd.DataFrame({"lat": X[:, 1], "day": day, "lon": X[:, 0]})
     y = y * np.cos(day / 10)
     model = SequentialBooster(PALMRegressor(lonlat=("lon", "lat"), n_experts=40), max_experts=42)
     model = model.fit(frame[500:], y[500:]).estimator_
-    lat, _, lon = model.summary()["lengthscales"].T
-    assert_allclose(lat, lon)
+    assert model.kernel_.terms[0][0].inputs == ("lat", "day", "lon")
     assert np.abs(model.centers_[:, 0]).max() <= 90
     assert model.score(frame[:500], y[:500]) > 0.97
 

@@ -16,6 +16,7 @@ from soils import rmse
 
 from palmgp import LocalGP, PALMRegressor
 from palmgp.distributed import _fit, _partitions, fit, predict
+from palmgp.kernels import Category, Matern
 
 pytestmark = pytest.mark.xdist_group("processes")
 PLACE = ["lon", "lat"]
@@ -152,3 +153,15 @@ def test_an_unknown_number_of_columns_is_found_and_guesses_are_announced(client,
 def test_x_needs_two_axes(ordinary, X):
     with pytest.raises(ValueError, match=r"shape \(n_samples, n_features\); got \(9,\)"):
         predict(ordinary, X)
+
+
+@pytest.mark.parametrize("kernel", ["matern52", Matern(2.5, "heat") * Category("solvent")], ids=str)
+def test_a_category_may_have_a_surface_of_its_own(client, kernel):
+    rng = np.random.default_rng(0)
+    solvent, heat = rng.integers(2, size=4000), rng.random(4000)
+    truth = np.sin(8 * heat + 3 * solvent)
+    X = pd.DataFrame({"solvent": np.array(["oil", "water"])[solvent], "heat": heat})
+    rows = dd.from_pandas(X.assign(z=rng.normal(truth, 0.1)), npartitions=2)
+    estimator = PALMRegressor(LocalGP(kernel), covariates=[], expert_size=40)
+    model = fit(estimator, rows[[*X]], rows.z, tile_rows=1000)
+    assert rmse(truth, np.asarray(predict(model, rows[[*X]]).compute())) < 0.04

@@ -65,7 +65,7 @@ class Gathered:
     """Runs the tasks of a prediction in this process, which is quicker for many small ones."""
 
     def __init__(self, model, client):
-        self.router = model._shell, model._template.units, model._cut
+        self.router = model._shell, (), model._template.units, model._cut
         self.tiles = client.gather(model._tiles)
 
     def predict(self, X, return_std=True):

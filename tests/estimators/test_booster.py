@@ -29,7 +29,7 @@ def test_scikit_learn_conventions(estimator, check):
 
 @pytest.mark.parametrize(
     ("recipe", "expert", "ratio"),
-    [("paper", "gp", 0.8), ("auto", "gp", 0.8), ("auto", "polynomial", 1)],
+    [("paper", "gp", 0.8), ("auto", "gp", 0.9), ("auto", "polynomial", 1)],
 )
 def test_experts_go_where_the_surface_is_hard(bump, recipe, expert, ratio):
     X, y, X_test, truth = bump

@@ -16,9 +16,9 @@ from palmgp._base.jobs import Progress
 from palmgp._data.observations import Observations
 from palmgp._data.tracks import find_tracks
 from palmgp._data.units import Units
+from palmgp._learning.constraints import Constraints
+from palmgp._learning.sites import Sites
 from palmgp._recipes.auto import offsets
-from palmgp._recipes.coding import Constraints
-from palmgp._recipes.kernels import Proposer
 from palmgp.testing import assert_continuous
 
 pytestmark = pytest.mark.xdist_group("structure")
@@ -249,7 +249,5 @@ def test_a_real_magnetic_survey_gets_no_false_offsets(shared):
         X, y = file["X_train"], file["y_train"]
     units, progress = Units.robust(X, y), Progress(1)
     labels = find_tracks(X, units, progress.job)
-    proposer = Proposer(
-        units.dataset(Observations(X, y)).rounded(progress.job), Constraints(), 0, progress
-    )
-    assert offsets.estimate(proposer, labels, progress.job) is None
+    sites = Sites.of(units.dataset(Observations(X, y)), Constraints(), 0, progress)
+    assert offsets.estimate(sites, labels) is None

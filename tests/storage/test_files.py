@@ -24,7 +24,9 @@ from sklearn.linear_model import BayesianRidge, LinearRegression
 
 import palmgp
 from palmgp import LocalGP, LocalPolynomial, PALMRegressor, SequentialBooster, SklearnExpert
-from palmgp._storage import container, migrations
+from palmgp._base.covariance import Factor
+from palmgp._storage import container
+from palmgp._storage.legacy import migrations
 
 STORED = Path(__file__).parents[1] / "stored/v1"
 SMALL = {"n_experts": 4, "expert_size": 12}
@@ -171,7 +173,12 @@ def test_huge_experts_are_not_built_while_loading(path, name, monkeypatch):
         ("paper", 4097, {}, "4,097 rows for an expert, and the limit is 4,096"),
         ("paper", 900, {"design.size": 30}, "900 rows for an expert of this design"),
         ("paper", 4000, {}, "one row twice"),
-        ("paper", 30, {"learner.covariance.kernels": ["gaussian"] * 9}, "9 kernels"),
+        (
+            "paper",
+            30,
+            {"learner.covariance.factors": [vars(Factor("gaussian"))] * 41},
+            "41 kernels",
+        ),
         ("paper", 30, {"learner.refine.steps": 10**9}, "steps in a search"),
         ("paper", 30, {"design.alc.far": 10**9}, "candidate rows"),
         ("linear", 30, {"structure.neighbors": 10**6}, "correlated neighbours"),

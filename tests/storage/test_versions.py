@@ -12,7 +12,8 @@ from make import KINDS, answers, rows
 from numpy.testing import assert_allclose, assert_array_equal
 
 import palmgp
-from palmgp._storage import migrations, schema
+from palmgp._storage import schema
+from palmgp._storage.legacy import migrations
 
 STORED = Path(__file__).parents[1] / "stored"
 FILES = sorted(file for file in STORED.glob("v*/*") if file.suffix in (".palm", ".pickle"))
@@ -86,7 +87,9 @@ def test_every_version_has_its_files_and_its_migration():
 
 @pytest.mark.parametrize("kind", schema.FORMS, ids=lambda kind: kind.__name__)
 def test_the_schema_stores_every_field(kind):
-    assert {*schema.FORMS[kind].attributes.values()} == {field.name for field in fields(kind)}
+    # Where sorted rows stood matters only during a fit.
+    stored = {field.name for field in fields(kind)} - {"positions"}
+    assert {*schema.FORMS[kind].attributes.values()} == stored
 
 
 def test_the_command_lines_notes_survive():

@@ -96,6 +96,21 @@ def categories():
     return PALMRegressor().fit(frame.astype({"kind": "category"}), y + frame.kind)
 
 
+def kernel():
+    """The second input holds the codes of categories."""
+    from palmgp.kernels import Category, Matern, Periodic
+
+    X, y = rows(90)
+    written = Periodic(0, 75.4) * Matern(1.5) + Matern(2.5) * Category(1)
+    return PALMRegressor(LocalGP(written), **FEW).fit(np.c_[X[:, 0], X[:, 1] // 15], y)
+
+
+def slope():
+    from palmgp.kernels import Matern, Slope
+
+    return fitted(90, LocalGP(Matern(1.5) + Matern(2.5) * Slope(1)), **FEW)
+
+
 def pooled():
     """A real one has 32,768 rows or more. Here rows are pooled by rounding their places."""
     X, y = rows(400)
@@ -139,6 +154,8 @@ KINDS = {
     "covariates": covariates,
     "categories": categories,
     "pooled": pooled,
+    "kernel": kernel,
+    "slope": slope,
 }
 
 
@@ -169,7 +186,11 @@ def main(folder, *kinds):
         stem.with_suffix(".pickle").write_bytes(pickle.dumps(model, protocol=4))
         if kind != "command" and not kind.startswith("sklearn") and hasattr(model, "save"):
             model.save(file)
-        asked = np.c_[queries[:, 0], queries[:, 1] // 15] if kind == "categories" else queries
+        asked = (
+            np.c_[queries[:, 0], queries[:, 1] // 15]
+            if kind in ("categories", "kernel")
+            else queries
+        )
         np.savez(stem.with_suffix(".npz"), queries=asked, answers=answers(model, asked))
 
 

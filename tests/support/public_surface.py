@@ -5,7 +5,7 @@ import inspect
 import palmgp
 from palmgp._cli.commands import palmgp as command_line
 
-MODULES = ["baselines", "datasets", "distributed", "metrics", "plot", "testing"]
+MODULES = ["baselines", "datasets", "distributed", "kernels", "metrics", "plot", "testing"]
 
 
 def arguments(path, function):

@@ -120,6 +120,8 @@ class InGaps:
     coverage: float
     #: Their mean distance from the other rows, in the routing metric.
     depth: float
+    #: The lower quartile of their latent variance, before the experts' own amplitudes.
+    doubt: float | None = None
 
 
 @dataclass(frozen=True)
@@ -146,7 +148,11 @@ class Recipe:
     in_order: bool = True
     #: Whether one kernel of the sum is a field that changes with each time step.
     has_step_field: bool = False
-    #: Whether the kernel and a floor under the noise were chosen for gaps, against the near rows.
+    #: Whether neighbouring rows flatter the model, as along a track, and so may not narrow it.
     is_for_gaps: bool = False
     #: If the sites are pools, the rows from which they were cut.
     pooled: int = 0
+    #: Whether the user stated the lengthscales, so that one exact GP is theirs to the letter.
+    is_stated: bool = False
+    #: Whether many sites lie a hair's breadth from another.
+    has_twins: bool = False

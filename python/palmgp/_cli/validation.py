@@ -14,7 +14,7 @@ from .._base.jobs import working
 from .._base.settings import Design
 from .._base.types import Floats
 from .._estimators.regressor import PALMRegressor
-from .._recipes.leaving_out import LeftOut
+from .._validation.leaving_out import LeftOut
 from . import reports
 
 #: What follows the target's name in the columns that are written.

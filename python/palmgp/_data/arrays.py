@@ -70,7 +70,7 @@ def _first_inputs(
         kinds = frames.kinds_of(columns, named)
         X = check_array(frames.as_numbers(columns, kinds), input_name="X", **_AS_FLOATS)
     estimator._kinds = kinds
-    gappy = categories(estimator) if named is None else named
+    gappy = (*categories(estimator), *(named or ()))
     _check_finite("X", X, names, gappy)
     for j in gappy:
         if isinstance(kinds[j], str) and np.isnan(X[:, j]).all():

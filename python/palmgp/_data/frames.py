@@ -100,14 +100,12 @@ def _kind(column: Column, is_covariate: bool | None) -> Kind:
     if not words:
         return "number"
     example = next(cell for cell in cells if isinstance(cell, str | bytes) and cell in words)
-    if is_covariate is False:
-        raise ValueError(f"{name} is not numeric ({example!r}). Make it a covariate, or drop it.")
     if 2 * sum(isinstance(cell, str | bytes) and cell in words for cell in cells) < len(cells):
         raise ValueError(
             f"{name} is not numeric: it mixes numbers with text such as {example!r}. Make that "
             "NaN if it marks a gap, or give the column a categorical type."
         )
-    if is_covariate is None and len(texts) > max(_MANY, len(values) / 2):
+    if not is_covariate and len(texts) > max(_MANY, len(values) / 2):
         raise ValueError(
             f"{name} is not numeric ({example!r}), and most rows have a text of their own. "
             "Convert it if it holds dates or numbers, or else drop it."

@@ -24,6 +24,8 @@ class Observations:
     features: Floats | None = None
     #: How many times the usual noise variance each row has.
     shares: Floats | None = None
+    #: If the rows have been sorted, where each stood as the user gave them.
+    positions: NDArray[np.intp] | None = None
 
     def __len__(self) -> int:
         return len(self.y)
@@ -36,7 +38,8 @@ class Observations:
     def __add__(self, other: Observations) -> Observations:
         pairs = [(getattr(self, f.name), getattr(other, f.name)) for f in fields(self)]
         if self.shares is not None or other.shares is not None:
-            pairs[-1] = self.every_share(), other.every_share()
+            pairs[-2] = self.every_share(), other.every_share()
+        pairs[-1] = None, None
         joined: list[Any] = [None if pair[0] is None else np.concatenate(pair) for pair in pairs]
         return Observations(*joined)
 

@@ -14,24 +14,38 @@ from .._base.types import Floats, Globe
 
 #: The points' coordinates come first among the expanded inputs.
 AXES = 3
+#: Data is global if its mean lies this near the Earth's centre, as that of a hemisphere does.
+_GLOBAL = 0.6
 
 
 @dataclass(frozen=True)
 class Sphere:
     #: The columns of longitude and latitude.
     columns: tuple[int, int]
-    #: Row by row. It turns the middle of the data to the top, where a small region lies flat.
+    #: Row by row. It turns a region's middle to the top, so that the axes are its east, north
+    #: and up. Global data keeps the Earth's own axis as the third.
     rotation: tuple[float, ...]
 
     @classmethod
     def around(cls, X: Floats, columns: tuple[int, int]) -> Sphere:
         middle = cls(columns, tuple(np.eye(AXES).ravel())).expand(X)[:, :AXES].mean(axis=0)
-        if np.linalg.norm(middle) < 0.1:
+        if np.linalg.norm(middle) < _GLOBAL:
             middle = np.array([0.0, 0.0, 1.0])
         # Rounded, so that the last bits of the longitudes' convention do not turn the frame.
         lon, lat = np.round(_angles(middle[None])[:, 0], 6) * np.pi / 180
         east, north, up = (part[0] for part in _frame(np.array([lon]), np.array([lat])))
         return cls(columns, tuple(np.concatenate([east, north, up]).tolist()))
+
+    @property
+    def is_global(self) -> bool:
+        return self.rotation[-1] > 1 - 1e-12
+
+    def axes_of(self, column: int, inputs: int) -> list[int]:
+        """The expanded inputs that share the lengthscale of one of the user's columns."""
+        if column not in self.columns:
+            return [AXES + self.others(inputs).index(column)]
+        cut = 2 if self.is_global else 1
+        return [*range(cut)] if column == self.columns[0] else [*range(cut, AXES)]
 
     def expand(self, X: Floats) -> Floats:
         """Three coordinates on the unit sphere, then the other columns."""
@@ -59,17 +73,16 @@ class Sphere:
 
     def expand_lengths(self, lengths: Floats) -> Floats:
         """From one length for each column, in degrees of arc for longitude and latitude."""
-        lon, lat = lengths[list(self.columns)]
-        if lon != lat:
-            raise ValueError(
-                f"On the sphere, longitude and latitude share one lengthscale, in degrees of arc; "
-                f"got {lon:g} and {lat:g}."
-            )
-        return np.concatenate([np.radians([lon] * AXES), lengths[self.others(len(lengths))]])
+        expanded = np.empty(len(lengths) + 1)
+        for column, length in enumerate(lengths):
+            own = np.radians(length) if column in self.columns else length
+            expanded[self.axes_of(column, len(lengths))] = own
+        return expanded
 
     def collapse_lengths(self, expanded: Floats) -> Floats:
-        lengths = np.full(len(expanded) - 1, np.degrees(expanded[0]))
-        lengths[self.others(len(lengths))] = expanded[AXES:]
+        inputs = len(expanded) - 1
+        lengths = expanded[[self.axes_of(column, inputs)[0] for column in range(inputs)]]
+        lengths[list(self.columns)] = np.degrees(lengths[list(self.columns)])
         return lengths
 
     def is_valid(self, inputs: int) -> bool:
@@ -121,3 +134,11 @@ def land(points: Floats, globe: Globe | None) -> Floats:
     away = points[:, :AXES] - center
     lengths = np.maximum(np.linalg.norm(away, axis=1, keepdims=True), 1e-100)
     return np.hstack([center + away * (radius / lengths), points[:, AXES:]])
+
+
+def west_end(longitudes: Floats) -> float:
+    """Where to cut the circle: in the middle of the widest gap, just west of most of the values."""
+    around = np.unique(np.mod(longitudes, 360))
+    gaps = np.diff(around, append=around[0] + 360)
+    cut, middle = around[gaps.argmax()] + gaps.max() / 2, np.median(longitudes)
+    return float(cut - 360 * np.ceil((cut - middle) / 360))

@@ -37,11 +37,11 @@ def find_network(X: Floats, units: Units, groups: Indices | None = None) -> Netw
     """The `groups` are stations if just one input varies within them."""
     lengths = units.user_lengths(np.ones(units.dim))
     used = np.flatnonzero(np.isfinite(lengths)).tolist()
-    is_plausible = len(used) in (3, 4) or (groups is not None and len(used) > 1)
+    is_plausible = len(used) >= 3 or (groups is not None and len(used) > 1)
     if not is_plausible or len(X) < _LEAST_STATIONS * _LEAST_VISITS:
         return None
     column = None if groups is None else _varying_within(_snapped(X, units), used, groups)
-    if column is None and len(used) in (3, 4):
+    if column is None and len(used) >= 3:
         column = _time_column(_snapped(sample_of(X), units), used)
     axes = {column: axis for axis, column in units.plain_axes()}
     if column not in axes:
@@ -68,6 +68,8 @@ def _varying_within(X: Floats, used: list[int], groups: Indices) -> int | None:
 def _time_column(sample: Floats, used: list[int]) -> int | None:
     """The input without which the rows fall on few places, which are not a plain grid."""
     counts = {column: len(np.unique(sample[:, column])) for column in used}
+    if len(used) > 4 and sum(count > len(sample) / 4 for count in counts.values()) > 1:
+        return None
     for column in sorted(used, key=lambda column: -counts[column]):
         sides = [counts[other] for other in used if other != column]
         if max(sides) > 0.8 * len(sample) or counts[column] < _LEAST_VISITS:

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 from scipy import sparse
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 from scipy.spatial import KDTree
 
@@ -21,6 +22,8 @@ _LEAST_ROWS, _LEAST_SHARE = 10, 0.8
 _LINEAR_SHARE, _THIN = 0.3, 0.12
 #: A step this many times as long as those around it begins a new track.
 _JUMP = 5
+#: A turn is judged by so many steps on either side.
+_TURN = 4
 #: A row's two neighbours on its track are sought among this many of the nearest.
 _AROUND = 12
 #: In radians, how far a track may bend at a row.
@@ -28,15 +31,22 @@ _BEND = 0.35
 _PROBES, _BLOCK, _MOST_INPUTS = 300, 1 << 14, 4
 
 
-def find_tracks(X: Floats, units: Units, job: _core.Job) -> Indices | None:
-    """Each row's track, numbered from 0, or None if the rows do not lie on tracks."""
+def find_tracks(
+    X: Floats, units: Units, job: _core.Job, positions: np.ndarray | None = None
+) -> Indices | None:
+    """Each row's track, numbered from 0, or None if the rows do not lie on tracks.
+
+    If the rows have been sorted, `positions` says where each stood in its file.
+    """
     if not 2 <= units.dim <= _MOST_INPUTS or len(X) < 3 * _LEAST_ROWS:
         return None
     if not _lie_on_lines(X, units) or _is_an_image(X):
         return None
     points = units.encode(X)
-    for split in (_by_order, lambda points: _by_geometry(points, job)):
-        labels = split(points)
+    positions = np.arange(len(X)) if positions is None else np.argsort(np.argsort(positions))
+    in_file = _by_order(points[np.argsort(positions)])[positions]
+    for is_shuffled in (False, True):
+        labels = _by_geometry(points, job) if is_shuffled else in_file
         sizes = np.bincount(labels)
         long = sizes[sizes >= _LEAST_ROWS]
         if len(long) > 1 and long.sum() >= _LEAST_SHARE * len(points):
@@ -86,7 +96,14 @@ def _by_order(points: Floats) -> np.ndarray:
         return np.arange(len(points))
     nearby = np.lib.stride_tricks.sliding_window_view(np.pad(lengths, 4, "reflect"), 9)
     jumps = lengths > _JUMP * np.median(nearby, axis=1) + 1e-9
-    return np.concatenate([[0], np.cumsum(jumps)])
+    # So does the middle of a U-turn, where the steps before and after are most opposed.
+    padded = np.pad(points, [(_TURN, _TURN), (0, 0)], "edge")
+    before, after = points[:-1] - padded[: -2 * _TURN - 1], padded[2 * _TURN + 1 :] - points[1:]
+    sizes = np.linalg.norm(before, axis=1) * np.linalg.norm(after, axis=1)
+    cosines = (np.sum(before * after, axis=1) / (sizes + 1e-18)).round(9)
+    turns = (cosines < -0.8) & (cosines == minimum_filter1d(cosines, 2 * _TURN + 1))
+    turns &= ~maximum_filter1d(jumps, 2 * _TURN + 1)
+    return np.concatenate([[0], np.cumsum(jumps | turns)])
 
 
 def _by_geometry(points: Floats, job: _core.Job) -> np.ndarray:
@@ -95,8 +112,9 @@ def _by_geometry(points: Floats, job: _core.Job) -> np.ndarray:
     data = _core.Dataset(sites, np.zeros(len(sites)))
     layout = _core.Layout(job, data, identity_metric(data.dim), 0)
     blocks = np.array_split(sites, len(sites) // _BLOCK + 1)
+    wavering = _wavering(sites, layout.nearest(job, sample_of(sites)[::10], 3)[0])
     sides = np.vstack(
-        [_sides(sites, b, layout.nearest(job, b, _AROUND + 1)[0][:, 1:]) for b in blocks]
+        [_sides(sites, b, layout.nearest(job, b, _AROUND + 1)[0][:, 1:], wavering) for b in blocks]
     )
     rows, others = np.repeat(np.arange(len(sites)), 2), sides.ravel()
     mutual = (others >= 0) & (sides[others] == rows[:, None]).any(axis=1)
@@ -111,7 +129,15 @@ def _by_geometry(points: Floats, job: _core.Job) -> np.ndarray:
     return numbers
 
 
-def _sides(sites: Floats, own: Floats, around: Indices) -> np.ndarray:
+def _wavering(sites: Floats, triples: Indices) -> float:
+    """The bend that a track's own jitter makes common, from some rows and their two nearest."""
+    steps = sites[triples[:, 1:]] - sites[triples[:, :1]]
+    steps /= np.maximum(np.linalg.norm(steps, axis=2, keepdims=True), 1e-12)
+    bends = np.linalg.norm(steps.sum(axis=1), axis=1)
+    return float(np.clip(2 * np.median(np.append(bends[bends < 1], 0)), 0.02, _BEND).round(6))
+
+
+def _sides(sites: Floats, own: Floats, around: Indices, wavering: float) -> np.ndarray:
     """For each row, the two that it lies most evenly and closely between, or -1."""
     steps = sites[around] - own[:, None]
     lengths = np.maximum(np.linalg.norm(steps, axis=2), 1e-12)
@@ -119,8 +145,10 @@ def _sides(sites: Floats, own: Floats, around: Indices) -> np.ndarray:
     first, second = np.triu_indices(around.shape[1], 1)
     bends = np.linalg.norm(steps[:, first] + steps[:, second], axis=2)
     logs = np.log(lengths)
-    costs = np.log(bends + 0.02) + np.abs(logs[:, first] - logs[:, second])
-    costs += np.maximum(logs[:, first], logs[:, second]) + np.where(bends < _BEND, 0, np.inf)
+    costs = np.log(bends + wavering) + np.abs(logs[:, first] - logs[:, second])
+    costs += np.maximum(logs[:, first], logs[:, second]) + np.where(
+        bends < _BEND + wavering, 0, np.inf
+    )
     best, rows = costs.argmin(axis=1), np.arange(len(own))
     chosen = np.column_stack([around[rows, first[best]], around[rows, second[best]]])
     return np.where(np.isfinite(costs[rows, best])[:, None], chosen.astype(np.intp), -1)

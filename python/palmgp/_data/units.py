@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
@@ -25,6 +25,8 @@ _LEAST_ROWS = 10
 _LEFT_BY_SLOPE = 0.2
 #: The mean over the region is that of about this many cells.
 _CELLS = 100
+#: The code of a missing category. One that was never seen is -1.
+MISSING = -2
 
 
 @dataclass(frozen=True)
@@ -46,9 +48,17 @@ class Units:
     sphere: Sphere | None = None
     #: Whether a query that breaks with the `copies` is first moved to the nearest that does not.
     projects: bool = False
+    #: The user's columns that hold the codes of categories. They are coded last, and as they are.
+    categories: tuple[int, ...] = ()
 
     @classmethod
-    def robust(cls, X: Floats, y: Floats, lonlat: tuple[int, int] | None = None) -> Units:
+    def robust(
+        cls,
+        X: Floats,
+        y: Floats,
+        lonlat: tuple[int, int] | None = None,
+        categories: tuple[int, ...] = (),
+    ) -> Units:
         """The middle 96% of each input spans one unit, so a stray row cannot squash the rest."""
         X, sphere = _expanded(X, lonlat)
         low, high = corners(X)
@@ -56,7 +66,14 @@ class Units:
         inner_low, middle, inner_high = np.quantile(sample, [0.02, 0.5, 0.98], axis=0)
         scales = np.where(inner_high > inner_low, inner_high - inner_low, high - low)
         signs = _directions(sample, middle, scales)
-        return cls._of(_varying(low, high), middle, signs * scales, y, sphere)
+        scales *= signs
+        codes = [
+            j if sphere is None else AXES + sphere.others(len(low) - 1).index(j) for j in categories
+        ]
+        middle[codes], scales[codes], high[codes] = 0, 1, low[codes]
+        numbers = _varying(low, high, codes)
+        units = cls._of(numbers, middle, scales, y, sphere)
+        return replace(units, columns=(*units.columns, *codes), categories=categories)
 
     @classmethod
     def unit_cube(cls, X: Floats, y: Floats, lonlat: tuple[int, int] | None = None) -> Units:
@@ -105,6 +122,8 @@ class Units:
             and np.isfinite(numbers).all()
             and self.y_scale > 0
             and np.abs(self.slopes).sum() < 1e100
+            and all(0 <= column < self.inputs for column in self.categories)
+            and len(self.categories) < dim
             and all(0 <= column < width for copy in self.copies for column in copy[:2])
         )
         if not (valid and (sphere is None or (dim >= AXES and sphere.is_valid(self.inputs)))):
@@ -120,6 +139,7 @@ class Units:
         products = sample.T @ sample
         alike = np.triu(np.abs(products) > (1 - 1e-10) * np.outer(lengths, lengths), 1)
         alike[:, : AXES if self.sphere else 0] = False
+        alike[:, self.numeric :] = False
         copies = {}
         for first, second in zip(*np.nonzero(alike), strict=True):
             source, copy = self.columns[first], self.columns[second]
@@ -133,7 +153,7 @@ class Units:
 
     def as_transects(self) -> Units:
         """Reading each column and its copies as a line on a map, which a query may lie beside."""
-        if self.sphere is not None:
+        if self.sphere is not None or self.categories:
             return self
         copies = self.copies
         if (self.inputs, self.dim, copies) == (2, 1, ()):
@@ -171,6 +191,7 @@ class Units:
             _bounded(self.encode(sample_of(X))),
             (sample_of(y) - self.y_offset) / self.y_scale,
         )
+        inputs[:, self.numeric :] = 0
         middle = inputs.mean(axis=0)
         slopes = np.linalg.lstsq(inputs - middle, target, rcond=1e-3)[0]
         left = np.var(target - inputs @ slopes)
@@ -193,6 +214,11 @@ class Units:
     @property
     def dim(self) -> int:
         return len(self.columns)
+
+    @property
+    def numeric(self) -> int:
+        """How many of the first coded inputs hold numbers."""
+        return self.dim - len(self.categories)
 
     @property
     def inputs(self) -> int:
@@ -220,11 +246,15 @@ class Units:
         return scales if self.sphere is None else self.sphere.collapse_lengths(scales)
 
     def plain_axes(self) -> list[tuple[int, int]]:
-        """Each coded input that is one of the user's columns, and that column."""
-        if self.sphere is None:
-            return list(enumerate(self.columns))
-        others = self.sphere.others(self.inputs)
-        return [(axis, others[j - AXES]) for axis, j in enumerate(self.columns) if j >= AXES]
+        """Each coded input that is one of the user's columns of numbers, and that column."""
+        others = range(self.inputs) if self.sphere is None else self.sphere.others(self.inputs)
+        pairs = ((axis, column) for column in others for axis in self.axes_of(column))
+        return [pair for pair in pairs if pair[0] < self.numeric]
+
+    def axes_of(self, column: int) -> list[int]:
+        """The coded inputs that stand for one of the user's columns: none, if it is ignored."""
+        own = [column] if self.sphere is None else self.sphere.axes_of(column, self.inputs)
+        return [self.columns.index(j) for j in own if j in self.columns]
 
     def coded_lengths(self, lengths: Floats) -> Floats:
         """From one length per column. Beyond the limits, every correlation is already 0 or 1."""
@@ -276,6 +306,7 @@ class Units:
         expanded[:, self.columns] = gradients * (self.y_scale / self.used_scales)
         for columns, _, direction in self.lines():
             expanded[:, columns] = expanded[:, columns[:1]] * direction[0] * direction
+        expanded[:, self.columns[self.numeric :]] = 0
         return expanded if self.sphere is None else self.sphere.pull_back(X, expanded)
 
     def dataset(self, rows: Observations) -> _core.Dataset:
@@ -310,6 +341,12 @@ def _expanded(X: Floats, lonlat: tuple[int, int] | None) -> tuple[Floats, Sphere
     return sphere.expand(X), sphere
 
 
+def places(X: Floats, near: list[int]) -> Floats:
+    """The `near` columns, of which only categories have gaps. Those become a code of their own."""
+    own = X if len(near) == X.shape[1] else np.ascontiguousarray(X[:, near])
+    return np.where(np.isnan(own), MISSING, own) if np.isnan(own.min()) else own
+
+
 def sample_of(values: NDArray[_Scalar]) -> NDArray[_Scalar]:
     """Rows at steps of the golden ratio, which fall in step with no grid."""
     if len(values) <= _SAMPLE:
@@ -330,6 +367,8 @@ def corners(points: Floats) -> Floats:
     return np.array([(column.min(), column.max()) for column in points.T]).T.copy()
 
 
-def _varying(low: Floats, high: Floats) -> list[int]:
-    """The columns that are not constant, or else the first: the core needs one."""
-    return [int(column) for column in np.flatnonzero(high > low)] or [0]
+def _varying(low: Floats, high: Floats, codes: Sequence[int] = ()) -> list[int]:
+    """The columns that are not constant, or else the first of numbers: the core needs one."""
+    return [int(column) for column in np.flatnonzero(high > low)] or [
+        min({*range(len(low))} - {*codes})
+    ]

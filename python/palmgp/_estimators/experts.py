@@ -39,14 +39,15 @@ class LocalGP(_Alone, Gp):
 
     Parameters
     ----------
-    kernel : str, default="auto"
+    kernel : str or palmgp.kernels.Kernel, default="auto"
         "gaussian", "matern12", "matern32", "matern52", "matern72", or "wendland", which is zero
         beyond one lengthscale. "auto" chooses one of the first five, or a sum of two, on held-out
-        training rows; in the paper recipe it is "gaussian".
+        training rows; in the paper recipe it is "gaussian". In a kernel from `palmgp.kernels`, what
+        is left unsaid is learned, and by default the columns that it passes over are covariates.
     lengthscale : float or array of shape (n_features,), optional
         In the units of X, with scikit-learn's meaning: the Gaussian kernel is
-        ``exp(-d² / (2 lengthscale²))``. By default it is learned. Longitude and latitude
-        share one, in degrees of arc.
+        ``exp(-d² / (2 lengthscale²))``. By default it is learned. Those of longitude and
+        latitude are in degrees of arc.
     noise : {"auto", "constant", "varying"} or float, default="auto"
         Whether the learned noise level may change from place to place; "auto" lets it if that
         predicts held-out rows better, and in the default recipe sets gross outliers aside.

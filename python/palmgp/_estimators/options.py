@@ -10,9 +10,11 @@ from .._base.checks import as_seed, check_choice, check_number, check_running
 from .._base.names import RECIPES, WARPS
 from .._base.types import Floats
 from .._data import arrays
-from .._experts.native import Gp, Native
+from .._experts.native import Gp, Native, is_native
 from .._experts.registry import resolve
 from .._recipes.options import MOST_ROWS_PER_EXPERT, Options, check_paper_count
+from ..kernels import Kernel
+from .written import Roles, with_kernel
 
 
 def read_options(estimator: Any) -> Options:
@@ -45,6 +47,22 @@ def read_options(estimator: Any) -> Options:
     lonlat = _lonlat(given.lonlat, inputs, names)
     covariates = arrays.covariate_columns(given.covariates, inputs, names)
     categories = arrays.categories(given)
+    roles = Roles(None, covariates, categories)
+    if isinstance(expert, Gp) and isinstance(expert.kernel, Kernel) and is_native(expert):
+        roles = with_kernel(expert.kernel, roles, inputs, names, lonlat)
+    covariates, categories = roles.covariates, roles.categories
+    if covariates is not None and (among_inputs := sorted({*categories} - {*covariates})):
+        if not (isinstance(expert, Gp) and is_native(expert)) or given.recipe == "paper":
+            label = among_inputs[0] if names is None else names[among_inputs[0]]
+            raise ValueError(
+                f"Column {label!r} of X is not numeric, and only expert='gp' in recipe='auto' has "
+                "a kernel for categories. Make it a covariate, or drop it."
+            )
+        if len({*categories, *covariates}) == inputs:
+            raise ValueError(
+                "Every column of X that is not a covariate holds categories. Leave one of numbers "
+                "or dates, such as a coordinate, to say which rows are near one another."
+            )
     if len(categories) == inputs:
         raise ValueError(
             "Every column of X holds categories. Add one of numbers or dates, such as a "
@@ -82,6 +100,7 @@ def read_options(estimator: Any) -> Options:
         names=names,
         covariates=covariates,
         categories=categories,
+        kernel=roles.kernel,
         warp=given.warp,
         bounds=_bounds(given.bounds),
     )

@@ -29,10 +29,11 @@ from .._fitted.model import Model
 from .._fitted.output import Output
 from .._fitted.summary import summarize
 from .._recipes import notices, outputs
-from .._recipes.leaving_out import LeftOut
 from .._storage import files
+from .._validation.leaving_out import LeftOut
 from .options import read_options
 from .stored import Stored
+from .written import learned
 
 _T = TypeVar("_T")
 
@@ -72,7 +73,8 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
     covariates : list of int or str, optional
         The columns of X, by position or name, that shift y but do not say which rows are near one
         another. They may hold text or categories, and have gaps. By default those are the text and
-        categorical columns, and any others that predict held-out rows better so. [] is none.
+        categorical columns, and a column changes its role if held-out rows are predicted better so.
+        [] is none. A category that is no covariate gives each of its values a surface of its own.
     warp : {"log", "sqrt", "auto"}, optional
         The scale on which y is modelled. Results are still in the units of y. "auto" chooses on
         held-out rows, may choose none, and takes zeros.
@@ -89,6 +91,9 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
     ----------
     centers_ : ndarray of shape (n_experts_, n_features_in_)
         A covariate is at its mean, or NaN if it holds categories.
+    kernel_ : palmgp.kernels.Kernel or None
+        What was learned, in the units of X and y, for `LocalGP` to take again. If experts have
+        their own lengthscales, it has the medians. Stations' levels and offsets are not part of it.
     n_experts_ : int
     power_ : float
     correlation_ : ndarray or sparse array of shape (n_experts_, n_experts_)
@@ -100,7 +105,7 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
     Notes
     -----
     Each column of a 2-d y gets a model of its own. Arrays that are predicted then gain an axis for
-    the outputs, as in scikit-learn's GP. `weights`, `summary` and the first four attributes give a
+    the outputs, as in scikit-learn's GP. `weights`, `summary` and the first five attributes give a
     list with an entry for each.
     """
 
@@ -371,8 +376,9 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
     def leave_out(self, groups: ArrayLike | None = None) -> tuple[Floats, Floats]:
         """Predict each training row without it, or without its whole group.
 
-        The kernel, the calibration, and any trend or covariates' effects stay as they were learned
-        from all the rows.
+        What those rows taught of their category's effect, their station's level or their track's
+        offset is left out too, and a flexible trend's part is out of fold. The kernel, the
+        calibration and the covariates' overall slopes stay as they were learned from all the rows.
 
         Parameters
         ----------
@@ -440,6 +446,11 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
         return _one_or_all([one.with_covariates(one.model.centers()) for one in self._fitted()])
 
     @property
+    def kernel_(self) -> Any:
+        names = getattr(self, "feature_names_in_", None)
+        return _one_or_all([learned(one, names) for one in self._fitted()])
+
+    @property
     def n_experts_(self) -> Any:
         return _one_or_all([len(one.model.ensemble) for one in self._fitted()])
 
@@ -465,12 +476,13 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
 
     @property
     def _covariates(self) -> tuple[int, ...]:
-        """The columns that are covariates for every output, and so may have gaps."""
+        """The columns that are categories, or covariates for every output, and so may have gaps."""
         if not self.__sklearn_is_fitted__():
             options = read_options(self)
-            return options.covariates or options.categories
+            return (*options.known_covariates, *options.categories)
         first, *others = (output.covariates for output in self._models)
-        return tuple(j for j in first if all(j in other for other in others))
+        shared = (j for j in first if all(j in other for other in others))
+        return (*shared, *arrays.categories(self))
 
     def _queries(self, X: ArrayLike) -> Floats:
         models, queries = self._fitted(), arrays.queries(self, X)

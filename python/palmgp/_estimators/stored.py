@@ -9,7 +9,7 @@ from typing import Any, Generic, Self, TypeVar
 from sklearn.base import BaseEstimator
 
 from .._base.jobs import thread_count
-from .._storage.migrations import gather_version_1, migrate
+from .._storage.legacy.migrations import gather_version_1, migrate
 from .._storage.schema import VERSION
 from .._storage.states import from_state, to_state
 

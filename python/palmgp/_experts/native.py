@@ -8,6 +8,7 @@ from .._base.checks import check_choice, check_number, positive_per_input
 from .._base.names import KERNELS
 from .._base.types import Floats
 from .._data.units import Units
+from ..kernels import Kernel
 from .contract import Expert
 
 
@@ -31,7 +32,7 @@ class Gp(Native):
 
     def __init__(
         self,
-        kernel: str = "auto",
+        kernel: str | Kernel = "auto",
         *,
         lengthscale: ArrayLike | None = None,
         noise: str | float = "auto",
@@ -43,7 +44,13 @@ class Gp(Native):
         self.design = design
 
     def _check(self) -> None:
-        check_choice("kernel", self.kernel, KERNELS)
+        if not isinstance(self.kernel, Kernel):
+            check_choice("kernel", self.kernel, KERNELS)
+        elif self.lengthscale is not None:
+            raise ValueError(
+                "A kernel from palmgp.kernels holds its own lengthscales. Leave lengthscale=None, "
+                "and write Matern(nu, lengthscale=...)."
+            )
         check_choice("design", self.design, ("auto", "alc", "alc_twice", "nearest"))
         check_number("noise", self.noise, low=0, also=("auto", "constant", "varying"))
 

@@ -17,7 +17,7 @@ class Ledger:
     noise_var: Floats | None = None
     #: Each row's group, numbered from 0, and what the groups are.
     groups: Indices | None = None
-    kind: Literal["groups", "stations", "tracks"] | None = None
+    kind: Literal["groups", "stations", "sweeps", "tracks"] | None = None
     #: If the user gave the groups, their names.
     labels: tuple[str, ...] | None = None
     #: As in `Observations`.

@@ -12,6 +12,7 @@ from scipy.special import ndtri
 from .. import _core
 from .._base.types import Floats
 from .._data.observations import Observations
+from .._data.units import places
 from .effects import Effects, Parts
 from .effects.gaps import Filled, Source
 from .model import Model
@@ -43,7 +44,7 @@ class Output:
         return [column for column in range(self.inputs) if column not in self.covariates]
 
     def places(self, X: Floats) -> Floats:
-        return np.ascontiguousarray(X[:, self.near]) if self.covariates else X
+        return places(X, self.near) if self.covariates or self.model.units.categories else X
 
     def parts(self, X: Floats, job: _core.Job, loadings: bool = False) -> Parts | None:
         if self.effects is None:
@@ -153,6 +154,9 @@ class Output:
 
     def with_covariates(self, near: Floats) -> Floats:
         """Whole rows at these places, with each number at its mean and each category missing."""
+        if self.model.units.categories:
+            near = near.copy()
+            near[:, self.model.units.categories] = np.nan
         if self.effects is None:
             return near
         X = np.full((len(near), self.inputs), np.nan)

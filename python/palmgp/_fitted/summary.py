@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.covariance import Covariance
 from .._base.settings import PolynomialLearner
 from .._data import outliers
 from .._data.frames import Kind
@@ -52,10 +53,12 @@ def summarize(output: Output, names: Sequence[str] | None, kinds: Sequence[Kind]
     learner, units, held_out = model.learner, model.units, model.held_out
     kernel = lengthscales = noise = None
     if covariance := model.typical_covariance():
-        expert, kernel, noise = "gp", " + ".join(covariance.kernels), covariance.nugget
-        lengthscales = np.full((len(covariance.kernels), output.inputs), np.inf)
-        for term in covariance.terms:
-            lengthscales[term, output.near] = units.user_lengths(covariance.lengthscales(term))
+        expert, kernel, noise = "gp", _shapes(covariance), covariance.nugget
+        lengthscales = np.full((len(covariance.factors), output.inputs), np.inf)
+        for f in (f for f in covariance.numbers if covariance.factors[f].has_lengthscales):
+            is_read = np.isin(np.arange(units.dim), covariance.axes(f))
+            coded = np.where(is_read, covariance.lengthscales(f), np.inf)
+            lengthscales[f, output.near] = units.user_lengths(coded)
     elif isinstance(learner, PolynomialLearner):
         expert = f"polynomial of degree {learner.degree}"
     else:
@@ -85,6 +88,14 @@ def summarize(output: Output, names: Sequence[str] | None, kinds: Sequence[Kind]
         warp=warp and _name(warp),
         bounds=warp and tuple(None if math.isinf(end) else end for end in (warp.low, warp.high)),
     )
+
+
+def _shapes(kernel: Covariance) -> str:
+    names = [
+        "periodic" if own.period else own.shape if own.feature is None else "slope"
+        for own in kernel.factors
+    ]
+    return " + ".join(" * ".join(names[f] for f in term) for term in kernel.terms)
 
 
 def _unwarped(error: float, output: Output) -> float:

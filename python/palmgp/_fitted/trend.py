@@ -16,6 +16,8 @@ class Trend:
     estimator: Any
     #: The column names, if it was given a DataFrame; a pipeline may select columns by them.
     columns: tuple[str, ...] | None = None
+    #: The column of longitudes, and the least of the 360 degrees that the regressor is shown.
+    longitudes: tuple[int, float] | None = None
 
     def fit(self, X: Floats, y: Floats) -> Trend:
         self.estimator.fit(self._table(X), y)
@@ -42,6 +44,9 @@ class Trend:
         )
 
     def _table(self, X: Floats) -> Any:
+        if self.longitudes is not None:
+            (column, west), X = self.longitudes, X.copy()
+            X[:, column] -= 360 * np.floor((X[:, column] - west) / 360)
         if self.columns is None:
             return X
         import pandas as pd

@@ -1,8 +1,9 @@
-"""Records which site each of the user's rows went to, and gives the rows back."""
+"""Records which site each of the user's rows went to."""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -25,7 +26,7 @@ def with_ledger(
     data = model.ensemble.data()
     if model.ledger is not None and model.is_pooled:
         return replace(model, ledger=replace(model.ledger, y=rows.y.copy()))
-    is_plain = grouping is None and rows.shares is None
+    is_plain = grouping is None and rows.shares is None and rows.positions is None
     if len(rows) == len(data) and not model.outliers and is_plain:
         return replace(model, ledger=None)
     sites = np.arange(len(rows), dtype=np.uint32)
@@ -98,47 +99,12 @@ def _of_every_row(
     return numbers, None
 
 
-def observations(model: Model, job: _core.Job) -> Observations:
-    """The rows that the model was fitted to, in the user's units and order if it knows that."""
-    data, units, ledger = model.ensemble.data(), model.units, model.ledger
-    X = units.decode(data.x())
-    if model.set_aside is not None:
-        X = np.vstack([X, model.set_aside[:, :-1]])
-    if ledger is None:
-        return _from_sites(model, X, job)
-    named = ledger.labels is not None and ledger.groups is not None
-    groups = np.array(ledger.labels)[ledger.groups] if named else None
-    return Observations(
-        X[ledger.sites] if ledger.X is None else ledger.X,
-        ledger.y,
-        ledger.noise_var,
-        groups,
-        ledger.features,
-        ledger.shares,
-    )
-
-
-def _from_sites(model: Model, X: Floats, job: _core.Job) -> Observations:
-    """Rows that merge into the model's own sites."""
-    data, units = model.ensemble.data(), model.units
-    y, noise = (data.y() + units.slope_at(data.x())) * units.y_scale + units.y_offset, data.noise()
-    noise = np.tile([1.0, 0, 0, 0], (len(y), 1)) if noise is None else noise
-    y += trend_at(model.levels, X[: len(y)], job)
-    if model.offsets is not None:
-        y = model.offsets.apply(X[: len(y)], units, y, y, False)[0]
-    if model.set_aside is not None:
-        y = np.append(y, model.set_aside[:, -1])
-        noise = np.vstack([noise, np.tile([1, 0, 0, 0], (model.outliers, 1))])
-    y += trend_at(model.trend, X, job)
-    # A site of m observations becomes m rows with its mean and scatter.
-    counts = np.rint(1 / noise[:, 0]).astype(np.intp).clip(1)
-    site = np.repeat(np.arange(len(y)), counts)
-    offsets = np.arange(len(site)) - (np.cumsum(counts) - (counts + 1) / 2)[site]
-    scatter = np.maximum(noise[:, 3], 1e-16 * (counts > 1))
-    steps = (
-        np.sqrt(scatter / np.maximum(np.bincount(site, offsets**2, len(y)), 0.5)) * units.y_scale
-    )
-    known = (noise[:, 1] * counts)[site] * units.y_scale**2 if model.recipe.has_noise_var else None
-    if (features := data.features()) is not None:
-        features = np.pad(features, [(0, model.outliers), (0, 0)])[site] * units.y_scale
-    return Observations(X[site], y[site] + steps[site] * offsets, known, features=features)
+def as_given(model: Model, rows: Observations) -> Model:
+    """With a ledger in the user's order, for a model of the sorted `rows`."""
+    if rows.positions is None or (ledger := model.ledger) is None:
+        return model
+    back = np.empty_like(rows.positions)
+    back[rows.positions] = np.arange(len(rows))
+    arrays = {name: own for name, own in vars(ledger).items() if isinstance(own, np.ndarray)}
+    moved: dict[str, Any] = {name: own[back] for name, own in arrays.items()}
+    return replace(model, ledger=replace(ledger, **moved))

@@ -8,11 +8,10 @@ import numpy as np
 
 from .. import _core
 from .._base.jobs import Progress
-from .._base.settings import Design
+from .._base.settings import Design, GpLearner, Structure
 from .._base.types import Floats, Globe, Indices
 from .._data.sphere import land
 from .._experts.learner import Learner
-from .rows import choose_rows
 
 
 @dataclass(frozen=True)
@@ -84,3 +83,26 @@ class Cover:
             progress,
             territories,
         )
+
+
+def choose_rows(
+    layout: _core.Layout,
+    data: _core.Dataset,
+    design: Design,
+    learner: object,
+    centers: Floats,
+    reaches: Floats | None,
+    progress: Progress,
+    territories: _core.Rows | None = None,
+) -> _core.Rows:
+    """Each centre's rows. A design with `again` chooses anew once the expert has been fitted."""
+    if not (design.again and isinstance(learner, GpLearner) and learner.refine):
+        return layout.select(progress.job, design, centers, reaches, territories=territories)
+    rows = layout.select(
+        progress.part(0, 0.25).job, design, centers, reaches, territories=territories
+    )
+    apart = _core.Ensemble(data, Structure("all", "independent"))
+    saved = apart.add(progress.part(0.25, 0.75).job, learner, centers, rows).save_experts(learner)
+    return layout.select(
+        progress.part(0.75, 1).job, design, centers, reaches, None, saved[:, 2:], territories
+    )

@@ -11,6 +11,7 @@ from sklearn.base import clone
 from .._base.jobs import Progress
 from .._base.types import Floats
 from .._data.observations import Observations
+from .._data.sphere import west_end
 from .._data.units import sample_of
 from .._experts.native import Gp
 from .._fitted.model import Model, trend_at
@@ -22,12 +23,19 @@ from .tuning import tune
 
 #: The rows of the global GP that ``trend="gp"`` fits.
 _TREND_ROWS = 1000
+_FOLDS, _LEAST_IN_FOLD = 5, 4
+#: A trend is flexible if it misses unseen rows by this many times as much as its own.
+_FLEXIBLE = 1.1
 
 
 def fit(rows: Observations, options: Options, progress: Progress) -> Model:
     given, trend = rows, _fit_trend(rows, options, progress.part(0, 0))
     if trend is not None:
-        rows = replace(rows, y=rows.y - trend_at(trend, rows.X, progress.part(0, 0).job))
+        fitted = trend_at(trend, rows.X, progress.part(0, 0).job)
+        if isinstance(trend, Trend):
+            # From here on, y less the trend is what the trend leaves of a row that it has not seen.
+            given = replace(rows, y=fitted + _unseen_residuals(trend, rows, fitted, options.seed))
+        rows = replace(given, y=given.y - fitted)
     if options.tuned:
         options = tune(rows, options, progress.part(0, 0.7))
         progress = progress.part(0.7, 1)
@@ -40,15 +48,32 @@ def _fit_trend(rows: Observations, options: Options, progress: Progress) -> Tren
     if options.trend is None:
         return None
     if not isinstance(options.trend, str):
-        return Trend(clone(options.trend), options.names).fit(rows.X, rows.y)
+        longitudes = options.lonlat and (options.lonlat[0], west_end(rows.X[:, options.lonlat[0]]))
+        return Trend(clone(options.trend), options.names, longitudes).fit(rows.X, rows.y)
     rng = np.random.default_rng([options.seed, 9])
     # Its residuals at its own rows are too small, so those must be a minority.
     some = rng.choice(len(rows), min(math.ceil(len(rows) / 4), _TREND_ROWS), replace=False)
     expert = Gp("gaussian" if options.recipe == "paper" else "auto")
-    whole = Options(
-        expert, "gp", "auto", options.seed, lonlat=options.lonlat, finds_structure=False
-    )
+    whole = replace(Options.plain(options.seed, options.lonlat), expert=expert)
+    whole = replace(whole, categories=options.categories, finds_structure=False)
     return run_recipe(Observations(rows.X[some], rows.y[some]), whole, progress)[0]
+
+
+def _unseen_residuals(
+    trend: Trend, rows: Observations, fitted: Floats | float, seed: int
+) -> Floats:
+    """Out of fold, if the trend is flexible enough to have learned its own rows by heart.
+
+    A stiff one's own residuals are as large, and do not jump from one fold to the next.
+    """
+    own, unseen = rows.y - fitted, np.empty(len(rows))
+    if len(rows) < _FOLDS * _LEAST_IN_FOLD:
+        return own
+    folds = np.random.default_rng([seed, 21]).permutation(len(rows)) % _FOLDS
+    for out in (folds == fold for fold in range(_FOLDS)):
+        other = replace(trend, estimator=clone(trend.estimator)).fit(rows.X[~out], rows.y[~out])
+        unseen[out] = rows.y[out] - other.predict(rows.X[out])
+    return unseen if np.hypot.reduce(unseen) > _FLEXIBLE * np.hypot.reduce(own) else own
 
 
 def _with_trend(model: Model, trend: Trend | Model | None, X: Floats, progress: Progress) -> Model:

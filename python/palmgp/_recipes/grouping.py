@@ -16,12 +16,15 @@ from .._data.units import Units
 from .learners import native_gp
 from .options import Options
 
+#: With more inputs, rows that differ in only one are a simulator's sweep, and not a station.
+_MOST_AT_STATIONS = 4
+
 
 @dataclass(frozen=True)
 class Grouping:
     #: Each row's group, numbered from 0.
     numbers: Indices
-    kind: Literal["groups", "stations", "tracks"]
+    kind: Literal["groups", "stations", "sweeps", "tracks"]
     #: If the user gave the groups, their names.
     labels: tuple[str, ...] | None = None
     network: Network | None = None
@@ -35,18 +38,19 @@ def find_grouping(
         # In order of first appearance, so that the model does not depend on how they are spelt.
         order = np.argsort(first)
         given, labels = np.argsort(order)[numbers].astype(np.uint32), tuple(map(str, names[order]))
-        network = find_network(rows.X, units, given)
+        network = None if units.categories else find_network(rows.X, units, given)
         if network is not None and np.array_equal(network.station, given):
             return Grouping(given, "stations", labels, network)
         kind: Literal["groups", "tracks"] = (
             "tracks" if are_lines(units.encode(rows.X), given) else "groups"
         )
         return Grouping(given, kind, labels, network)
-    if not may_find_structure(options):
+    if not may_find_structure(options) or units.categories:
         return None
     if (network := find_network(rows.X, units)) is not None:
-        return Grouping(network.station, "stations", network=network)
-    tracks = find_tracks(rows.X, units, job) if options.focus is None else None
+        is_map = units.dim - (units.sphere is not None) <= _MOST_AT_STATIONS
+        return Grouping(network.station, "stations" if is_map else "sweeps", network=network)
+    tracks = find_tracks(rows.X, units, job, rows.positions) if options.focus is None else None
     return None if tracks is None else Grouping(tracks, "tracks")
 
 

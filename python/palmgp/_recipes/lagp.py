@@ -14,9 +14,11 @@ from scipy.spatial.distance import pdist
 from .. import _core
 from .._base.covariance import Covariance
 from .._base.jobs import Progress
+from .._base.rows import as_rows
 from .._base.settings import Alc, Design, Free, GpLearner, Search, Structure
-from .coding import Constraints
-from .rows import as_rows
+from .._data.sphere import AXES
+from .._learning.blocks import Blocks
+from .._learning.constraints import Constraints
 
 #: The least θ and nugget.
 _TINY = math.sqrt(np.finfo(float).eps)
@@ -49,22 +51,21 @@ def learner(data: _core.Dataset, fixed: Constraints, seed: int) -> GpLearner:
     if lengthscales is None:
         lengthscales = np.full(data.dim, math.sqrt(theta / 2))
     nugget = float(np.quantile(squares, 0.025)) if fixed.nugget is None else fixed.nugget
-    start = Covariance.of(fixed.kernel or "gaussian", lengthscales, nugget)
+    start = Covariance.of(fixed.shape or "gaussian", lengthscales, nugget)
     free = []
     if fixed.lengthscales is None:
         prior = (-2.0, 2 * _GAMMA_95 / widest)
-        free += [
-            Free(i, _log_scale(widest), _log_scale(_TINY), gamma=prior) for i in start.scales_at(0)
-        ]
+        # The axes of a sphere share one θ.
+        (first, *rest), span = start.scales_at(0), 1 if fixed.globe is None else AXES
+        one = Free(first, _log_scale(widest), _log_scale(_TINY), gamma=prior)
+        free += [replace(one, span=span), *(replace(one, index=i) for i in rest[span - 1 :])]
     if fixed.nugget is None:
         prior = (1.0, _GAMMA_95 / float(squares.mean()))
         free.append(Free(start.nugget_at, math.log(_TINY), math.log(squares.max()), gamma=prior))
     # The amplitude is profiled out, unless rows have known noise in absolute terms.
     noise = data.noise()
     dof = math.inf if noise is not None and noise[:, 1].any() else 0.0
-    search = Search(
-        fixed.tie(free, start), steps=40, tolerance=1e-4, scale_dof=dof, constant_mean=False
-    )
+    search = Search(tuple(free), steps=40, tolerance=1e-4, scale_dof=dof, constant_mean=False)
     return GpLearner(start, constant_mean=False, refine=search if free else None)
 
 
@@ -78,7 +79,9 @@ def global_fits(
     fits = []
     for _ in range(_SUBSETS if len(data) > _SUBSET_ROWS else 1):
         rows = as_rows([rng.choice(len(data), min(len(data), _SUBSET_ROWS), replace=False)])
-        found, _ = _core.learn(progress.job, local.refine, local.covariance, data, rows)
+        found, _ = _core.learn(
+            progress.job, local.refine, local.covariance, data, Blocks.whole(rows)
+        )
         fits.append(local.covariance.with_parameters(found))
     return fits
 

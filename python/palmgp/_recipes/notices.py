@@ -19,6 +19,8 @@ from .options import Options
 #: A warning that the fit has found nothing needs at least this many sites behind it.
 _LEAST_SITES = 30
 _MOST_NAMED = 10
+#: From this many sites on, 95% intervals that cover less than this share have plainly failed.
+_LEAST_JUDGED, _LEAST_COVERAGE = 100, 0.8
 
 
 def about_fit(model: Model, rows: Observations, options: Options, job: Job) -> Iterator[str]:
@@ -44,6 +46,19 @@ def about_fit(model: Model, rows: Observations, options: Options, job: Job) -> I
                 f"noise=0, but the fit misses a row by {missed:.3g}. Look for a spike or a "
                 "repeated site, or use a rougher kernel such as 'matern32'."
             )
+
+
+def about_intervals(model: Model) -> Iterator[str]:
+    """If the model's own intervals miss badly on the rows that it withheld."""
+    if model.recipe.is_stated or len(model.ensemble.data()) < _LEAST_JUDGED:
+        return
+    for where, own in (("rows left out", model.held_out), ("withheld gaps", model.in_gaps)):
+        if own is not None and own.coverage < _LEAST_COVERAGE:
+            yield (
+                f"The 95% intervals cover only {own.coverage:.0%} of the {where}, so do not rely "
+                "on them. If y is skewed, try warp='auto'. If you stated the noise, check it."
+            )
+            return
 
 
 class OutlierWarning(UserWarning):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -12,11 +12,16 @@ import numpy as np
 from .._base.types import Floats
 from .._experts.contract import Expert
 from .._experts.native import Gp
+from .._fitted.effects import Feature
+from .._learning.written import renamed
+from ..kernels import Kernel, Slope
 
 #: A factor of this many rows takes about a second to compute, and 67 MB to keep.
 MOST_ROWS_PER_EXPERT = 4096
 #: The paper recipe correlates every pair of experts, which at this many takes about 1 GB.
 MOST_PAPER_EXPERTS = 5000
+#: Of a kernel. The default one has one, and three more for each category that is an input.
+MOST_FACTORS = 40
 
 
 @dataclass(frozen=True)
@@ -47,14 +52,26 @@ class Options:
     focus: Floats | None = None
     #: Whether to look for stations, tracks and degenerate inputs.
     finds_structure: bool = True
+    #: The expert's kernel, if it is one of `palmgp.kernels`, with its inputs as positions.
+    kernel: Kernel | None = None
+    #: The covariates that the rows carry as features, by their positions among all the columns.
+    slopes: dict[int, Feature] = field(default_factory=dict)
+
+    @property
+    def known_covariates(self) -> tuple[int, ...]:
+        """Until the data has been asked, any categories are."""
+        return self.categories if self.covariates is None else self.covariates
 
     def for_columns(self, near: list[int]) -> Options:
         """For a plain model of only those columns."""
         lonlat, expert = self.lonlat, self.expert
-        inputs = len(near) + len(self.covariates or self.categories)
+        inputs = len(near) + len(self.known_covariates)
         if isinstance(expert, Gp) and np.asarray(expert.lengthscale).shape == (inputs,):
             expert = copy.copy(expert)
             expert.lengthscale = np.asarray(expert.lengthscale)[near]
+
+        def place(factor: Kernel, column: int) -> int:
+            return column if isinstance(factor, Slope) else near.index(column)
 
         def cut(points: Floats | None) -> Floats | None:
             return None if points is None else np.ascontiguousarray(points[:, near])
@@ -67,7 +84,8 @@ class Options:
             lonlat=lonlat and (near.index(lonlat[0]), near.index(lonlat[1])),
             names=self.names and tuple(self.names[column] for column in near),
             covariates=(),
-            categories=(),
+            categories=tuple(near.index(j) for j in self.categories if j in near),
+            kernel=self.kernel and renamed(self.kernel, place),
             warp=None,
             bounds=(-math.inf, math.inf),
         )

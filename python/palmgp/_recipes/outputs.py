@@ -11,10 +11,13 @@ from .._base.jobs import Progress
 from .._base.types import Floats
 from .._data import outliers
 from .._data.observations import Observations
+from .._data.ordering import in_order
 from .._fitted.effects.terms import Levels
 from .._fitted.output import Output
+from .._fitted.recall import observations
+from .._validation.leaving_out import with_honest_score
 from . import fitting, notices, roles, updating, warping
-from .bookkeeping import observations
+from .bookkeeping import as_given
 from .covariates import cokriging
 from .covariates.library import MOST_LEVELS
 from .learners import screens_outliers
@@ -27,16 +30,37 @@ _CODE = 1e30
 
 def fit(rows: Observations, options: Options, progress: Progress) -> tuple[Output, list[str]]:
     """The fitted output, and any warnings."""
-    warping.check_values(rows.y, options)
+    _check(rows, options)
     quick = progress.part(0, 0)
-    preparation = prepare(rows, options, quick)
-    own = prepared(preparation, rows, options, quick.job)
-    inner = options.for_columns(near_columns(rows.X, preparation.covariates))
+    # The paper's recipe takes the rows as they come, as laGP does.
+    longitude = options.lonlat[0] if options.lonlat else None
+    ordered = in_order(rows, longitude) if options.recipe == "auto" else rows
+    preparation = prepare(ordered, options, quick)
+    own = prepared(preparation, ordered, options, quick.job)
+    inner = _inner(options, preparation, rows.X)
     model = fitting.fit(own, inner, progress)
-    kept = None if own is rows else replace(rows, groups=None)[np.arange(len(rows))]
-    output = Output(model, **vars(preparation), rows=kept)
-    said = notices.about_fit(model, own, inner, progress.part(1, 1).job)
-    return output, [] if preparation.effects else list(said)
+    is_plain = own is ordered and options.trend is None
+    kept = None if is_plain else replace(rows, groups=None)[np.arange(len(rows))]
+    said = [] if preparation.effects else [*notices.about_fit(model, own, inner, quick.job)]
+    output = Output(as_given(model, own), **vars(preparation), rows=kept)
+    output = with_honest_score(output, progress.part(1, 1))
+    return output, [*said, *notices.about_intervals(output.model)]
+
+
+def _check(rows: Observations, options: Options) -> None:
+    warping.check_values(rows.y, options)
+    if options.kernel is not None and np.any(rows.X[:, options.categories] % 1 > 0):
+        raise ValueError(
+            "A kernel's Category names a column with fractions. Give its labels as text or as "
+            "whole numbers."
+        )
+
+
+def _inner(options: Options, preparation: Preparation, X: Floats) -> Options:
+    """For the model of what the `preparation` leaves."""
+    settled = replace(options, covariates=preparation.covariates)
+    inner = settled.for_columns(near_columns(X, preparation.covariates))
+    return replace(inner, slopes=preparation.effects.features if preparation.effects else {})
 
 
 def prepare(rows: Observations, options: Options, progress: Progress) -> Preparation:
@@ -46,7 +70,7 @@ def prepare(rows: Observations, options: Options, progress: Progress) -> Prepara
         return Preparation((), None, warp, {})
     if (codes := outliers.codes(rows.y)).any() and screens_outliers(options, rows):
         rows = rows[~codes]
-    known = replace(options, covariates=options.covariates or options.categories)
+    known = replace(options, covariates=options.known_covariates)
     sources = cokriging.sources_for(rows.X, known, progress)
     if options.warp == "auto":
         warp = warping.choose(rows, known, sources, progress)
@@ -68,10 +92,11 @@ def update(
     output: Output, rows: Observations, options: Options, progress: Progress
 ) -> tuple[Output, list[str]]:
     """With the rows added: locally if what was learned still holds, and otherwise afresh."""
-    warping.check_values(rows.y, options)
+    _check(rows, options)
     model, job = output.model, progress.part(0, 0).job
     updating.check_alike(model, rows)
-    inner, is_whole = options.for_columns(output.near), output.rows is None or model.recipe.in_order
+    inner = _inner(options, Preparation.within(output), rows.X)
+    is_whole = output.rows is None or model.recipe.in_order
     if not is_whole or _still_describes(output, rows):
         own = _prepared_again(output, rows, options, progress.part(0, 0))
         revised, said = updating.add(model, own, inner, progress)
@@ -100,6 +125,7 @@ def ready_for(output: Output, X: Floats, progress: Progress) -> None:
     if new:
         lonlat, rows = output.model.units.lonlat, output.rows
         options = Options.plain(output.model.recipe.seed, lonlat)
+        options = replace(options, categories=output.model.units.categories)
         output.sources.update(
             cokriging.sources(rows.X, output.places(rows.X), new, options, progress)
         )

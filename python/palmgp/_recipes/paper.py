@@ -14,12 +14,13 @@ from .._data.observations import Observations
 from .._data.units import Units
 from .._experts.learner import Learner
 from .._fitted.model import Model
+from .._learning.candidates import propose
+from .._learning.sites import Sites
 from . import lagp
 from .coding import Coded, code, without_copies
-from .kernels import Proposer
+from .cover import choose_rows
 from .learners import native_gp, other_learner, other_size
 from .options import Options
-from .rows import choose_rows
 
 _EXPERTS, _SIZE = 100, 50
 
@@ -49,6 +50,10 @@ def _code(rows: Observations, options: Options, progress: Progress) -> Coded:
         raise ValueError(
             "recipe='paper' pools one noise level. For noise='varying' use recipe='auto'."
         )
+    if options.kernel is not None:
+        raise ValueError(
+            "recipe='paper' takes a kernel by name. For one from palmgp.kernels, use recipe='auto'."
+        )
     units = without_copies(Units.unit_cube(rows.X, rows.y, options.lonlat), rows.X, options)
     coded = code(rows, units, options, progress)
     noise = coded.fixed.nugget if rows.noise_var is None else None
@@ -62,7 +67,7 @@ def _learn(
     gp, seed, sites = native_gp(options), options.seed, len(rounded)
     size = other_size(options, rounded.dim, sites, _SIZE)
     if gp is None:
-        guess = Proposer(rounded, coded.fixed, seed, progress).candidates(elaborate=False)[-1]
+        guess = propose(Sites.of(rounded, coded.fixed, seed, progress), elaborate=False).likeliest
         learner = other_learner(options, identity_metric(rounded.dim), guess.nugget)
         return learner, Design(size, spread=_count(options, sites) * size < 2 * sites)
     local = lagp.learner(rounded, coded.fixed, seed)

@@ -14,9 +14,11 @@ from .._base.types import Floats, Indices
 from .._data.observations import Observations
 from .._data.sites import merge_sites
 from .._data.units import Units
-from .auto.averaging import stand_in
-from .coding import Constraints
-from .kernels import VERY_FEW_SITES, Proposer
+from .._learning.averaging import VERY_FEW_SITES, stand_in
+from .._learning.candidates import Proposal, first_look, propose
+from .._learning.constraints import Constraints
+from .._learning.likelihood import SHAPES
+from .._learning.sites import Sites, routing_metric
 from .options import Options
 
 
@@ -24,22 +26,27 @@ from .options import Options
 class Pilot:
     rows: Observations
     units: Units
-    proposer: Proposer
+    proposal: Proposal
     kernel: Covariance
 
     @classmethod
     def of(
         cls, rows: Observations, options: Options, progress: Progress, rough: bool = False
     ) -> Pilot:
-        """With the likeliest single kernel or, if `rough`, a first Matérn 3/2."""
-        units, known = Units.robust(rows.X, rows.y, options.lonlat), rows.noise_var is not None
-        data = merge_sites(units.dataset(rows), known, progress).rounded(progress.job)
-        fixed = Constraints(absolute_noise=known, globe=units.globe)
-        proposer = Proposer(data, fixed, options.seed, progress)
-        kernel = proposer.rough if rough else proposer.candidates(elaborate=False)[-1]
-        if 2 < len(data) <= VERY_FEW_SITES and np.ptp(data.y()) > 0:
-            kernel = stand_in(kernel, data, fixed, options.seed)
-        return cls(rows, units, proposer, kernel)
+        """With the likeliest plain kernel or, if `rough`, a first Matérn 1/2 or 3/2."""
+        units = Units.robust(rows.X, rows.y, options.lonlat, options.categories)
+        fixed = Constraints.of(None, units, rows.noise_var is not None)
+        data = merge_sites(units.dataset(rows), fixed.absolute_noise, progress)
+        sites = Sites.of(data, fixed, options.seed, progress)
+        proposal = first_look(sites, SHAPES[:2]) if rough else propose(sites, elaborate=False)
+        kernel = proposal.likeliest
+        if 2 < len(data) <= VERY_FEW_SITES and np.ptp(sites.data.y()) > 0 and not fixed.categories:
+            kernel = stand_in(kernel, sites.data, fixed, options.seed)
+        return cls(rows, units, proposal, kernel)
+
+    @property
+    def sites(self) -> Sites:
+        return self.proposal.sites
 
     def held_out(
         self, asked: Indices, labels: Indices | None, job: _core.Job
@@ -51,8 +58,8 @@ class Pilot:
         data, scale = self.units.dataset(self.rows).rounded(job), self.units.y_scale
         x = data.x()
         if labels is None:
-            labels = self.proposer.layout.nearest(job, x, 1)[0][:, 0]
-        layout = _core.Layout(job, data, self.kernel.metric(0), 0)
+            labels = self.sites.layout.nearest(job, x, 1)[0][:, 0]
+        layout = _core.Layout(job, data, routing_metric(self.kernel), 0)
         size = min(64 if data.dim <= 3 else 128, len(data))
         rows = layout.select(
             job, Design(size, far=size // 8), x[asked], without=(labels, labels[asked])

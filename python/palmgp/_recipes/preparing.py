@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from .. import _core
 from .._base.jobs import Progress
 from .._base.types import Floats
 from .._data.observations import Observations
+from .._data.units import places
 from .._fitted.effects import Effects
 from .._fitted.effects.gaps import Filled, Source
 from .._fitted.output import Output
@@ -42,7 +41,7 @@ class Preparation:
         near = near_columns(rows.X, options.covariates)
         inner, own = (
             replace(options.for_columns(near), focus=None),
-            replace(rows, X=rows.X[:, near]),
+            replace(rows, X=places(rows.X, near)),
         )
         filled = Filled.of(rows.X, own.X, sources, progress.job)
         effects = covariates.estimate(filled, warped(own, warp), options, inner, progress)
@@ -54,9 +53,9 @@ class Preparation:
 
     def apply(self, rows: Observations, job: _core.Job) -> Observations:
         rows = warped(rows, self.warp)
+        near = places(rows.X, near_columns(rows.X, self.covariates))
         if self.effects is None:
-            return rows
-        near = np.ascontiguousarray(rows.X[:, near_columns(rows.X, self.covariates)])
+            return rows if near is rows.X else replace(rows, X=near)
         parts = self.effects.at(Filled.of(rows.X, near, self.sources, job), near, job)
         shares = covariates.noise_shares(parts.carried, self.effects.noise)
         return replace(rows, X=near, y=rows.y - parts.mean, features=parts.features, shares=shares)

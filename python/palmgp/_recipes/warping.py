@@ -15,6 +15,7 @@ from .._data.arrays import which_rows
 from .._data.observations import Observations
 from .._fitted.effects.gaps import Source
 from .._fitted.warp import Warp
+from .._validation.selection import Saving
 from .options import Options
 from .pilot import Pilot, some_rows
 from .preparing import Preparation, near_columns
@@ -22,8 +23,8 @@ from .preparing import Preparation, near_columns
 _ROWS, _ASKED, _LEAST_ROWS = 10_000, 1000, 10
 #: Over a range narrower than this ratio, every warp is nearly a straight line.
 _NARROW = 1.5
-#: A warp must gain this much log score for each row, and this many standard errors.
-_LEAST_GAIN, _ERRORS = 0.01, 2.0
+#: A warp must gain this much log score for each row.
+_MARGIN = 0.01
 #: No single row counts as more surprising than this many standard deviations.
 _MOST_SURPRISE = 6.0
 
@@ -84,10 +85,9 @@ def choose(
     if len(np.unique(rows.X[:, near_columns(rows.X, options.covariates or ())], axis=0)) < 3:
         return plain
     scores = np.array([_scores(rows, warp, asked, options, sources, progress) for warp in warps])
-    gains = scores - scores[0]
-    best = int(np.argmax(gains.mean(axis=1)))
-    least = max(_LEAST_GAIN, _ERRORS * gains[best].std() / math.sqrt(len(asked)))
-    return warps[best] if gains[best].mean() > least else plain
+    best = int(np.argmax(scores.mean(axis=1)))
+    saving = Saving.of((1, -scores[0], -scores[best]), relative=False)
+    return warps[best] if saving.wins(_MARGIN) else plain
 
 
 def _candidates(y: Floats, options: Options) -> Iterator[Warp]:

@@ -1,1 +1,1 @@
-"""The stored form of a model: its schema, its migrations, and the file that holds it."""
+"""The stored form of a model: its schema, the file that holds it, and earlier formats."""

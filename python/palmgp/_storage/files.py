@@ -20,8 +20,9 @@ from .._experts.plugin import PluginLearner
 from .._experts.registry import registered_class, registered_name
 from .._fitted.output import Output
 from .._fitted.trend import Trend
-from . import container
-from .migrations import migrate
+from ..kernels import Kernel
+from . import container, kernels
+from .legacy.migrations import migrate
 from .schema import from_plain
 from .soundness import check_kinds
 from .states import from_state, to_state
@@ -122,6 +123,8 @@ class _MissingExpert(Exception):
 
 
 def _describe(value: Any) -> Any:
+    if isinstance(value, Kernel):
+        return kernels.describe(value)
     if not isinstance(value, Expert):
         raise TypeError(
             f"The model holds {value!r:.80}, which is not a number, text or an array of numbers, "
@@ -147,9 +150,10 @@ def _revive(node: Any) -> Any:
         raise _MissingExpert(error) from None
     if isinstance(node, str):
         return node
-    options = dict(node["options"])
-    return kind(**{k: _revive(v) if _is_expert(v) else v for k, v in options.items()})
+    return kind(**{key: _option(value) for key, value in dict(node["options"]).items()})
 
 
-def _is_expert(node: Any) -> bool:
-    return isinstance(node, dict) and "$expert" in node
+def _option(node: Any) -> Any:
+    if isinstance(node, dict) and "$kernel" in node:
+        return kernels.revive(node)
+    return _revive(node) if isinstance(node, dict) and "$expert" in node else node

@@ -11,9 +11,9 @@ from .._base.settings import GpLearner, PolynomialLearner
 from .._base.types import Indices
 from .._data.arrays import MOST_INPUTS
 from .._fitted.model import Model
-from .._recipes.options import MOST_ROWS_PER_EXPERT
+from .._recipes.options import MOST_FACTORS, MOST_ROWS_PER_EXPERT
 
-_MOST_KERNELS, _MOST_STEPS, _MOST_NEIGHBORS, _MOST_CANDIDATES = 8, 100, 256, 20_000
+_MOST_STEPS, _MOST_NEIGHBORS, _MOST_CANDIDATES = 100, 256, 20_000
 #: The arithmetic, per byte of its arrays, that a model may spend on a trial prediction.
 _TRIAL_WORK = 20_000
 
@@ -23,15 +23,15 @@ def check(records: dict[str, Any], sizes: Indices, rows: Indices) -> None:
     designs = [design for design in (records["design"], records["gap_design"]) if design]
     largest = max(design.size for design in designs)
     alcs = [design.alc for design in designs if design.alc]
-    kernels = [len(alc.covariance.kernels) for alc in alcs]
+    kernels = [len(alc.covariance.factors) for alc in alcs]
     if isinstance(learner, GpLearner):
-        kernels.append(len(learner.covariance.kernels))
+        kernels.append(len(learner.covariance.factors))
         _at_most("steps in a search", learner.refine.steps if learner.refine else 0, _MOST_STEPS)
     _at_most("terms in a polynomial", _terms(learner, records["units"].dim), MOST_ROWS_PER_EXPERT)
     _at_most("inputs", records["units"].inputs, MOST_INPUTS)
     _at_most("rows for an expert", largest, MOST_ROWS_PER_EXPERT)
     _at_most("rows for an expert of this design", int(sizes.max(initial=0)), largest)
-    _at_most("kernels in a sum", max(kernels, default=0), _MOST_KERNELS)
+    _at_most("kernels", max(kernels, default=0), MOST_FACTORS)
     _at_most("correlated neighbours", records["structure"].neighbors, _MOST_NEIGHBORS)
     for alc in alcs:
         _at_most("candidate rows", alc.nearest + alc.far, _MOST_CANDIDATES)

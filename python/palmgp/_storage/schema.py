@@ -15,7 +15,7 @@ from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 import numpy as np
 
 from .._base import settings
-from .._base.covariance import Covariance
+from .._base.covariance import Covariance, Factor
 from .._data.observations import Observations
 from .._data.sphere import Sphere
 from .._data.units import Units
@@ -29,7 +29,7 @@ from .._fitted.per_query import PerQuery
 from .._fitted.trend import Trend
 from .._fitted.warp import Warp
 
-VERSION = 5
+VERSION = 6
 
 
 @dataclass(frozen=True)
@@ -45,9 +45,10 @@ class Form:
 
 
 FORMS: dict[type, Form] = {
-    Units: Form("columns offsets scales y_offset y_scale slopes copies sphere projects"),
+    Units: Form("columns offsets scales y_offset y_scale slopes copies sphere projects categories"),
     Sphere: Form("columns rotation"),
-    Covariance: Form("kernels dim parameters"),
+    Factor: Form("shape multiplies period feature"),
+    Covariance: Form("factors dim parameters"),
     settings.Free: Form("index low high mean std gamma span"),
     settings.Search: Form("free steps tolerance scale_dof constant_mean"),
     settings.Rescale: Form("dof share noise"),
@@ -61,9 +62,9 @@ FORMS: dict[type, Form] = {
     settings.HeldOut: Form("rmse coverage noise spread"),
     settings.Recipe: Form(
         "name seed power noise absolute_noise gap_gain load sites has_noise_var trend_doubt "
-        "allowance in_order has_step_field is_for_gaps pooled"
+        "allowance in_order has_step_field is_for_gaps pooled is_stated has_twins"
     ),
-    settings.InGaps: Form("rmse coverage depth"),
+    settings.InGaps: Form("rmse coverage depth doubt"),
     Beside: Form("covariance", "beside"),
     BetweenLevels: Form("inputs", "between_levels"),
     Offsets: Form("values std ridges", "offsets"),
@@ -71,14 +72,14 @@ FORMS: dict[type, Form] = {
     Ledger: Form("sites y noise_var groups kind labels features shares X"),
     Observations: Form("X y noise_var groups features shares"),
     Warp: Form("name shift low high"),
-    Effects: Form("places terms matrix shared report unresolved usual noise"),
+    Effects: Form("places terms matrix shared report unresolved usual noise slopes"),
     Effect: Form("column code value error evidence is_curved varies"),
     terms.Line: Form("column middle scale", "line"),
     terms.Curve: Form("line pivot stretch low high count", "curve"),
     terms.Pair: Form("first second", "pair"),
     terms.Drift: Form("line centers reach", "drift"),
     terms.Levels: Form("column codes", "levels"),
-    Trend: Form("estimator columns", "regressor"),
+    Trend: Form("estimator columns longitudes", "regressor"),
     PerQuery: Form("units learner design seed x y", "per_query"),
 }
 

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from .._base.covariance import Factor
 from .._base.names import KERNELS
 from .._base.settings import GpLearner
 from .._data.frames import Kind
@@ -61,10 +62,11 @@ def check_output(output: Output) -> None:
 def check_kinds(output: Output, kinds: tuple[Kind, ...]) -> None:
     terms = output.effects.terms if output.effects else ()
     largest = {term.column: term.codes[-1] for term in terms if isinstance(term, Levels)}
+    coded = [output.near[j] for j in output.model.units.categories]
     if (kinds or terms) and not (
         len(kinds) == output.inputs
         and all(
-            largest.get(j, math.inf) < len(kind)
+            j in coded or largest.get(j, math.inf) < len(kind)
             if isinstance(kind, tuple)
             else kind in ("number", "date", "duration") and j not in largest
             for j, kind in enumerate(kinds)
@@ -84,6 +86,8 @@ def _can_be_summed(effects: Effects, output: Output) -> bool:
         and _finite(effects.matrix, 2)
         and len(effects.matrix) == 1 + sum(term.width for term in effects.terms)
         and effects.matrix.shape[1] > effects.shared
+        and len(effects.slopes) <= effects.shared
+        and {*effects.slopes} <= {*effects.lines}
         and 0 <= effects.unresolved <= 1
         and 0 <= min(effects.usual, effects.noise) <= max(effects.usual, effects.noise) < math.inf
         and all(
@@ -124,7 +128,7 @@ def _are_rows(rows: Observations, output: Output) -> bool:
         and all(part is None for part in (rows.groups, rows.features, rows.shares))
         and rows.X.shape == (count, output.inputs)
         and _finite(np.nan_to_num(rows.X, posinf=np.inf, neginf=np.inf), 2)
-        and _finite(rows.X[:, output.near], 2)
+        and _finite(output.places(rows.X), 2)
         and _finite(rows.y, 1)
         and (
             rows.noise_var is None or (_finite(rows.noise_var, 1) and len(rows.noise_var) == count)
@@ -138,9 +142,9 @@ def _is_sound(layer: Layer, model: Model) -> bool:
         own = layer.covariance
         return (
             own.dim == dim
-            and len(own.kernels) in (1, 2)
-            and set(own.kernels) <= set(KERNELS[1:])
-            and len(own.parameters) == own.weight_at(len(own.kernels)) + 1
+            and len(own.factors) in (1, 2)
+            and all(one == Factor(one.shape) and one.shape in KERNELS[1:] for one in own.factors)
+            and len(own.parameters) == own.weight_at(len(own.factors)) + 1
             and _finite(np.array(own.parameters[:-1], dtype=np.float64), 1, 100)
         )
     if isinstance(layer, Offsets):

@@ -103,14 +103,14 @@ def _checked(
     ids = start + np.arange(len(target))
     if labels is not None:
         return Table(ids, inputs, target, variances, _numbered(labels))
-    near = near_columns(inputs, shell._covariates)
+    near = near_columns(inputs, options.known_covariates)
     tracks = _on_tracks(ids, inputs[:, near], options.for_columns(near))
     return Table(ids, inputs, target, variances, tracks)
 
 
 def _on_tracks(ids: np.ndarray, X: Floats, options: Options) -> np.ndarray:
     """Tracks are sought block by block, since a sample of the rows would not show them."""
-    if not may_find_structure(options):
+    if not may_find_structure(options) or options.categories:
         return ids
     units = Units.robust(X, np.zeros(1), options.lonlat).without_copies(X)
     job = _core.Job(thread_count(options.n_jobs))

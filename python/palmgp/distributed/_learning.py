@@ -20,7 +20,7 @@ from .._base.settings import HeldOut
 from .._base.types import Floats
 from .._data import outliers
 from .._data.observations import Observations
-from .._data.units import Units
+from .._data.units import Units, places
 from .._fitted.layers.offsets import Offsets
 from .._fitted.model import Model
 from .._fitted.output import Output
@@ -75,7 +75,7 @@ class Template:
         return next((one for one in self.records["layers"] if isinstance(one, Offsets)), None)
 
     def encode(self, X: Floats) -> Floats:
-        return self.units.encode(X[:, near_columns(X, self.preparation.covariates)])
+        return self.units.encode(places(X, near_columns(X, self.preparation.covariates)))
 
     def output(self, ensemble: _core.Ensemble, offsets: Offsets | None) -> Output:
         model = Model(ensemble=ensemble, **self.records)

@@ -76,8 +76,9 @@ def _from_whole(model: Any, X: Any, start: int, include_noise: bool) -> Floats:
 
 
 def _from_tiles(model: TiledModel, blocks: Blocks, include_noise: bool) -> list[Delayed]:
-    shell = copy.copy(model._shell).set_params(covariates=model._template.preparation.covariates)
-    router = delayed((shell, model._template.units, model._cut), traverse=False)
+    covariates = model._template.preparation.covariates
+    shell = copy.copy(model._shell).set_params(covariates=covariates)
+    router = delayed((shell, covariates, model._template.units, model._cut), traverse=False)
     names, tiles, pairs = getattr(shell, "feature_names_in_", None), model._tiles, []
     for block, start, rows in zip(blocks.parts, blocks.starts, blocks.lengths, strict=True):
         shares = delayed(_route, nout=model.n_tiles_)(router, block, start)
@@ -90,12 +91,12 @@ def _from_tiles(model: TiledModel, blocks: Blocks, include_noise: bool) -> list[
 
 
 def _route(
-    router: tuple[PALMRegressor, Units, _tiling.Cut | None], X: Any, start: int
+    router: tuple[PALMRegressor, tuple[int, ...], Units, _tiling.Cut | None], X: Any, start: int
 ) -> list[_Share]:
-    shell, units, cut = router
+    shell, covariates, units, cut = router
     with in_block(start):
         queries = arrays.queries(shell, X)
-    points = units.encode(queries[:, near_columns(queries, shell._covariates)])
+    points = units.encode(queries[:, near_columns(queries, covariates)])
     return [(rows, weights, queries[rows]) for rows, weights in _tiling.shares(cut, points, False)]
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,7 +11,7 @@ from .._base.jobs import working
 from .._base.types import Floats
 from .._fitted.model import Model
 from .._fitted.warp import Warp
-from .._recipes.leaving_out import LeftOut
+from .._validation.leaving_out import LeftOut
 from ._asking import Fitted, fitted_estimator, name_axis, near_inputs, untorn
 from ._canvas import draw_dots, one_axes, thinned
 from ._maps import draw_bar, plane_of, shape_map
@@ -94,8 +93,8 @@ def residuals(model: Fitted, *, ax: Axes | None = None) -> Axes:
     estimator = fitted_estimator(model)
     with working("Validating", estimator.n_jobs, estimator.verbose) as progress:
         # Errors are normal on the warped scale, so they are compared there.
-        left_out = LeftOut(replace(estimator._output, warp=None), progress)
-        mean, std = left_out.each_row()
+        left_out = LeftOut(estimator._output, progress)
+        mean, std = left_out.each_row_warped()
     shown = left_out.fitted[thinned(len(left_out.fitted))]
     rows, mean, warp = left_out.rows[shown], mean[shown], estimator._output.warp or Warp()
     X, scores = untorn(estimator, rows.X), (warp.forward(rows.y) - mean) / std[shown]

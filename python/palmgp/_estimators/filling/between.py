@@ -11,9 +11,11 @@ import numpy as np
 from ... import _core
 from ..._base.covariance import Covariance
 from ..._base.jobs import Progress
-from ..._base.settings import Free, Search
+from ..._base.rows import as_rows
 from ..._base.types import Floats
-from ..._recipes.rows import as_rows
+from ..._learning.blocks import Blocks
+from ..._learning.constraints import Constraints
+from ..._learning.likelihood import SHAPES, Likelihood, Priors, best
 from . import windows
 from .drafts import Draft
 from .windows import Area, Cells
@@ -65,15 +67,11 @@ def between(drafts: Sequence[Draft], lags: Floats, progress: Progress) -> Betwee
     lags = lags / (np.ptp(lags) / (len(lags) - 1) or 1)
     data = _core.Dataset(np.tile(lags, len(values))[:, None], changes.ravel() / size)
     histories = as_rows(np.arange(values.size).reshape(values.shape))
-    free = (Free(0, -20, 10, -2, 5), Free(1, -8, 1, -1.5, 1), Free(2, -18, 5, -4, 5))
-
-    def fit(kernel: str) -> tuple[float, Covariance]:
-        start = Covariance.of(kernel, np.array([4.0]), 0.02, 0.1)
-        found, deviance = _core.learn(progress.job, Search(free, 30, 0.01), start, data, histories)
-        return deviance, start.with_parameters(found)
-
-    kernels = ("matern12", "matern32", "matern52") if len(drafts) > 4 else ("matern12",)
-    covariance = min(map(fit, kernels), key=lambda found: found[0])[1]
+    priors = Priors(variance=-2, nugget_std=5, scale=(-8, 1, -1.5, 1))
+    likelihood = Likelihood(data, Blocks.whole(histories), Constraints(), progress, priors=priors)
+    shapes = SHAPES[: 3 if len(drafts) > 4 else 1]
+    starts = (Covariance.of(shape, np.array([4.0]), 0.02, 0.1) for shape in shapes)
+    covariance = best(map(likelihood.fit, starts)).kernel
     count = len(lags)
     system = np.ones((count + 1, count + 1)) - np.eye(count + 1)
     apart = covariance.semivariance((lags[:, None] - lags).reshape(-1, 1)).reshape(count, count)

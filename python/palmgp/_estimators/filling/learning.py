@@ -12,9 +12,10 @@ import numpy as np
 from ... import _core
 from ..._base.covariance import Covariance
 from ..._base.jobs import Progress
-from ..._base.settings import Free, Search
 from ..._base.types import Floats
-from ..._recipes.kernels import KERNELS
+from ..._learning.blocks import Blocks
+from ..._learning.constraints import Constraints
+from ..._learning.likelihood import Likelihood, Priors, best
 from . import sampling, windows
 from .curves import curves
 from .drafts import Draft
@@ -182,37 +183,24 @@ def _kernels(
 ) -> list[Covariance]:
     """The likeliest, and the roughest."""
     data, size = _core.Dataset(sample.points, y), max(float(y.var()), 1e-20)
-    level, is_few = math.log(size), survey.count < _FEW
+    is_few = survey.count < _FEW
     # Few cells, close together, cannot tell how far the image wanders. Expect that it goes on.
     length = max(survey.shape) / 2 if is_few else 20.0
-    charge = math.log(max(sample.distinct, 8)) * len(y) / sample.distinct
+    scale = -12, 1.5, -math.log(length), 1 if is_few else 3
+    priors = Priors(math.log(size), 2 if is_few else 10, scale)
+    blocks = Blocks.whole(sample.blocks, sample.distinct / len(y))
+    likelihood = Likelihood(data, blocks, Constraints(), progress, priors=priors, haste=3)
 
-    def search(start: Covariance) -> tuple[float, Covariance]:
-        free = [Free(start.nugget_at, level - 40, level + 5, level - 5, 2 if is_few else 10)]
-        for term in start.terms:
-            scales, at = start.scales_at(term), -math.log(length)
-            free.append(Free(start.weight_at(term), level - 30, level + 15, level, 5))
-            if is_few:
-                free.append(Free(scales[0], -12, 1.5, at, 1, span=2))
-            else:
-                free += [Free(index, -12, 1.5, at, 3) for index in scales]
-                free += [Free(index, -5, 5, 0, 1) for index in start.shear_at(term)]
-        settings = Search(tuple(free), 30, 1e-3 * len(y))
-        found, deviance = _core.learn(progress.job, settings, start, data, sample.blocks)
-        return deviance + charge * len(free), start.with_parameters(found)
+    def start(shape: str, reach: float, weight: float = 1) -> Covariance:
+        return Covariance.of(shape, np.full(2, reach), 0.01 * size, weight * size)
 
-    def start(kernel: str, reach: float, weight: float = 1) -> Covariance:
-        return Covariance.of(kernel, np.full(2, reach), 0.01 * size, weight * size)
-
-    fits = [search(start(KERNELS[0], length))]
+    roughest = likelihood.fit(start("matern12", length), "size" if is_few else "oblique")
     if is_few:
-        return [fits[0][1]]
-    for kernel in KERNELS[1:]:
-        fits.append(search(start(kernel, 10.0)))
-        if fits[-1][0] >= fits[-2][0]:
-            break
+        return [roughest.kernel]
+    fits = likelihood.climb(roughest, "oblique")
     if effort.rounds:
         pairs = [("matern32", "matern12"), ("matern52", "matern32")]
         pairs = pairs if effort.compares else [pairs[len(fits) > 2]]
-        fits += [search(start(fine, 3.0, 0.2).plus(start(broad, 40.0))) for fine, broad in pairs]
-    return list(dict.fromkeys([min(fits, key=lambda fit: fit[0])[1], fits[0][1]]))
+        sums = (start(fine, 3.0, 0.2).plus(start(broad, 40.0)) for fine, broad in pairs)
+        fits += [likelihood.fit(own, "oblique") for own in sums]
+    return list(dict.fromkeys([best(fits).kernel, roughest.kernel]))

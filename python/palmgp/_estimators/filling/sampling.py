@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ... import _core
+from ..._base.rows import as_rows
 from ..._base.types import Floats
-from ..._recipes.rows import as_rows
 from . import windows
 from .kriging import Lattice
 from .survey import Survey

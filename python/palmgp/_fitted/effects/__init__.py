@@ -10,7 +10,7 @@ from ... import _core
 from ..._base.types import Floats
 from ..._data.units import Units
 from .gaps import Filled
-from .terms import Drift, Line, Term
+from .terms import Drift, Levels, Line, Term
 
 #: The terms are worked out for about this many numbers at a time.
 _BLOCK = 1 << 20
@@ -28,6 +28,14 @@ class Effect:
     evidence: float
     is_curved: bool = False
     varies: bool = False
+
+
+@dataclass(frozen=True)
+class Feature:
+    """A covariate that the rows carry as a feature: which, and its change for one unit."""
+
+    number: int
+    rate: float
 
 
 @dataclass(frozen=True)
@@ -59,11 +67,32 @@ class Effects:
     usual: float = 0.0
     #: If some rows had gaps, the noise variance of those that had none.
     noise: float = 0.0
+    #: The covariates that the last features are multiples of, for a kernel's `Slope`.
+    slopes: tuple[int, ...] = ()
 
     @property
     def lines(self) -> dict[int, Line]:
         """For each covariate that is a number."""
         return {term.column: term for term in self.terms if isinstance(term, Line)}
+
+    @property
+    def levels(self) -> list[tuple[Levels, Floats]]:
+        """For each covariate of categories, how far each one's effect is from that of a new one."""
+        pairs = ((term, self._rows(term)[:, 0]) for term in self.terms if isinstance(term, Levels))
+        return [(term, means[:-1] - means[-1]) for term, means in pairs]
+
+    @property
+    def features(self) -> dict[int, Feature]:
+        """For each of the `slopes`."""
+        numbered = enumerate((self.lines[j] for j in self.slopes), self.shared - len(self.slopes))
+        return {
+            line.column: Feature(number, float(self._rows(line)[0, 1 + number]) / line.scale)
+            for number, line in numbered
+        }
+
+    def _rows(self, term: Term) -> Floats:
+        first = 1 + sum(one.width for one in self.terms[: self.terms.index(term)])
+        return self.matrix[first : first + term.width]
 
     @property
     def drifts(self) -> bool:

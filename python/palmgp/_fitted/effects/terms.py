@@ -12,11 +12,10 @@ from typing import TypeAlias
 import numpy as np
 
 from ..._base.types import Floats
+from ..._data.units import MISSING
 
 #: Standardised values stop here, so that their squares stay finite.
 _FURTHEST = 1e12
-#: Stands for a missing category. One that was never seen is -1.
-_MISSING = -2
 
 
 @dataclass(frozen=True)
@@ -126,13 +125,17 @@ class Levels:
 
     @staticmethod
     def keys(values: Floats) -> np.ndarray:
-        return np.where(np.isnan(values), _MISSING, values).astype(np.int64)
+        return np.where(np.isnan(values), MISSING, values).astype(np.int64)
 
-    def at(self, X: Floats, places: Floats) -> Floats:
+    def places(self, X: Floats) -> np.ndarray:
+        """Each row's flag."""
         keys, codes = self.keys(X[:, self.column]), np.array(self.codes)
         place = np.searchsorted(codes[:-1], keys)
+        return np.where(codes[place] == keys, place, len(codes))
+
+    def at(self, X: Floats, places: Floats) -> Floats:
         flags = np.zeros((len(X), self.width))
-        flags[np.arange(len(X)), np.where(codes[place] == keys, place, len(codes))] = 1
+        flags[np.arange(len(X)), self.places(X)] = 1
         return flags
 
 

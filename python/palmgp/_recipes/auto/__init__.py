@@ -10,116 +10,153 @@ from ..._base.jobs import Progress
 from ..._base.settings import GpLearner
 from ..._data.observations import Observations
 from ..._data.units import Units
+from ..._fitted.ledger import Ledger
 from ..._fitted.model import Model
-from ..coding import code, without_copies
+from ..._learning.blocks import WHOLE
+from ..._learning.candidates import Proposal, Steps, propose
+from ..._learning.sites import Sites
+from ..._validation.calibration import reblend
+from ..._validation.questions import Lines, has_gaps
+from ..._validation.within_sites import gaps_for_single_rows
+from ..coding import Coded, code, without_copies
 from ..grouping import Grouping, find_grouping, may_find_structure
-from ..kernels import Proposer
 from ..learners import native_gp
 from ..options import Options
 from . import levelling, pooling, stations
 from .assembly import assemble
-from .calibration import reblend
 from .degenerate import blind_spots
 from .levelling import Levelling
 from .planning import plan
-from .questions import Lines
-from .rehearsal import between_lines
-from .screening import screen, with_doubtful
+from .screening import Screened, screen, with_doubtful
 from .splitting import split
 
 __all__ = ["fit", "reblend"]
 
 #: A kernel whose correlation fades within this many time steps is a field for each step.
 _FLEETING = 2
+#: In up to this many coded inputs, y has a level over the region.
+_MOST_CENTRED = 3
 
 
 def fit(rows: Observations, options: Options, progress: Progress) -> tuple[Model, Grouping | None]:
     """The model, and the groups of the rows that were not set aside."""
     quick = progress.part(0, 0)
     rows, screened = screen(rows, options, quick)
-
     units = _units(rows, options)
     grouping = find_grouping(rows, units, options, quick.job)
+
     levels = levelling.first_estimate(rows, units, grouping, options, quick)
     units = units if levels is None else _units(levels.of(rows), options)
-    coded = code(rows if levels is None else levels.of(rows), units, options, quick)
-    pooled = None if grouping else pooling.pool(coded, rows, screened, options, quick.job)
-    coded, ledger = pooled or (coded, None)
-
-    focus = None if options.focus is None else units.encode(options.focus)
-    rounded, step = coded.data.rounded(quick.job), _time_step(grouping, units)
-    proposer = Proposer(rounded, coded.fixed, options.seed, progress.part(0, 0.3), focus)
-    on_tracks = grouping is not None and grouping.kind == "tracks"
-    kernels = proposer.candidates(native_gp(options) is not None, step, on_tracks)
+    coded, ledger = _code(rows, units, grouping, levels, screened, options, quick)
+    steps = _steps(grouping, units, options)
+    proposal = _propose(coded, grouping, steps, options, progress.part(0, 0.3))
     if levels is not None:
-        kernel = kernels[-1], proposer.metric
+        kernel = proposal.likeliest, proposal.sites.metric
         levels = levelling.refined(levels, rows, units, kernel, options.seed, quick.job)
-        coded = code(levels.of(rows), units, options, quick)
-        proposer.rebase(coded.data.rounded(quick.job))
+        coded = _code(rows, units, grouping, levels, screened, options, quick)[0]
+        proposal = replace(proposal, sites=proposal.sites.with_data(coded.data))
 
-    lines = _lines(grouping, rows, units, proposer, quick)
-    team = plan(proposer, kernels, lines, options, progress.part(0.3, 0.45))
-    if team.is_for_gaps and lines and on_tracks:
-        team = between_lines(coded, proposer, team, lines.labels, options, quick)
+    sites = proposal.sites
+    lines = _lines(grouping, rows, units, sites)
+    outline = plan(proposal, lines, options, progress.part(0.3, 0.45))
+    if levels is None and ledger is None and screened.has_doubtful:
+        coded = with_doubtful(coded, screened, outline.plan.learner, quick)
+        sites = sites.with_data(coded.data)
 
-    if levels is None and not pooled and screened.has_doubtful:
-        coded = with_doubtful(coded, screened, team.plan.learner, quick)
-        proposer.rebase(coded.data.rounded(quick.job))
-    model = assemble(coded, proposer, team, options, progress.part(0.45, 0.95))
-    if grouping is None:
-        model = split(model, coded, proposer, team, options, progress.part(0.95, 0.95))
-
-    among = None if focus is None else proposer.layout.nearest(quick.job, focus, 1)[0][:, 0]
+    model = assemble(coded, sites, outline, options, progress.part(0.45, 0.95))
+    among = (
+        None if sites.focus is None else sites.layout.nearest(quick.job, sites.focus, 1)[0][:, 0]
+    )
     model = reblend(
         replace(model, set_aside=screened.table, ledger=ledger), progress.part(0.95, 1), among
     )
-    if pooled:
-        model = replace(model, in_gaps=pooling.gaps_for_single_rows(model.in_gaps, model))
+    if grouping is None:
+        model = split(model, coded, replace(proposal, sites=sites), options, progress.part(1, 1))
+    if ledger is not None:
+        model = replace(model, in_gaps=gaps_for_single_rows(model.in_gaps, model))
 
     if may_find_structure(options):
-        model = replace(model, layers=blind_spots(model, rows.X, team.level_errors))
+        model = replace(model, layers=blind_spots(model, rows.X, outline.level_errors))
     if grouping is not None:
         model = _with_groups(model, rows, grouping, levels, options, progress.part(1, 1))
-    return _noting_step_field(model, step), grouping
+    return _noting_step_field(model, steps), grouping
 
 
 def _units(rows: Observations, options: Options) -> Units:
     gp = native_gp(options)
-    units = without_copies(Units.robust(rows.X, rows.y, options.lonlat), rows.X, options)
-    if may_find_structure(options) and len(rows) > 2:
+    units = Units.robust(rows.X, rows.y, options.lonlat, options.categories)
+    units = without_copies(units, rows.X, options)
+    if may_find_structure(options) and options.kernel is None and len(rows) > 2:
         units = units.as_transects()
     if gp is None or gp.lengthscale is not None:
         return units
-    units = units.with_slope(rows.X, rows.y) if gp.kernel == "auto" else units
-    return units.with_level(rows.X, rows.y) if units.dim <= 3 else units
+    is_named = isinstance(gp.kernel, str) and gp.kernel != "auto"
+    units = units if is_named else units.with_slope(rows.X, rows.y)
+    return units.with_level(rows.X, rows.y) if units.dim <= _MOST_CENTRED else units
 
 
-def _time_step(grouping: Grouping | None, units: Units) -> tuple[int, float] | None:
-    """The coded input at whose values the stations report together, and their usual interval."""
-    network = grouping.network if grouping else None
+def _code(
+    rows: Observations,
+    units: Units,
+    grouping: Grouping | None,
+    levels: Levelling | None,
+    screened: Screened,
+    options: Options,
+    progress: Progress,
+) -> tuple[Coded, Ledger | None]:
+    """The sites and, if those are pools, the record of their rows."""
+    coded, gp = (
+        code(rows if levels is None else levels.of(rows), units, options, progress),
+        native_gp(options),
+    )
+    is_map = units.dim - (units.sphere is not None) <= 2 and not units.categories
+    is_centred = is_map and gp is not None and gp.lengthscale is None
+    coded = replace(coded, fixed=replace(coded.fixed, is_centred=is_centred))
+    pooled = None if grouping else pooling.pool(coded, rows, screened, options, progress.job)
+    return pooled or (coded, None)
+
+
+def _propose(
+    coded: Coded,
+    grouping: Grouping | None,
+    steps: Steps | None,
+    options: Options,
+    progress: Progress,
+) -> Proposal:
+    focus = None if options.focus is None else coded.units.encode(options.focus)
+    sites = Sites.of(coded.data, coded.fixed, options.seed, progress.part(0, 0), focus)
+    on_tracks = grouping is not None and grouping.kind == "tracks"
+    if sites.is_map and len(sites) > WHOLE and not (on_tracks or has_gaps(sites)):
+        sites = sites.without_gaps()
+    if native_gp(options) is not None:
+        return propose(sites, True, steps, on_tracks)
+    # One cliff can stretch the metric tenfold. A GP bears that, but a plainer expert on a strip
+    # cannot, so its metric is taken halfway to a round one.
+    found = propose(sites, elaborate=False)
+    halfway = tuple(parameter / 2 for parameter in found.sites.metric)
+    return replace(found, sites=replace(found.sites, metric=halfway))
+
+
+def _steps(grouping: Grouping | None, units: Units, options: Options) -> Steps | None:
+    network = grouping.network if grouping and grouping.kind != "sweeps" else None
     if network is None or not network.shares_steps:
         return None
     interval = np.median(np.diff(network.times)) / units.widths[network.column]
-    return network.axis, round(float(interval), 9) or 1e-9
+    slopes = tuple(feature.number for feature in options.slopes.values())
+    return Steps(network.axis, round(float(interval), 9) or 1e-9, slopes)
 
 
 def _lines(
-    grouping: Grouping | None,
-    rows: Observations,
-    units: Units,
-    proposer: Proposer,
-    progress: Progress,
+    grouping: Grouping | None, rows: Observations, units: Units, sites: Sites
 ) -> Lines | None:
     """Batches that share their ground leave no gap when they are withheld."""
     if grouping is None or grouping.kind == "groups" or grouping.numbers.max() == 0:
         return None
     labels = grouping.numbers
-    if len(labels) != len(proposer.x):
-        labels = np.zeros(len(proposer.x), dtype=np.uint32)
-        labels[proposer.layout.nearest(progress.job, units.encode(rows.X), 1)[0][:, 0]] = (
-            grouping.numbers
-        )
-    return Lines(labels, grouping.kind == "stations")
+    if len(labels) != len(sites):
+        labels = np.zeros(len(sites), dtype=np.uint32)
+        labels[sites.layout.nearest(sites.job, units.encode(rows.X), 1)[0][:, 0]] = grouping.numbers
+    return Lines(labels, grouping.kind == "tracks")
 
 
 def _with_groups(
@@ -146,11 +183,12 @@ def _with_groups(
     return replace(model, levels=stations.with_spikes(of_levels, progress.job))
 
 
-def _noting_step_field(model: Model, step: tuple[int, float] | None) -> Model:
-    if step is None or not isinstance(model.learner, GpLearner):
+def _noting_step_field(model: Model, steps: Steps | None) -> Model:
+    if steps is None or not isinstance(model.learner, GpLearner):
         return model
-    covariance, (axis, interval) = model.learner.covariance, step
-    fleeting = any(
-        covariance.lengthscales(t)[axis] < _FLEETING * interval for t in covariance.terms
+    kernel = model.learner.covariance
+    fleeting = min(kernel.lengthscales(f)[steps.axis] for f in kernel.numbers)
+    return replace(
+        model,
+        recipe=replace(model.recipe, has_step_field=bool(fleeting < _FLEETING * steps.interval)),
     )
-    return replace(model, recipe=replace(model.recipe, has_step_field=fleeting))

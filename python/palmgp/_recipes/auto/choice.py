@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -10,30 +9,18 @@ import numpy as np
 
 from ..._base.covariance import Covariance
 from ..._base.settings import Alc, Design, Free, GpLearner, Rescale, Search
-from ..coding import Constraints
-from ..kernels import Proposer
-from .offsets import beside_drift
-from .trials import Outcome, Result, Trials
+from ..._learning.candidates import Proposal
+from ..._validation.scores import Outcome
+from ..._validation.trials import Setting, Trials
 
 #: The share of the loss that each kind of change must save, in step with what it costs.
-_SUM_MARGIN, _REFINE_MARGIN, _SIZE_MARGIN = 0.002, 0.01, 0.03
-#: A glance at a few sites settles a question if it is this many standard errors from the margin.
-#: Short of this many sites it needs one more, since they may miss the few places that differ.
-_PLAINLY, _MANY_SITES = 2, 200
-#: Larger experts are sharper if they multiply the latent variance by less than the first. At a
-#: glance, they may be if it is less than the second.
-_SHARPER, _MAY_BE = 0.8, 0.9
+_KERNEL_MARGIN, _REFINE_MARGIN, _SIZE_MARGIN = 0.002, 0.01, 0.03
+#: And that for a kernel which gives up the detail along the lines.
+_BLUNT_MARGIN = 0.03
+#: Larger experts are sharper if they multiply the latent variance by less than this.
+_SHARPER = 0.8
 #: The fall in log loss that a more local amplitude must bring.
 _RESCALE_MARGIN = 0.002
-#: A blunter kernel is this many times as long as the smooth one, has at least this share of the
-#: squared error in gaps as its noise, and must save this share of the loss.
-_BLUNT_LENGTH, _FLOOR, _BLUNT_MARGIN = 2, 0.05, 0.02
-#: What the reach of a Matérn 1/2 kernel may be divided by, or its weight multiplied by.
-_ROUGHER = (2, 4)
-#: A kernel is behind another if its amplitude over its lengthscale is below this share of theirs.
-_BEHIND = 0.3
-#: The share of the loss among the data that may be given up for the sake of gaps.
-_NEAR_LOSS = 0.03
 #: Experts are neither grown nor tried beyond the first size. The second spans several lines.
 _LARGEST_SIZE, _ACROSS_LINES = 256, 128
 #: A CRPS this small, in standard deviations of y, is not worth slower experts.
@@ -47,13 +34,12 @@ class Freedom:
     """What the user has left to be chosen."""
 
     largest_size: int
-    lengthscales: bool
-    kernel: bool
     #: "auto", "constant", "varying" or "known".
     noise: str
     #: A value of `LocalGP.design`.
     design: str
-    fixed: Constraints
+    #: Whether the kernel may be learned again for gaps, or by each expert.
+    kernel: bool
 
 
 def designs(size: int, covariance: Covariance, method: str, low_dim: bool) -> tuple[Design, Design]:
@@ -66,223 +52,145 @@ def designs(size: int, covariance: Covariance, method: str, low_dim: bool) -> tu
     return nearest if method == "auto" else replace(alc, claims=1, again=method == "alc_twice"), alc
 
 
+def _length(kernel: Covariance) -> int:
+    return len(kernel.factors)
+
+
 class Choice:
-    """The best settings so far, and how they did."""
+    """The best settings so far."""
+
+    learner: GpLearner
 
     def __init__(
-        self,
-        proposer: Proposer,
-        trials: Trials,
-        candidates: list[Covariance],
-        size: int,
-        free: Freedom,
-        low_dim: bool,
+        self, proposal: Proposal, trials: Trials, size: int, free: Freedom, low_dim: bool
     ) -> None:
         self._trials, self._free, self._low_dim = trials, free, low_dim
-        self._guide = candidates[-1]
-        self._single = [one for one in candidates if len(one.kernels) == 1][-1]
+        self._fixed, self._guide = proposal.sites.fixed, proposal.kernels[-1]
+        if not proposal.sites.is_map:
+            self._guide = proposal.likeliest
         self.size = size
-        #: Whether the kernel that neighbouring rows favour has failed in gaps.
+        #: Whether the kernel takes the tracks' drift for noise.
         self.is_blunt = False
-        rescale = Rescale(6, 0.5, noise=free.noise in ("auto", "varying"))
-        self._choose_covariance(
-            [GpLearner(covariance, rescale=rescale) for covariance in candidates]
-        )
-        self._choose_blunter(proposer)
+        self._choose_kernel(proposal)
         self._grow()
         self._choose_rescale()
         affordable = self.size <= _REFINE_MOST_ROWS and self._guide.dim <= _REFINE_MOST_INPUTS
-        if affordable and not (self._is_close_enough() or self.is_blunt):
+        # An expert on one line cannot tell what suits the ground beside it.
+        is_free = free.kernel and not trials.questions.on_tracks
+        if is_free and affordable and not self._is_close_enough():
             self._choose_refinement()
-        self.holes = self._choose_far_field()
+
+    @property
+    def in_gaps(self) -> Outcome | None:
+        setting = self._setting(self.learner, self.size, True)
+        found = self._trials.in_gaps(self.learner, setting.in_gaps)
+        is_seated = found is not None and self._trials.questions.on_tracks
+        return self._trials.as_seated(found, setting) if found and is_seated else found
+
+    def _setting(self, learner: GpLearner, size: int, in_gaps: bool = False) -> Setting:
+        method = self._free.design
+        among, gaps = designs(min(size, _LARGEST_SIZE), self._guide, method, self._low_dim)
+        return Setting(learner, replace(among, claims=0), gaps if in_gaps else None)
+
+    def _try(
+        self,
+        learner: GpLearner,
+        margin: float,
+        size: int | None = None,
+        in_gaps: bool = False,
+        by_log_loss: bool = False,
+        is_likelier: bool = False,
+    ) -> bool:
+        """Takes the challenger if it wins."""
+        size, in_gaps = size or self.size, in_gaps or self.is_blunt
+        holder = self._setting(self.learner, self.size, in_gaps)
+        saving = self._trials.saving(
+            holder, self._setting(learner, size, in_gaps), margin, by_log_loss
+        )
+        if wins := saving.wins(margin, is_likelier):
+            self.learner, self.size = learner, size
+        return wins
 
     def _is_close_enough(self) -> bool:
-        return bool(self.result.near.losses.mean() < _CLOSE_ENOUGH)
+        near = self._trials.among_data(self._setting(self.learner, self.size), is_quick=True)
+        return bool(near.losses.mean() < _CLOSE_ENOUGH)
 
-    def _run(self, learner: GpLearner, size: int | None = None, holes: bool = False) -> Result:
-        among, in_gaps = self._designs(size or self.size)
-        return self._trials.run(learner, among, in_gaps if holes else None)
-
-    def _glance(self, learner: GpLearner, size: int) -> Result:
-        return self._trials.glance(learner, self._designs(size)[0])
-
-    def _gain_between(self, learner: GpLearner, size: int) -> tuple[float, float]:
-        """What a glance says is the least and the most that it saves."""
-        glance = self._glance(learner, size)
-        gain, error = glance.gain_over(self._glance(self.learner, self.size))
-        slack = error * (_PLAINLY + (len(glance.near.errors) < _MANY_SITES))
-        return gain - slack, gain + slack
-
-    def _designs(self, size: int) -> tuple[Design, Design]:
-        among, in_gaps = designs(
-            min(size, _LARGEST_SIZE), self._guide, self._free.design, self._low_dim
-        )
-        return replace(among, claims=0), in_gaps
-
-    def _choose_covariance(self, learners: list[GpLearner]) -> None:
-        """Each is more likely than the one before, so it wins a draw, unless it is a sum."""
-        self.learner, self.result = learners[0], self._run(learners[0], holes=True)
-        for learner in learners[1:]:
-            result = self._run(learner, holes=True)
-            gain, error = result.gain_over(self.result)
-            # By the number of kernels in the two: a freer sum must beat a plainer one beyond doubt.
-            kernels = len(learner.covariance.kernels) + len(self.learner.covariance.kernels)
-            if gain > {2: -error, 3: _SUM_MARGIN, 4: _SUM_MARGIN + 2 * error}[kernels]:
-                self.learner, self.result = learner, result
-
-    def _choose_blunter(self, proposer: Proposer) -> None:
-        """A sharp kernel can be right along a line, and ring between lines that disagree.
-
-        So blunter ones are tried, on questions as they will come.
-        """
-        holes, questions = self.result.holes, self._trials.questions
-        if holes is None or not self._free.lengthscales or questions.is_by_level:
-            return
-        for covariance in list(self._blunter(proposer, holes)):
-            learner = replace(self.learner, covariance=covariance)
-            result = self._run(learner, holes=True)
-            gain, error = result.pooled_gain_over(self.result, questions.share)
-            if gain > (0 if self.is_blunt else _BLUNT_MARGIN) + error:
-                self.learner, self.result, self._guide = learner, result, covariance
-                self.is_blunt = True
-
-    def _blunter(self, proposer: Proposer, holes: Outcome) -> Iterator[Covariance]:
-        """The surface beside each track's own drift, and a rough kernel with a floor of noise."""
-        guide, is_known = self._guide, self._free.noise == "known"
-        floor = 0 if is_known else _FLOOR * float(np.mean(holes.errors**2))
-        tracks, is_rough = self._trials.questions.tracks, guide.kernels[0] == "matern12"
-        is_smooth = self._single.kernels != ("matern12",)
-        if tracks is not None and is_smooth and self._free.kernel and not is_known:
-            yield beside_drift(proposer, self._single, tracks)
-        if self._free.kernel and (floor > guide.nugget or not is_rough):
-            yield proposer.blunt(guide, 1 if is_rough else _BLUNT_LENGTH, max(floor, guide.nugget))
+    def _choose_kernel(self, proposal: Proposal) -> None:
+        """The likeliest of the shortest kernels holds until another predicts better."""
+        noise, fixed = self._free.noise, self._fixed
+        # On tracks the nugget covers their disagreement, which an expert on one line cannot see.
+        on_tracks = self._trials.questions.on_tracks
+        rescale = Rescale(6, 0.5, noise == "varying" or (noise == "auto" and not on_tracks))
+        # Between tracks the roughest does, since a smooth one may ring where they disagree.
+        order = -1 if on_tracks else 1
+        first, *others = sorted(proposal.kernels[::order], key=_length)
+        self.learner = GpLearner(first, not fixed.is_centred, rescale=rescale)
+        tracks, blunt = self._trials.questions.tracks, None
+        if tracks is not None and self._free.kernel and fixed.is_open and fixed.nugget is None:
+            blunt = proposal.beside_drift(tracks)
+        others = [] if self._is_close_enough() else others
+        for kernel in sorted([*others, blunt] if blunt else others, key=_length):
+            margin = _BLUNT_MARGIN if kernel is blunt else _KERNEL_MARGIN
+            pair = (kernel, self.learner.covariance)
+            is_likelier = [own for own in proposal.kernels if own in pair] == [*pair]
+            challenger = replace(self.learner, covariance=kernel)
+            if self._try(challenger, margin, in_gaps=True, is_likelier=is_likelier):
+                self.is_blunt = kernel is blunt
 
     def _grow(self) -> None:
         largest = min(self._free.largest_size, _LARGEST_SIZE)
         while 2 * self.size <= largest and not self._is_close_enough():
-            may_sharpen = self._sharpness(self._glance(self.learner, 2 * self.size)) < _MAY_BE
-            may_gain = self._gain_between(self.learner, 2 * self.size)[1] > _SIZE_MARGIN
-            if not (may_sharpen or may_gain or self.is_blunt):
+            if self._is_sharper(2 * self.size):
+                self.size *= 2
+            elif not self._try(self.learner, _SIZE_MARGIN, 2 * self.size):
                 return
-            larger = self._run(self.learner, 2 * self.size, holes=self.is_blunt)
-            sharper = self._sharpness(larger) < _SHARPER
-            gain = larger.gain_over(self.result)[0]
-            if self.is_blunt:
-                # Its noise is a floor, so the model's word counts only until it sees across lines.
-                sharper &= self.size < _ACROSS_LINES
-                gain = larger.pooled_gain_over(self.result, self._trials.questions.share)[0]
-            if not (sharper or gain > _SIZE_MARGIN):
-                return
-            self.size, self.result = 2 * self.size, larger
 
-    def _sharpness(self, larger: Result) -> float:
+    def _is_sharper(self, size: int) -> bool:
         """Noise hides a better surface from any score, so there the model's own word counts."""
-        after = larger.near.latent
-        return float(np.median(after / self.result.near.latent[: len(after)]))
+        if self.is_blunt:
+            return size <= _ACROSS_LINES
+        before, after = (
+            self._trials.among_data(self._setting(self.learner, own), is_quick=True).latent
+            for own in (self.size, size)
+        )
+        return bool(np.median(after / before[: len(after)]) < _SHARPER)
 
     def _choose_rescale(self) -> None:
-        """From the steadiest to the most local, each of which must do clearly better."""
-        # A floor is for what lines do not show of themselves, so their rows may not scale it.
-        noise = "constant" if self.is_blunt and self._free.noise == "auto" else self._free.noise
-        varying = noise in ("auto", "varying")
-        options = [
-            Rescale(20, 1, noise == "varying"),
-            Rescale(20, 1, varying),
-            Rescale(6, 0.5, varying),
-            Rescale(2, 0.5, varying),
-        ]
-        best = np.inf
-        for rescale in dict.fromkeys(options):
-            learner = replace(self.learner, rescale=rescale)
-            result = self._run(learner, holes=self.is_blunt)
-            loss = (result.holes or result.near).log_loss
-            if loss < best - _RESCALE_MARGIN:
-                best, self.learner, self.result = loss, learner, result
+        """Chooses how far an expert's variance may depart from the global one, by log loss.
 
-    def _choose_far_field(self) -> Outcome | None:
-        """What the mean returns to, and how soon. Only gaps can tell.
-
-        Real questions reach further out than any rehearsal. So a draw goes to the kernel that
-        trusts distant rows least, and to the region's level over each expert's own.
+        A local one loses little if it is wrong, so it holds until a steadier one is shown as good.
         """
-        design, start = self._designs(self.size)[1], self.learner
-        if self._trials.in_gaps(start, design) is None:
-            return None
-        covariances = [*self._rougher_far_off(start)][::-1]
-
-        def first_good(learners: list[GpLearner]) -> GpLearner:
-            outcomes = [self._trials.in_gaps(learner, design) for learner in learners]
-            losses = np.array([outcome.losses for outcome in outcomes if outcome])
-            excess = losses - losses[losses.mean(axis=1).argmin()]
-            errors = excess.std(axis=1) / math.sqrt(excess.shape[1])
-            return learners[int(np.argmax(excess.mean(axis=1) <= errors))]
-
-        self.learner = first_good(
-            [
-                first_good([replace(start, covariance=c, constant_mean=own) for c in covariances])
-                for own in (False, True)
-            ]
-        )
-        return self._trials.in_gaps(self.learner, design)
-
-    def _rougher_far_off(self, learner: GpLearner) -> Iterator[Covariance]:
-        """Its covariance, then others that are all but the same among the data.
-
-        A Matérn 1/2 kernel is so if its amplitude and its reach shrink together. If it is the
-        broad one behind a smoother kernel, likelihood has barely seen it, and it may weigh more.
-        """
-        yield (covariance := learner.covariance)
-        broad = max(covariance.terms, key=lambda term: covariance.lengthscales(term).min())
-        if (
-            learner.refine
-            or self.is_blunt
-            or not self._free.lengthscales
-            or covariance.kernels[broad] != "matern12"
-        ):
-            return
-        weight, scales = [covariance.weight_at(broad)], covariance.scales_at(broad)
-        slopes = [
-            covariance.weight(t) / np.exp(np.log(covariance.lengthscales(t)).mean())
-            for t in covariance.terms
-        ]
-        for change in np.log(_ROUGHER):
-            if slopes[broad] > _BEHIND * max(slopes):
-                yield covariance.shifted(weight, -change).shifted(scales, change)
-                continue
-            heavier = covariance.shifted(weight, change)
-            if self._loses(replace(learner, covariance=heavier), _NEAR_LOSS):
-                return
-            yield heavier
-
-    def _loses(self, learner: GpLearner, share: float) -> bool:
-        least, most = self._gain_between(learner, self.size)
-        if least <= -share <= most:
-            return self._run(learner).gain_over(self.result)[0] < -share
-        return most < -share
+        local = self.learner.rescale
+        assert local is not None
+        steadier = [Rescale(20, 1, local.noise), Rescale(20, 1, self._free.noise == "varying")]
+        on_tracks = self._trials.questions.on_tracks
+        for rescale in dict.fromkeys([*steadier, replace(local, dof=2)]):
+            if rescale in steadier or self.learner.rescale == local:
+                margin = -_RESCALE_MARGIN if rescale in steadier else _RESCALE_MARGIN
+                self._try(replace(self.learner, rescale=rescale), margin, None, on_tracks, True)
 
     def _choose_refinement(self) -> None:
-        covariance, noise = self.learner.covariance, self._free.noise
-        terms, at = covariance.terms, covariance.parameters
-        scales = [i for t in terms for i in covariance.scales_at(t) if self._free.lengthscales]
-        weights = [covariance.weight_at(t) for t in terms]
-        nugget = [covariance.nugget_at] if noise in ("auto", "varying") else []
-        # Lengthscales alone and gently, or everything and boldly.
-        for stds in (
-            dict.fromkeys(scales, 0.4),
-            dict.fromkeys(scales, 1.0) | dict.fromkeys(weights + nugget, 2.0),
-        ):
-            free = self._free.fixed.tie(
-                (Free(i, at[i] - 8, at[i] + 8, at[i], std) for i, std in stds.items()), covariance
-            )
-            search = Search(free, steps=2, tolerance=0.3, scale_dof=6 if nugget else np.inf)
-            if not free:
-                continue
-            learner = replace(self.learner, refine=search)
-            # A search for each expert is slow, so one that plainly cannot pay is dropped early.
-            most = self._gain_between(learner, self.size)[1]
-            if most < (0 if self.learner.refine else _REFINE_MARGIN):
-                continue
-            result = self._run(learner)
-            gain, error = result.gain_over(self.result)
-            if gain > (error if self.learner.refine else max(_REFINE_MARGIN, error)):
-                self.learner, self.result = learner, result
+        for search in self._searches(self.learner.covariance):
+            margin = 0 if self.learner.refine else _REFINE_MARGIN
+            self._try(replace(self.learner, refine=search), margin, in_gaps=True)
+
+    def _searches(self, kernel: Covariance) -> Iterator[Search]:
+        """For each expert's own parameters: lengthscales alone and gently, then all and boldly.
+
+        An expert's own rows say too little of long distances to be bold where there are gaps.
+        """
+        fixed, at = self._fixed, kernel.parameters
+        lengths = [run for f in kernel.numbers for run in fixed.lengths(kernel, f, "axes")]
+        others = [kernel.weight_at(term.start) for term in kernel.terms]
+        others = [index for index in others if not fixed.holds(index)]
+        learns_noise = self._free.noise in ("auto", "varying")
+        others += [kernel.nugget_at] * learns_noise
+
+        def near(index: int, std: float, span: int = 1) -> Free:
+            return Free(index, at[index] - 8, at[index] + 8, at[index], std, span=span)
+
+        gentle = [near(run.start, 0.4, len(run)) for run in lengths]
+        bold = [near(run.start, 1.0, len(run)) for run in lengths] + [near(i, 2.0) for i in others]
+        kinds = [gentle] if self._trials.depth else [gentle, bold]
+        dof, has_level = 6 if learns_noise else np.inf, self.learner.constant_mean
+        return (Search(tuple(free), 2, 0.3, dof, has_level) for free in kinds if free)

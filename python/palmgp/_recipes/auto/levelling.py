@@ -14,9 +14,11 @@ from ..._base.types import Floats
 from ..._data.observations import Observations
 from ..._data.units import Units
 from ..._fitted.layers.offsets import Offsets
-from ..coding import Constraints
+from ..._learning.candidates import propose
+from ..._learning.constraints import Constraints
+from ..._learning.sites import Sites
+from ..coding import constraints
 from ..grouping import Grouping
-from ..kernels import Proposer
 from ..learners import native_gp
 from ..options import Options
 from . import offsets
@@ -57,7 +59,9 @@ def first_estimate(
 ) -> Levelling | None:
     """None if the groups do not differ."""
     gp = native_gp(options)
-    if grouping is None or (grouping.labels is None and gp is not None and gp.noise == 0):
+    if grouping is None or grouping.kind == "sweeps":
+        return None
+    if grouping.labels is None and gp is not None and gp.noise == 0:
         return None
     if grouping.kind == "stations" and grouping.network is not None:
         levels = plain_levels(grouping.network, rows.y)
@@ -66,10 +70,9 @@ def first_estimate(
         return Levelling(grouping, levels)
     if not 1 < int(grouping.numbers.max()) + 1 < len(rows):
         return None
-    data = units.dataset(rows).rounded(progress.job)
-    fixed = Constraints.of(gp, units, rows.noise_var is not None)
-    proposer = Proposer(data, fixed, options.seed, progress)
-    if (found := offsets.estimate(proposer, grouping.numbers, progress.job)) is None:
+    fixed = constraints(units, rows, options)
+    sites = Sites.of(units.dataset(rows), fixed, options.seed, progress)
+    if (found := offsets.estimate(sites, grouping.numbers)) is None:
         return None
     values, variance = found
     # The variance is itself uncertain, as is the mean of so few offsets.
@@ -80,9 +83,9 @@ def first_estimate(
 def _are_smooth(places: Floats, levels: Floats, options: Options, progress: Progress) -> bool:
     """Whether neighbours all but fix each level, as with a simulator's runs."""
     units = Units.robust(places, levels, options.lonlat)
-    data = units.dataset(Observations(places, levels)).rounded(progress.job)
-    proposer = Proposer(data, Constraints(globe=units.globe), options.seed, progress)
-    errors = proposer.left_out(proposer.candidates(elaborate=False)[-1])[0]
+    data, fixed = units.dataset(Observations(places, levels)), Constraints.of(None, units, False)
+    found = propose(Sites.of(data, fixed, options.seed, progress), elaborate=False)
+    errors = found.likelihood.left_out(found.likeliest)[0]
     return bool(np.sqrt(np.mean(errors**2)) < _SMOOTH)
 
 
@@ -99,6 +102,5 @@ def refined(
     variance = (first.std / units.y_scale if first.std else _LEEWAY) ** 2
     data = units.dataset(replace(first, values=start).of(rows)).rounded(job)
     layout = _core.Layout(job, data, kernel[1], seed)
-    halves = offsets.weigh(layout, data, first.grouping.numbers, kernel[0], job)
-    change = (halves[0] + halves[1]).solve(variance)
+    change = offsets.solve(layout, data, first.grouping.numbers, (kernel[0], variance), job)
     return replace(first, values=start + change * units.y_scale)

@@ -7,21 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from ... import _core
-from ..._base.settings import HeldOut, InGaps
 from ..._base.types import Indices
 from ..._data.observations import Observations
 from ..._fitted.ledger import Ledger
-from ..._fitted.model import Model, trend_at
 from ..bookkeeping import sites_of
 from ..coding import Coded
 from ..grouping import may_find_structure
 from ..options import Options
-from ..within_sites import without_each
-from .scoring import Z95_SQUARED, covering_gain
 from .screening import Screened
 
-#: The noise is calibrated on about this many of the rows.
-_ROWS = 20_000
 #: A user who states less than this share of the noise that the rows show wants them followed.
 _LEAST_STATED = 0.5
 
@@ -31,7 +25,12 @@ def pool(
 ) -> tuple[Coded, Ledger] | None:
     """The pools, and the record of every row, with those that `screened` took from `rows`."""
     is_open = not (options.n_experts or options.expert_size) and options.centers is None
-    if not (is_open and may_find_structure(options) and options.focus is None):
+    if not (
+        is_open
+        and not coded.fixed.categories
+        and may_find_structure(options)
+        and options.focus is None
+    ):
         return None
     if (found := coded.data.rounded(job).pooled(job)) is None:
         return None
@@ -66,32 +65,3 @@ def _ledger(rows: Observations, sites: Indices, screened: Screened, pools: int) 
         X=np.insert(rows.X, places, screened.table[:, :-1], axis=0),
         shares=None if rows.shares is None else np.insert(rows.shares, places, 1.0),
     )
-
-
-def for_single_rows(model: Model, job: _core.Job) -> Model:
-    """Calibrates the noise on rows. The error of a pool is normal, even if theirs is not."""
-    if (ledger := model.ledger) is None or ledger.X is None:
-        return model
-    some = np.random.default_rng([model.recipe.seed, 19]).integers(len(ledger.y), size=_ROWS)
-    some = some[ledger.sites[some] < len(model.ensemble.data())]
-    rows = Observations(ledger.X, ledger.y, ledger.noise_var, shares=ledger.shares)[some]
-    data = model.units.dataset(replace(rows, y=rows.y - trend_at(model.trend, rows.X, job)))
-    errors, latent, noise = without_each(model, data, ledger.sites[some], job)
-    gain = 1.0 if model.recipe.absolute_noise else covering_gain(errors, noise, latent)
-    held_out = HeldOut(
-        rmse=float(np.sqrt(np.mean(errors**2))),
-        coverage=float(np.mean(errors**2 <= Z95_SQUARED * (latent + gain * noise))),
-        noise=float(gain * noise.mean()),
-        spread=float(np.std(data.y() + model.units.slope_at(data.x()))),
-    )
-    blend = replace(model.blend, noise_gain=gain * model.blend.noise_gain)
-    return replace(model, blend=blend, held_out=held_out)
-
-
-def gaps_for_single_rows(in_gaps: InGaps | None, model: Model) -> InGaps | None:
-    """Pools were withheld, and a row has the noise that they average away."""
-    noise = model.ensemble.data().noise()
-    if in_gaps is None or model.held_out is None or noise is None:
-        return in_gaps
-    more = model.held_out.noise * (1 - float(np.minimum(noise[:, 0], 1).mean()))
-    return replace(in_gaps, rmse=(in_gaps.rmse**2 + more) ** 0.5)

@@ -50,7 +50,7 @@ def with_spikes(levels: Model, job: _core.Job) -> Model:
     own = Covariance.of(
         "gaussian", np.full(data.dim, _SPIKE * spacing), 0, learner.covariance.nugget
     )
-    spiked = GpLearner(learner.covariance.plus(own), learner.constant_mean)
+    spiked = GpLearner(learner.covariance.plus(own).with_nugget(0), learner.constant_mean)
     ensemble = _core.Ensemble(data, levels.structure).add(
         job, spiked, ensemble.centers(), ensemble.rows()
     )

@@ -15,7 +15,7 @@ from ..._base.types import Floats
 from ..._data.sphere import land
 from ..._fitted.model import Model
 from ..by_name import reblend
-from ..rows import choose_rows
+from ..cover import choose_rows
 from .residuals import Residuals, stage
 
 #: k-means is quadratic, so the clusters stop following the number of experts here.

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..._base.covariance import metric_matrix
 from ..._base.jobs import Progress
+from ..._base.rows import as_queries
 from ..._base.types import Floats, Indices
 from ..._fitted.model import Model
-from ..rows import as_queries
 
 #: Residuals are taken at no more than this many rows, or this many per expert if that is more.
 _ROWS, _ROWS_PER_EXPERT = 8000, 40

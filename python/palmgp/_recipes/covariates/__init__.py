@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import replace
 
 import numpy as np
@@ -16,8 +17,9 @@ from ..._data.units import Units
 from ..._fitted.effects import Effects
 from ..._fitted.effects.gaps import Filled
 from ..._fitted.effects.terms import Levels
-from ..grouping import find_grouping
-from ..kernels import FEW_SITES
+from ..._learning.likelihood import FEW_SITES
+from ...kernels import Slope
+from ..grouping import Grouping, find_grouping
 from ..learners import native_gp
 from ..options import Options
 from ..pilot import Pilot, some_rows
@@ -32,6 +34,8 @@ _ROWS, _ROWS_OF_LEVEL = 40_000, 20
 _PASSES, _SETTLED = 6, 0.03
 #: Up to this many stations, tracks or batches may each have a level while the effects are found.
 _MOST_BATCHES = 300
+#: At stations, the slopes of up to this many covariates may change with time.
+_MOST_SLOPES = 4
 
 
 def estimate(
@@ -39,14 +43,17 @@ def estimate(
 ) -> Effects:
     """The `rows` and the `options` are those of the columns that `wanted` leaves near."""
     job, covariates = progress.job, wanted.covariates or ()
-    some = _sample(filled.X, rows.y, wanted.categories, options.seed)
+    categories = tuple(column for column in wanted.categories if column in covariates)
+    some = _sample(filled.X, rows.y, categories, options.seed)
     filled, rows = filled[some], rows[some]
-    units = Units.robust(rows.X, rows.y, options.lonlat)
+    units = Units.robust(rows.X, rows.y, options.lonlat, options.categories)
     places = units.encode(rows.X)
     numbers = [column for column in covariates if column not in wanted.categories]
-    library = Library(filled.X, places, (numbers, [*wanted.categories]), options.seed, job)
+    grouping = find_grouping(rows, units, options, job)
+    slopes = _with_own_slopes(numbers, grouping, wanted)
+    library = Library(filled.X, places, (numbers, [*categories]), slopes, options.seed, job)
     raw = filled.expected(library.terms, places)[:, 1:]
-    H, groups = _with_batches(raw @ library.transform, library, rows, units, options, job)
+    H, groups = _with_batches(raw @ library.transform, library, grouping)
     own = library.transform.shape[1]
 
     # To begin with, a rough surface: neighbours are then compared much as by their differences.
@@ -77,19 +84,27 @@ def estimate(
     assert pilot is not None
     loadings = Loadings(library, found, raw, units.y_scale)
     if native_gp(options) is not None:
-        errors = pilot.proposer.left_out(pilot.kernel)[0] * pilot.units.y_scale
-        is_whole = len(pilot.proposer.x) <= FEW_SITES and not (
-            options.n_experts or options.expert_size
-        )
+        errors = pilot.proposal.likelihood.left_out(pilot.kernel)[0] * pilot.units.y_scale
+        is_whole = len(pilot.sites) <= FEW_SITES and not (options.n_experts or options.expert_size)
         loadings.share(float(np.mean(errors**2)), is_whole)
         if not is_whole and len(kept) >= 8 * local.PATCH and (columns := loadings.local_columns()):
             left_over = data.y() - H[kept] @ mean
             data = _core.Dataset(data.x(), left_over, noises, raw[:, columns][kept])
             patches = whitening.in_patches(data.rounded(job), kernel, local.PATCH, job)
             loadings.vary(columns, local.departures(patches))
+        loadings.carry(slopes)
     effects = loadings.effects(units, filled.X, places)
     usual = float(np.quantile(carried[carried > 0], 0.9)) if carried.any() else 0.0
     return replace(effects, unresolved=min(share, 1.0), usual=usual, noise=noise)
+
+
+def _with_own_slopes(numbers: list[int], grouping: Grouping | None, wanted: Options) -> list[int]:
+    """The covariates whose slopes a kernel may vary: those it names, or a few at stations."""
+    if wanted.kernel is not None:
+        factors = (factor for term in wanted.kernel.terms for factor in term)
+        return sorted({int(factor.input) for factor in factors if isinstance(factor, Slope)})
+    network = grouping and grouping.network
+    return numbers[:_MOST_SLOPES] if network and network.shares_steps else []
 
 
 def noise_shares(carried: Floats, noise: float) -> Floats | None:
@@ -113,12 +128,11 @@ def _sample(X: Floats, y: Floats, categories: tuple[int, ...], seed: int) -> np.
 
 
 def _with_batches(
-    H: Floats, library: Library, rows: Observations, units: Units, options: Options, job: _core.Job
+    H: Floats, library: Library, grouping: Grouping | None
 ) -> tuple[Floats, list[Group]]:
     """A covariate that is constant within groups is known only as well as their levels allow."""
-    grouping = find_grouping(rows, units, options, job)
     count = 0 if grouping is None else int(grouping.numbers.max()) + 1
-    if grouping is None or not 1 < count <= min(_MOST_BATCHES, len(rows) // 2):
+    if grouping is None or not 1 < count <= min(_MOST_BATCHES, len(H) // 2):
         return H, library.groups
     batches = Group("batch", (), -1, slice(H.shape[1], H.shape[1] + count))
     return np.hstack([H, np.eye(count)[grouping.numbers]]), [*library.groups, batches]
@@ -127,11 +141,14 @@ def _with_batches(
 def _recoded(pilot: Pilot, units: Units) -> Covariance:
     """The pilot's kernel, which has no shear, in other units of the same columns."""
     kernel, own = pilot.kernel, pilot.units
-    lengths = np.full(len(own.scales), 1e20) * np.abs(units.scales)
-    lengths[list(own.columns)] = kernel.lengthscales(0) * np.abs(own.used_scales)
-    ratio = max((own.y_scale / units.y_scale) ** 2, 1e-24)
-    coded = np.take(lengths, units.columns) / np.abs(units.used_scales)
-    return Covariance.of(kernel.kernels[0], coded, kernel.nugget * ratio, kernel.weight(0) * ratio)
+    ratio, parts = max((own.y_scale / units.y_scale) ** 2, 1e-24), []
+    for f, factor in enumerate(kernel.factors):
+        lengths = np.full(len(own.scales), np.inf)
+        lengths[list(own.columns)] = kernel.lengthscales(f) * np.abs(own.used_scales)
+        coded = np.take(lengths, units.columns) / np.abs(units.used_scales)
+        weight = kernel.weight(f) * (1 if factor.multiplies else ratio)
+        parts.append(Covariance.of(factor, coded, kernel.nugget * ratio, weight))
+    return functools.reduce(Covariance.plus, parts)
 
 
 def _carried(filled: Filled, library: Library, places: Floats, weights: Floats) -> Floats:

@@ -9,10 +9,10 @@ import numpy as np
 
 from ... import _core
 from ..._base.jobs import Progress
-from ..._base.settings import Free
 from ..._base.types import Floats
 from ..._data.observations import Observations
 from ..._data.sites import merge_sites
+from ..._data.units import places
 from ..._fitted.effects.gaps import Source
 from ..._fitted.warp import Warp
 from ..by_name import run_recipe
@@ -37,8 +37,9 @@ def sources_for(X: Floats, options: Options, progress: Progress) -> dict[int, So
     if not gappy:
         return {}
     near = [j for j in range(X.shape[1]) if j not in covariates]
-    plain = Options.plain(options.seed, options.for_columns(near).lonlat)
-    return sources(X, X[:, near], gappy, plain, progress)
+    inner = options.for_columns(near)
+    plain = replace(Options.plain(options.seed, inner.lonlat), categories=inner.categories)
+    return sources(X, places(X, near), gappy, plain, progress)
 
 
 def sources(
@@ -78,16 +79,15 @@ def felt(pilot: Pilot, carried: Floats, progress: Progress) -> tuple[float, floa
 
     An error that is smooth on the map passes into the surface, and is learned with it.
     """
-    rows, units, proposer, kernel = pilot.rows, pilot.units, pilot.proposer, pilot.kernel
+    rows, units, kernel = pilot.rows, pilot.units, pilot.kernel
     typical, fits = carried[carried > 0].mean(), []
-    free = [Free(0, -60, 15, 0, 5), Free(kernel.nugget_at, -70, 5, -5, 10)]
-    free += proposer.fixed.tie([Free(i, -9, 18, 0, 4) for i in kernel.scales_at(0)], kernel)
     for excess in _EXCESS:
         own = Observations(rows.X, rows.y, rows.noise_var, shares=1 + excess * carried / typical)
-        data = _merged(units.dataset(own), proposer.fixed.absolute_noise, progress)
-        kernel, deviance = proposer.learn(free, kernel, data, 1e-3)
+        data = _merged(units.dataset(own), pilot.sites.fixed.absolute_noise, progress)
+        fit = replace(pilot.proposal.likelihood, data=data, dispersion=1).fit(kernel, haste=3)
+        kernel = fit.kernel
         noise = kernel.nugget * units.y_scale**2
-        fits.append((deviance, excess * noise / typical, noise))
+        fits.append((fit.cost, excess * noise / typical, noise))
     least = min(fits)[0]
     _, share, noise = min(
         (fit for fit in fits if fit[0] < least + _DRAW), key=lambda f: abs(f[1] - 1)

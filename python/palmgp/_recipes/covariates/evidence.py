@@ -12,9 +12,11 @@ from ..._base.types import Floats
 from .library import Group
 
 #: What an optional group must add to twice the log likelihood. There are many pairs to try.
-_PRICES = {"curve": 6.0, "drift": 7.0, "pair": 10.0, "batch": 6.0}
+_PRICES = {"curve": 6.0, "drift": 7.0, "pair": 10.0}
 #: The least prior variance of the slopes together, and of a category's effect, in that of y.
 _LEAST_LINES, _LEAST_LEVEL = 0.5, 1e-4
+#: A batch's level is always in, or a curve would be fitted to the luck of a few stations.
+_LEVELS = ("levels", "batch")
 _ROUNDS, _STEPS, _LARGEST = 8, 8, 1e4
 _TRIED = np.geomspace(1e-3, 1e3, 25)
 
@@ -26,7 +28,7 @@ class Regression:
         self._H, self._y, self.groups = H, y, groups
         self.gram, self._right = H.T @ H, H.T @ y
         self._is_line = np.array([group.kind == "line" for group in groups])
-        self._floors = np.array([_LEAST_LEVEL * (group.kind == "levels") for group in groups])
+        self._floors = np.array([_LEAST_LEVEL * (group.kind in _LEVELS) for group in groups])
         self._floors[self._is_line] = _LEAST_LINES / max(self._is_line.sum(), 1)
         self.variances = np.where(self._floors > 0, np.maximum(self._floors, 0.1), 0)
         self._member = np.concatenate(

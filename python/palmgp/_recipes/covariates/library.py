@@ -41,10 +41,14 @@ class Library:
         X: Floats,
         places: Floats,
         columns: tuple[list[int], list[int]],
+        carried: list[int],
         seed: int,
         job: _core.Job,
     ) -> None:
-        """The `columns` are those of numbers, which have no gaps, and those of categories."""
+        """The `columns` are those of numbers, which have no gaps, and those of categories.
+
+        The slopes of those that are `carried` may vary in the kernel, and so do not drift here.
+        """
         self.terms: tuple[Term, ...] = ()
         self.groups: list[Group] = []
         self._blocks: list[Floats] = []
@@ -64,8 +68,9 @@ class Library:
         for pair in itertools.combinations(varying if len(varying) <= _MOST_PAIRED else (), 2):
             self._add(Pair(*pair), "pair", (pair[0].column, pair[1].column), np.eye(1))
         sites = np.unique(places[:: len(places) // 2000 + 1], axis=0)
-        if (count := min(each, _MOST_BUMPS, len(sites))) >= 4:
-            self._add_drifts(varying, sites[_core.maximin(job, sites, count, False, seed)])
+        drifting = [line for line in varying if line.column not in carried]
+        if drifting and (count := min(each, _MOST_BUMPS, len(sites))) >= 4:
+            self._add_drifts(drifting, sites[_core.maximin(job, sites, count, False, seed)])
 
     @cached_property
     def transform(self) -> Floats:

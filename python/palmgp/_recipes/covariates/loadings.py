@@ -21,6 +21,8 @@ _NEGLIGIBLE, _MOST_SHARED, _MOST_SHARED_BY_ONE = 0.02, 16, 64
 _RELEARNED = 0.95
 #: A column of up to this many categories may have effects that vary from place to place.
 _MOST_LOCAL_LEVELS, _MOST_LOCAL = 8, 48
+#: The spread of a covariate that is carried for a kernel's sake, in that of y.
+_CARRIED = 0.01
 
 
 class Loadings:
@@ -33,6 +35,7 @@ class Loadings:
         self._factor = transform @ found.factor[: transform.shape[1]]
         self._rest, self._shared = self._factor, self._factor[:, :0]
         self._varying: set[int] = set()
+        self._carried: tuple[int, ...] = ()
         self._live = [group for group, v in zip(found.groups, found.variances, strict=True) if v]
 
     def share(self, squared_error: float, is_whole: bool) -> None:
@@ -70,6 +73,13 @@ class Loadings:
         self._shared = np.hstack([self._shared, local[:, stds > 0]])
         self._varying = set(np.array(columns)[stds > 0].tolist())
 
+    def carry(self, columns: list[int]) -> None:
+        """Adds these covariates as the last features, which matter only if a kernel reads them."""
+        lines = {term.column: term for term in self._library.terms if isinstance(term, Line)}
+        own = np.zeros((len(self._mean), len(columns)))
+        own[[self._row(lines[column]) for column in columns], range(len(columns))] = _CARRIED
+        self._shared, self._carried = np.hstack([self._shared, own * self._scale]), tuple(columns)
+
     def effects(self, places: Units, X: Floats, coded: Floats) -> Effects:
         library, live = self._library, sorted({g.term for g in self._live if g.kind != "batch"})
         rest = self._rest.copy()
@@ -83,7 +93,9 @@ class Loadings:
         rows = np.concatenate([[0], *(every[library.rows_of(number)] for number in live)])
         terms = tuple(library.terms[number] for number in live)
         report = tuple(self._report(X[:: len(X) // 2000 + 1], coded[:: len(X) // 2000 + 1]))
-        return Effects(places, terms, matrix[rows], self._shared.shape[1], report)
+        return Effects(
+            places, terms, matrix[rows], self._shared.shape[1], report, slopes=self._carried
+        )
 
     def _never_seen(self, live: list[int]) -> Iterator[Floats]:
         """Loadings for a new category, and for a curve's slope beyond each end of the data."""

@@ -7,8 +7,8 @@ from scipy.spatial import KDTree
 
 from ... import _core
 from ..._base.covariance import Covariance, metric_matrix
+from ..._base.rows import as_rows
 from ..._base.types import Floats
-from ..rows import as_rows
 
 #: Up to this many rows are whitened exactly.
 _EXACT = 500

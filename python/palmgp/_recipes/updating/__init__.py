@@ -18,10 +18,11 @@ from ..._fitted.layers.offsets import Offsets
 from ..._fitted.layers.outages import Outages
 from ..._fitted.layers.unseen import BetweenLevels
 from ..._fitted.model import Model, trend_at
-from ..bookkeeping import observations, with_ledger, with_rows_in_pools
+from ..._fitted.recall import observations
+from ..._validation.within_sites import into_pools
+from ..bookkeeping import with_ledger, with_rows_in_pools
 from ..grouping import find_grouping
 from ..options import Options
-from ..within_sites import into_pools
 from .experts import revise
 
 #: Settings are learned again when the sites have multiplied by this much.

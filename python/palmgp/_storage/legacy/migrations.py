@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from .._old_names import OldRecord
-from .schema import VERSION, check_version
+from ..schema import VERSION, check_version
+from .old_names import OldRecord
 
 State = dict[str, Any]
 
@@ -96,8 +96,41 @@ def _unpooled(state: State | None) -> State | None:
     }
 
 
+#: What version 6 added to each record that has the given key.
+_NEW_IN_6: dict[str, State] = {
+    "y_scale": {"categories": []},
+    "is_for_gaps": {"has_twins": False},
+    "depth": {"doubt": None},
+    "unresolved": {"slopes": []},
+    "estimator": {"longitudes": None},
+}
+
+
+def _from_5(node: Any) -> Any:
+    """Version 5 had sums of kernels of distance alone, and never calibrated one exact GP."""
+    if isinstance(node, list):
+        return [_from_5(item) for item in node]
+    if not isinstance(node, dict):
+        return node
+    own = {k: item if k in ("expert", "experts") else _from_5(item) for k, item in node.items()}
+    for key, added in _NEW_IN_6.items():
+        own |= added if key in own else {}
+    if "is_for_gaps" in own:
+        own["is_stated"] = True
+    if "kernels" in own:
+        plain = {"multiplies": False, "period": None, "feature": None}
+        own["factors"] = [{"shape": shape} | plain for shape in own.pop("kernels")]
+    return own
+
+
 #: For each version, what turns one model's state into that of the next version.
-MIGRATIONS: dict[int, Callable[[State], State]] = {1: _from_1, 2: _from_2, 3: _from_3, 4: _from_4}
+MIGRATIONS: dict[int, Callable[[State], State]] = {
+    1: _from_1,
+    2: _from_2,
+    3: _from_3,
+    4: _from_4,
+    5: _from_5,
+}
 
 
 def migrate(state: State, version: int) -> State:

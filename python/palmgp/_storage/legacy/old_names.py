@@ -1,6 +1,6 @@
 """The private classes that pickles of format 1 name, so that `pickle.load` still finds them.
 
-Each becomes an empty class that only collects its fields. `_storage.migrations` reads those.
+Each becomes an empty class that only collects its fields. `migrations` reads those.
 Later formats name public classes alone, so this table never grows.
 """
 

@@ -11,12 +11,16 @@ import numpy as np
 from .. import _core
 from .._base.covariance import metric_matrix
 from .._base.jobs import Progress
+from .._base.rows import all_rows
 from .._base.settings import Blend, Design, GpLearner
 from .._base.types import Floats, Indices
+from .._fitted.effects import Parts
 from .._fitted.model import trend_at
 from .._fitted.output import Output
-from .bookkeeping import observations
-from .rows import all_rows
+from .._fitted.recall import observations
+from .._fitted.warp import Warp
+from .categories import has_small_categories, relearned
+from .scores import Z95_SQUARED
 from .within_sites import as_pools, without_each
 
 #: Rows of one group share a lone expert if they lie in one cell of about this many rows.
@@ -36,7 +40,7 @@ class _Guess:
 
 
 class LeftOut:
-    """The kernel, the calibration and any trend and effects stay as they were fitted."""
+    """The kernel, the calibration and the covariates' overall slopes stay as they were fitted."""
 
     def __init__(self, output: Output, progress: Progress) -> None:
         self._output, model = output, output.model
@@ -56,9 +60,18 @@ class LeftOut:
         self.fitted = np.flatnonzero(self._sites < sites)
 
     def each_row(self) -> tuple[Floats, Floats]:
-        if isinstance(self._model.learner, GpLearner):
-            return self._answers(self._by_formula())
-        return self._answers(self._by_lone_experts(np.arange(len(self.fitted), dtype=np.uint32)))
+        return self._answers(self.without_each())
+
+    def each_row_warped(self) -> tuple[Floats, Floats]:
+        """On the scale on which y is modelled."""
+        return self._warped(self.without_each())
+
+    def without_each(self) -> _Guess:
+        labels = np.arange(len(self.fitted), dtype=np.uint32)
+        is_gp = isinstance(self._model.learner, GpLearner)
+        return self._without_effects(
+            self._by_formula() if is_gp else self._by_lone_experts(labels), labels
+        )
 
     def each_group(self, groups: np.ndarray) -> tuple[Floats, Floats]:
         names, numbers = np.unique(groups[self.fitted], return_inverse=True)
@@ -67,7 +80,9 @@ class LeftOut:
                 "groups has only one label, so nothing would be left. Give two or more."
             )
         labels = numbers.astype(np.uint32)
-        return self._answers(self._without_own(self._by_lone_experts(labels), labels))
+        return self._answers(
+            self._without_effects(self._without_own(self._by_lone_experts(labels), labels), labels)
+        )
 
     def gap_groups(self) -> tuple[np.ndarray, str]:
         """The model's own groups, or else blocks about as deep as its gaps. Also what they are."""
@@ -112,18 +127,41 @@ class LeftOut:
         return offsets
 
     def _answers(self, guess: _Guess) -> tuple[Floats, Floats]:
+        (mean, std), warp = self._warped(guess), self._output.warp
+        return (mean, std) if warp is None else warp.moments(mean, std)
+
+    def _warped(self, guess: _Guess) -> tuple[Floats, Floats]:
         """A row that was set aside was never seen, and is predicted as any query is."""
-        mean, std = np.empty((2, len(self._rows)))
+        mean, std = np.zeros((2, len(self._rows)))
         if len(self.fitted) < len(self._rows):
             aside = np.setdiff1d(np.arange(len(self._rows)), self.fitted)
             own = self._rows[aside]
             mean[aside], std[aside] = self._model.predict(own.X, True, self._job, own.features)
         scale = self._model.units.y_scale
-        mean[self.fitted] = self._rows.y[self.fitted] - scale * guess.errors
-        std[self.fitted] = scale * np.sqrt(guess.variances)
-        if (parts := self._output.parts(self.rows.X, self._job)) is not None:
+        if (parts := self._parts) is not None:
             mean, std = mean + parts.mean, np.hypot(std, np.sqrt(parts.variance))
-        return (mean, std) if self._output.warp is None else self._output.warp.moments(mean, std)
+        y = (self._output.warp or Warp()).forward(self.rows.y[self.fitted])
+        mean[self.fitted] = y - scale * guess.errors
+        std[self.fitted] = scale * np.sqrt(guess.variances)
+        return mean, std
+
+    @cached_property
+    def _parts(self) -> Parts | None:
+        return self._output.parts(self.rows.X, self._job)
+
+    def _without_effects(self, guess: _Guess, labels: Indices) -> _Guess:
+        """With the effects' own variance, and each category's learned without the row's label."""
+        if (effects := self._output.effects) is None or self._parts is None:
+            return guess
+        scale, X = self._model.units.y_scale, self.rows.X[self.fitted]
+        errors, variances = (
+            guess.errors,
+            guess.variances + self._parts.variance[self.fitted] / scale**2,
+        )
+        for term, departures in effects.levels:
+            change, doubt = relearned(term.places(X), departures / scale, errors, labels)
+            errors, variances = errors + change, variances + doubt
+        return _Guess(errors, variances)
 
     def _by_formula(self) -> _Guess:
         sites = self._sites[self.fitted]
@@ -224,3 +262,17 @@ def _calibrated(blend: Blend, latent: Floats, noise: Floats, doubt: Floats) -> F
     gain = blend.latent_gain * (blend.gap_gain / blend.latent_gain) ** (1 - 1 / (1 + measure**4))
     variances: Floats = gain * latent + blend.noise_gain * noise + (blend.published or 0)
     return variances
+
+
+def with_honest_score(output: Output, progress: Progress) -> Output:
+    """Scored again on single rows, if a category has so few that each has shaped its effect."""
+    model, rows = output.model, output.rows
+    if rows is None or model.held_out is None or not has_small_categories(output, rows.X):
+        return output
+    left_out = LeftOut(output, progress)
+    guess = left_out.without_each()
+    coverage = np.mean(guess.errors**2 <= Z95_SQUARED * guess.variances)
+    score = replace(
+        model.held_out, rmse=float(np.mean(guess.errors**2) ** 0.5), coverage=float(coverage)
+    )
+    return replace(output, model=replace(model, held_out=score))

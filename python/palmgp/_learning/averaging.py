@@ -13,13 +13,15 @@ from dataclasses import dataclass, fields
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ... import _core
-from ..._base.covariance import Covariance, correlation, metric_matrix
-from ..._base.types import Floats
-from ..._data.sphere import land
-from ..coding import Constraints
-from ..kernels import routing_metric
+from .. import _core
+from .._base.covariance import Covariance, Factor, correlation, metric_matrix
+from .._base.types import Floats
+from .._data.sphere import land
+from .constraints import Constraints
+from .sites import routing_metric
 
+#: Up to this many sites, the kernel's parameters are in doubt.
+VERY_FEW_SITES = 64
 #: Prior probabilities.
 _KERNELS = {"matern12": 0.3, "matern32": 0.3, "matern52": 0.2, "matern72": 0.05, "gaussian": 0.15}
 #: The logarithm of a lengthscale, in root mean square distances between rows, and its normal prior.
@@ -58,8 +60,8 @@ def stand_in(
     own = metric[0] - likeliest.metric(0)[0] - math.log(spread)
 
     settings, parts, noise = [], [], _Noise(data, likeliest.nugget, fixed)
-    for kernel, mass in ({fixed.kernel: 1} if fixed.kernel else _KERNELS).items():
-        for log_length in [*_LENGTHS, own] if kernel == likeliest.kernels[0] else _LENGTHS:
+    for kernel, mass in ({fixed.shape: 1} if fixed.shape else _KERNELS).items():
+        for log_length in [*_LENGTHS, own] if kernel == likeliest.shapes[0] else _LENGTHS:
             length = spread * math.exp(log_length)
             prior = ((log_length - _USUAL_LENGTH) / _LENGTH_STD) ** 2 - 2 * math.log(mass)
             within, beyond = (correlation(kernel, d / length, data.dim) for d in (among, across))
@@ -73,7 +75,9 @@ def stand_in(
     kernel, length = settings[best]
     amplitude = scale * members.amplitude[best]
     nugget = likeliest.nugget if fixed.absolute_noise else scale * members.nugget[best]
-    chosen = Covariance((kernel,), data.dim, (math.log(amplitude), *metric, math.log(nugget)))
+    chosen = Covariance(
+        (Factor(kernel),), data.dim, (math.log(amplitude), *metric, math.log(nugget))
+    )
     return chosen.shifted(chosen.scales_at(0), -math.log(length))
 
 

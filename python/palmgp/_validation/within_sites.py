@@ -2,12 +2,20 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .. import _core
+from .._base.rows import as_queries
+from .._base.settings import HeldOut, InGaps
 from .._base.types import Floats, Indices
-from .._fitted.model import Model
-from .rows import as_queries
+from .._data.observations import Observations
+from .._fitted.model import Model, trend_at
+from .scores import Z95_SQUARED, covering_gain
+
+#: The noise of pooled data is calibrated on about this many of its rows.
+_ROWS = 20_000
 
 
 def without_each(
@@ -76,3 +84,32 @@ def into_pools(model: Model, rows: _core.Dataset, job: _core.Job) -> _core.Datas
     is_within = (noise[nearest, 0] < 0.5) & (distances < layout.nearest(job, sites, 5)[1][:, -1])
     moved = np.where(is_within[:, None], sites, x)
     return _core.Dataset(moved, rows.y() + rise(model, x, moved, job), rows.noise())
+
+
+def for_single_rows(model: Model, job: _core.Job) -> Model:
+    """Calibrates the noise on rows. The error of a pool is normal, even if theirs is not."""
+    if (ledger := model.ledger) is None or ledger.X is None:
+        return model
+    some = np.random.default_rng([model.recipe.seed, 19]).integers(len(ledger.y), size=_ROWS)
+    some = some[ledger.sites[some] < len(model.ensemble.data())]
+    rows = Observations(ledger.X, ledger.y, ledger.noise_var, shares=ledger.shares)[some]
+    data = model.units.dataset(replace(rows, y=rows.y - trend_at(model.trend, rows.X, job)))
+    errors, latent, noise = without_each(model, data, ledger.sites[some], job)
+    gain = 1.0 if model.recipe.absolute_noise else covering_gain(errors, noise, latent)
+    held_out = HeldOut(
+        rmse=float(np.sqrt(np.mean(errors**2))),
+        coverage=float(np.mean(errors**2 <= Z95_SQUARED * (latent + gain * noise))),
+        noise=float(gain * noise.mean()),
+        spread=float(np.std(data.y() + model.units.slope_at(data.x()))),
+    )
+    blend = replace(model.blend, noise_gain=gain * model.blend.noise_gain)
+    return replace(model, blend=blend, held_out=held_out)
+
+
+def gaps_for_single_rows(in_gaps: InGaps | None, model: Model) -> InGaps | None:
+    """Pools were withheld, and a row has the noise that they average away."""
+    noise = model.ensemble.data().noise()
+    if in_gaps is None or model.held_out is None or noise is None:
+        return in_gaps
+    more = model.held_out.noise * (1 - float(np.minimum(noise[:, 0], 1).mean()))
+    return replace(in_gaps, rmse=(in_gaps.rmse**2 + more) ** 0.5)

@@ -1,0 +1,1 @@
+"""Withholds rows, scores them, selects and calibrates, for every automatic choice."""
