@@ -26,10 +26,21 @@ def report(folder: Path, problem: str, seeds: int) -> None:
         model = PALMRegressor(random_state=seed)
         scores = measure(model, [X[:, kept], y, queries[:, kept], truth])
         runs.append([*scores, model.summary()["gap_rmse"]])
-    rmse, _, crps, coverage, fit, query, gap = np.median(runs, axis=0)
-    predict = 1e-6 * query * len(truth)
-    figures = f"{rmse:.4g} | {crps:.4g} | {coverage:.3f} | {gap:.3g} | {fit:.1f} | {predict:.2f}"
-    print(f"| {name} | {figures} |", flush=True)
+    rmse, _, crps, coverage, fit, query, gap = np.transpose(runs)
+    seconds = f"{np.median(fit):.1f} | {1e-6 * np.median(query) * len(truth):.2f}"
+    figures = [
+        spread(rmse, ".4g"),
+        spread(crps, ".4g"),
+        spread(coverage, ".3f"),
+        spread(gap, ".3g"),
+    ]
+    print(f"| {name} | {' | '.join(figures)} | {seconds} |", flush=True)
+
+
+def spread(values: np.ndarray, style: str) -> str:
+    """The median, and the range in brackets."""
+    low, middle, high = (format(value, style) for value in np.quantile(values, [0, 0.5, 1]))
+    return middle if low == high else f"{middle} ({low} to {high})"
 
 
 def is_problem(path: Path) -> bool:
@@ -43,7 +54,7 @@ def main() -> None:
     )
     parser.add_argument("problems", nargs="*", metavar="NAME[:INPUTS]")
     parser.add_argument("--data", type=Path, required=True, metavar="DIR")
-    parser.add_argument("--seeds", type=int, default=5, help="medians are over this many seeds")
+    parser.add_argument("--seeds", type=int, default=5, help="how many fits of each problem")
     arguments = parser.parse_args()
     found = [path.stem for path in sorted(arguments.data.glob("*.npz")) if is_problem(path)]
     if not found:
