@@ -49,7 +49,9 @@ def test_nearly_the_same_rows_give_nearly_the_same_kernel():
         kernel, units = model._model.typical_covariance(), model._model.units
         coded = kernel.semivariance(steps / units.used_scales) + kernel.nugget
         rises.append(coded * units.y_scale**2)
-    assert_allclose(rises, [0.1**2 + 1 - (1 + r) * np.exp(-r)] * 3, rtol=0.25)
+    # The first two steps are shorter than the rows are apart, so only agreement is asked there.
+    truth = 0.1**2 + 1 - (1 + r[2:]) * np.exp(-r[2:])
+    assert_allclose(np.array(rises)[:, 2:], [truth] * 3, rtol=0.25)
     assert_allclose(rises[1:], rises[:-1], rtol=0.15)
 
 

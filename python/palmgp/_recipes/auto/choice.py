@@ -162,11 +162,13 @@ class Choice:
         """
         local = self.learner.rescale
         assert local is not None
+        # Experts that stand in for an exact GP are there for their own amplitudes: no draw counts.
+        draw = -_RESCALE_MARGIN if self._free.kernel else 0
         steadier = [Rescale(20, 1, local.noise), Rescale(20, 1, self._free.noise == "varying")]
         on_tracks = self._trials.questions.on_tracks
         for rescale in dict.fromkeys([*steadier, replace(local, dof=2)]):
             if rescale in steadier or self.learner.rescale == local:
-                margin = -_RESCALE_MARGIN if rescale in steadier else _RESCALE_MARGIN
+                margin = draw if rescale in steadier else _RESCALE_MARGIN
                 self._try(replace(self.learner, rescale=rescale), margin, None, on_tracks, True)
 
     def _choose_refinement(self) -> None:
