@@ -27,7 +27,7 @@ _ROWS, _LEAST_ROWS = 20_000, 300
 #: So many rows are held out, and then more if that leaves the answer in doubt.
 _ASKED = (400, 4000)
 #: Below this share of the variance of y, there is no noise to hide an effect of the wrong form.
-_LEAST_NOISE = 2e-4
+_LEAST_NOISE = 2e-3
 #: The map is cut into this many blocks, each of which is withheld in turn.
 _BLOCKS = 64
 #: They count for less than single rows, since the rows of a block err together.
