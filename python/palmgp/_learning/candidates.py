@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -74,7 +74,7 @@ def propose(
     else:
         first = _start(sites, "matern12")
     likelihood, free = Likelihood.of(sites), _anisotropy(sites, elaborate)
-    if sites.is_map and len(sites) <= FEW_SITES and elaborate and first.shapes[1:] == ():
+    if sites.numeric - bool(fixed.globe) <= 3 and len(sites) <= FEW_SITES and elaborate and first.shapes[1:] == ():
         likelihood, fits = _on_a_small_map(sites, likelihood, first)
     else:
         fits = _singles(likelihood, likelihood.fit(first, free), free)
@@ -95,10 +95,12 @@ def propose(
     return Proposal(sites, likelihood, [_floored(fit.kernel, sites) for fit in kept])
 
 
-def first_look(sites: Sites, shapes: Sequence[str] = ("matern32",)) -> Proposal:
-    """A quick fit, from a few blocks."""
+def first_look(sites: Sites, shape: str = "matern32", climbs: bool = False) -> Proposal:
+    """A quick fit, from a few blocks. If it `climbs`, the `shape` is only where it starts."""
     likelihood = Likelihood.of(sites, 0.35)
-    kernel = best(likelihood.fit(_start(sites, shape), haste=15) for shape in shapes).kernel
+    hasty = replace(likelihood, haste=15)
+    fit = hasty.fit(_start(sites, shape))
+    kernel = (best(_singles(hasty, fit, "axes")) if climbs else fit).kernel
     return Proposal(sites.near_by(kernel), likelihood, [kernel])
 
 

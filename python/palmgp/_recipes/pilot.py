@@ -17,7 +17,6 @@ from .._data.units import Units
 from .._learning.averaging import VERY_FEW_SITES, stand_in
 from .._learning.candidates import Proposal, first_look, propose
 from .._learning.constraints import Constraints
-from .._learning.likelihood import SHAPES
 from .._learning.sites import Sites, routing_metric
 from .options import Options
 
@@ -31,14 +30,14 @@ class Pilot:
 
     @classmethod
     def of(
-        cls, rows: Observations, options: Options, progress: Progress, rough: bool = False
+        cls, rows: Observations, options: Options, progress: Progress, is_quick: bool = False
     ) -> Pilot:
-        """With the likeliest plain kernel or, if `rough`, a first Matérn 1/2 or 3/2."""
+        """With the likeliest plain kernel: if `is_quick`, as far as a first look can tell."""
         units = Units.robust(rows.X, rows.y, options.lonlat, options.categories)
         fixed = Constraints.of(None, units, rows.noise_var is not None)
         data = merge_sites(units.dataset(rows), fixed.absolute_noise, progress)
         sites = Sites.of(data, fixed, options.seed, progress)
-        proposal = first_look(sites, SHAPES[:2]) if rough else propose(sites, elaborate=False)
+        proposal = first_look(sites, climbs=True) if is_quick else propose(sites, elaborate=False)
         kernel = proposal.likeliest
         if 2 < len(data) <= VERY_FEW_SITES and np.ptp(sites.data.y()) > 0 and not fixed.categories:
             kernel = stand_in(kernel, sites.data, fixed, options.seed)

@@ -19,6 +19,7 @@ from .._validation.scores import crps
 from .._validation.selection import Saving, in_rounds
 from . import nearness
 from .grouping import may_find_structure
+from .nearness import Columns
 from .options import Options
 from .pilot import Pilot, some_rows
 from .preparing import Preparation, near_columns
@@ -26,8 +27,6 @@ from .preparing import Preparation, near_columns
 _ROWS, _LEAST_ROWS = 20_000, 300
 #: So many rows are held out, and then more if that leaves the answer in doubt.
 _ASKED = (400, 4000)
-#: Below this share of the variance of y, there is no noise to hide an effect of the wrong form.
-_LEAST_NOISE = 2e-3
 #: The map is cut into this many blocks, each of which is withheld in turn.
 _BLOCKS = 64
 #: They count for less than single rows, since the rows of a block err together.
@@ -35,8 +34,6 @@ _BLOCK_WEIGHT = 1 / 3
 _MARGIN = 0.02
 #: A category may have a surface of its own if it has so many rows. So many columns are tried.
 _ROWS_EACH, _MOST_RESHAPING = 10, 4
-
-Columns = tuple[int, ...]
 
 
 def covariates(rows: Observations, options: Options, progress: Progress) -> Columns:
@@ -48,8 +45,6 @@ def covariates(rows: Observations, options: Options, progress: Progress) -> Colu
     holder: Pilot | None = None
     for columns in _with_numbers(rows.X, some, options):
         holder = holder or _pilot(some, chosen, options, progress)
-        if chosen == given and holder.kernel.nugget < _LEAST_NOISE:
-            break
         challenger = _pilot(some, columns, options, progress)
         if len(challenger.sites) >= 2 * _BLOCKS and _wins(holder, challenger, _blocks(challenger)):
             holder, chosen = challenger, columns
@@ -104,7 +99,7 @@ def _pilot(rows: Observations, columns: Columns, options: Options, progress: Pro
     options = replace(options, covariates=columns)
     own = Preparation.of(rows, None, options, progress, {})
     inner = options.for_columns(near_columns(rows.X, columns))
-    return Pilot.of(own.apply(rows, progress.job), inner, progress, rough=True)
+    return Pilot.of(own.apply(rows, progress.job), inner, progress, is_quick=True)
 
 
 def _blocks(pilot: Pilot) -> Indices:

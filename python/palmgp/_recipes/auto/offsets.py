@@ -18,7 +18,6 @@ from ..._data.tracks import links
 from ..._data.units import sample_of
 from ..._fitted.layers.offsets import Offsets
 from ..._learning.candidates import first_look
-from ..._learning.likelihood import best
 from ..._learning.sites import Sites
 from ..._validation.questions import whole_groups
 from ..._validation.selection import Saving
@@ -42,15 +41,15 @@ def estimate(sites: Sites, labels: Indices) -> tuple[Floats, float] | None:
 
     They are a category's term beside the surface's kernel. An expert sees too few of a group's
     rows to estimate that term, so it is solved for once, over all the rows.
+
+    The surface is taken to be rough here. A smooth kernel finds offsets between groups that never
+    meet, such as a shore and the lines that stop short of it, wherever the ground bends in between.
     """
-    data, dim, quick = sites.data, sites.data.dim, first_look(sites)
-    likelihood, plain = quick.likelihood, quick.likeliest
-    fits = [likelihood.fit(plain, haste=5)]
-    without = best(likelihood.climb(fits[0]) if sites.fixed.is_open else fits)
-    likelihood = likelihood.with_labels(labels)
+    data, dim, quick = sites.data, sites.data.dim, first_look(sites, "matern12")
+    plain = quick.likeliest
+    without = quick.likelihood.fit(plain, haste=5)
     start = without.kernel.with_inputs(dim + 1).plus(Covariance.category(dim, dim + 1, 0.01))
-    fits = [likelihood.fit(start)]
-    found = best(likelihood.climb(fits[0]) if sites.fixed.is_open else fits)
+    found = quick.likelihood.with_labels(labels).fit(start)
     if found.cost >= without.cost:
         return None
     surface = found.kernel.only(range(len(plain.factors))).with_inputs(dim)
