@@ -15,6 +15,7 @@ pub mod ensemble;
 pub mod raster;
 
 pub mod aggregate;
+pub mod plate;
 
 pub mod expert;
 

@@ -85,6 +85,12 @@ class Layout:
         `without` holds a label for each row, and for each centre the label that it omits.
         """
 
+class Infill:
+    """The plate that an ensemble's gaps share."""
+
+    @property
+    def stiffness(self) -> float: ...
+
 class Ensemble:
     def __init__(self, data: Dataset, structure: Structure) -> None: ...
     def __len__(self) -> int: ...
@@ -107,13 +113,40 @@ class Ensemble:
     def misfits(self, job: Job) -> Floats: ...
     def horizons(self, job: Job, rows: Indices) -> Floats: ...
     def usefulness(self, job: Job, rows: Indices, blend: Blend) -> Floats: ...
+    def infill(
+        self, job: Job, blend: Blend, globe: Globe | None, stiffness: float | None
+    ) -> Infill:
+        """With no `stiffness` one is chosen, which is zero if no plate is true to the experts."""
+
     def predict(
-        self, job: Job, coding: Coding, x: Floats, blend: Blend, include_noise: bool
+        self,
+        job: Job,
+        coding: Coding,
+        x: Floats,
+        blend: Blend,
+        include_noise: bool,
+        infill: Infill | None = None,
     ) -> tuple[Floats, Floats]: ...
     def gradient(
-        self, job: Job, coding: Coding, x: Floats, blend: Blend, include_noise: bool
+        self,
+        job: Job,
+        coding: Coding,
+        x: Floats,
+        blend: Blend,
+        include_noise: bool,
+        infill: Infill | None = None,
     ) -> Floats: ...
-    def joint(self, job: Job, points: Floats, blend: Blend) -> Floats: ...
+    def joint(self, job: Job, points: Floats, blend: Blend, metric: Sequence[float]) -> Floats: ...
+    def variances_of_sums(
+        self,
+        job: Job,
+        points: Floats,
+        blend: Blend,
+        metric: Sequence[float],
+        sums: tuple[Rows, Floats],
+    ) -> Floats:
+        """For each set of points, that of their standardised errors times their weights."""
+
     def sample(
         self,
         job: Job,
@@ -165,6 +198,21 @@ class Grid:
 class Pyramid:
     def __init__(self, grid: Grid, averages: bool, features: int) -> None: ...
     def add(self, window: _Window) -> None: ...
+    def gaps(self, block: tuple[int, int, int, int]) -> int:
+        """How many there are in the tiles that the block touches."""
+
+    def mesh(self, job: Job) -> Mesh: ...
+
+class Mesh:
+    @property
+    def has_gaps(self) -> bool: ...
+    def nodes(self) -> Floats: ...
+    def draw(self, job: Job, evidence: Floats) -> Plate | None:
+        """Through each node's mean, doubt and amplitude. None if no plate is true to them."""
+
+class Plate:
+    def at(self, job: Job, points: Floats) -> Floats:
+        """The mean, the doubt, the amplitude, and the plate's share in the answer."""
 
 class Filler:
     def __init__(self, learner: GpLearner, size: int) -> None: ...

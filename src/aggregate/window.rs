@@ -46,6 +46,10 @@ impl Window {
         Ok(Self { metric, placed, tree, squared_spacings, factor, bounds, diagonal })
     }
 
+    pub fn metric(&self) -> &Metric {
+        &self.metric
+    }
+
     pub fn factor(&self) -> f64 {
         self.factor
     }

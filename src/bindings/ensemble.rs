@@ -11,6 +11,7 @@ use super::data::{Coding, Dataset, Rows};
 use super::experts::Source;
 use super::job::Job;
 use super::settings;
+use crate::design::Globe;
 use crate::ensemble;
 use crate::expert::Expert;
 use crate::kernel::Metric;
@@ -23,7 +24,26 @@ const CACHE_BYTES: usize = 400 << 20;
 type Saved<'py> = (Bound<'py, PyAny>, (VectorIn<'py, u32>, VectorIn<'py, u32>, VectorIn<'py>));
 
 #[pyclass(frozen, module = "palmgp._core")]
+pub struct Infill(ensemble::Infill);
+
+#[pymethods]
+impl Infill {
+    #[getter]
+    fn stiffness(&self) -> f64 {
+        self.0.stiffness()
+    }
+}
+
+#[pyclass(frozen, weakref, module = "palmgp._core")]
 pub struct Ensemble(ensemble::Ensemble<dyn Expert>);
+
+impl Ensemble {
+    fn placed(&self, points: &MatrixIn, metric: &[f64]) -> PyResult<(Points, Metric)> {
+        let points = to_featured(points, self.0.data().dim())?;
+        let metric = Metric::from_parameters(points.dim(), metric)?;
+        Ok((points, metric))
+    }
+}
 
 #[pymethods]
 impl Ensemble {
@@ -102,6 +122,19 @@ impl Ensemble {
         Source::new(learner, None, self.0.data().dim(), 0)?.save(learner.py(), &experts)
     }
 
+    fn infill(
+        &self,
+        job: &Job,
+        blend: &Bound<PyAny>,
+        globe: Option<([f64; 3], f64)>,
+        stiffness: Option<f64>,
+    ) -> PyResult<Infill> {
+        let (py, blend) = (blend.py(), settings::blend(blend, false)?);
+        let globe = globe.map(|(center, radius)| Globe { center, radius });
+        job.run(py, |runtime| self.0.infill(runtime, &blend, globe, stiffness).map(Infill))
+    }
+
+    #[pyo3(signature = (job, coding, x, blend, include_noise, infill=None))]
     fn predict<'py>(
         &self,
         job: &Job,
@@ -109,14 +142,16 @@ impl Ensemble {
         x: MatrixIn<'py>,
         blend: &Bound<'py, PyAny>,
         include_noise: bool,
+        infill: Option<&Infill>,
     ) -> PyResult<(Vector<'py>, Vector<'py>)> {
         let (py, blend) = (blend.py(), settings::blend(blend, include_noise)?);
+        let rule = (&blend, infill.map(|infill| &infill.0));
         let coding = &coding.0.widened(x.shape()[1]);
         let queries = &*borrow_rows(&x, coding.inputs())?;
         let count = queries.len() / coding.inputs();
         let (mut means, mut variances) = (vec![0.0; count], vec![0.0; count]);
         job.run(py, |runtime| {
-            self.0.predict(runtime, (coding, queries), &blend, |i, result| {
+            self.0.predict(runtime, (coding, queries), rule, |i, result| {
                 [means[i], variances[i]] = result
             })
         })?;
@@ -124,6 +159,7 @@ impl Ensemble {
     }
 
     /// Per query, the mean and the variance, and then their derivatives along each coded input.
+    #[pyo3(signature = (job, coding, x, blend, include_noise, infill=None))]
     fn gradient<'py>(
         &self,
         job: &Job,
@@ -131,11 +167,13 @@ impl Ensemble {
         x: MatrixIn<'py>,
         blend: &Bound<'py, PyAny>,
         include_noise: bool,
+        infill: Option<&Infill>,
     ) -> PyResult<Matrix<'py>> {
         let (py, blend) = (blend.py(), settings::blend(blend, include_noise)?);
+        let rule = (&blend, infill.map(|infill| &infill.0));
         let coding = &coding.0.widened(x.shape()[1]);
         let queries = &*borrow_rows(&x, coding.inputs())?;
-        let found = job.run(py, |runtime| self.0.gradient(runtime, (coding, queries), &blend))?;
+        let found = job.run(py, |runtime| self.0.gradient(runtime, (coding, queries), rule))?;
         matrix(py, found.into_flattened(), 2 * (1 + coding.dim()))
     }
 
@@ -144,16 +182,16 @@ impl Ensemble {
         job: &Job,
         points: MatrixIn,
         blend: &Bound<'py, PyAny>,
+        metric: Vec<f64>,
     ) -> PyResult<Matrix<'py>> {
         let (py, blend) = (blend.py(), settings::blend(blend, false)?);
-        let points = to_featured(&points, self.0.data().dim())?;
-        let count = points.len();
+        let (points, metric) = self.placed(&points, &metric)?;
         let found = job.run(py, |runtime| {
             let joint =
-                |_, stop: &_| Ok(self.0.joint(points.clone(), &blend, stop)?.into_symmetric());
+                |_, stop: &_| Ok(self.0.joint((&points, &metric), &blend, stop)?.into_symmetric());
             runtime.map(self.0.place(), 1, joint)
         })?;
-        matrix(py, found.into_iter().next().unwrap_or_default(), count)
+        matrix(py, found.into_iter().next().unwrap_or_default(), points.len())
     }
 
     fn sample<'py>(
@@ -165,11 +203,27 @@ impl Ensemble {
         draws: (usize, u64),
     ) -> PyResult<Matrix<'py>> {
         let (py, blend) = (blend.py(), settings::blend(blend, false)?);
-        let points = to_featured(&points, self.0.data().dim())?;
-        let metric = Metric::from_parameters(points.dim(), &metric)?;
+        let (points, metric) = self.placed(&points, &metric)?;
         let found =
             job.run(py, |runtime| self.0.sample(runtime, (&points, &metric), &blend, draws))?;
         matrix(py, found, points.len())
+    }
+
+    fn variances_of_sums<'py>(
+        &self,
+        job: &Job,
+        points: MatrixIn,
+        blend: &Bound<'py, PyAny>,
+        metric: Vec<f64>,
+        sums: (PyRef<Rows>, VectorIn),
+    ) -> PyResult<Vector<'py>> {
+        let (py, blend) = (blend.py(), settings::blend(blend, false)?);
+        let ((points, metric), sets) = (self.placed(&points, &metric)?, sums.0.slices());
+        let sums = (&sets[..], &to_vec(&sums.1)[..]);
+        let found = job.run(py, |runtime| {
+            self.0.variances_of_sums(runtime, (&points, &metric), &blend, sums)
+        })?;
+        Ok(found.into_pyarray(py))
     }
 
     fn weights<'py>(

@@ -10,6 +10,7 @@ mod experts;
 mod job;
 mod layout;
 mod learning;
+mod plate;
 mod plugin;
 mod raster;
 mod settings;
@@ -23,10 +24,11 @@ mod _core {
     #[pymodule_export]
     use super::{
         data::{Coding, Dataset, Rows, product},
-        ensemble::Ensemble,
+        ensemble::{Ensemble, Infill},
         job::Job,
         layout::{Layout, maximin},
         learning::{contrasts, innovations, learn, predict_locally, trial},
+        plate::{Mesh, Plate},
         raster::{Filler, Grid, Pyramid},
     };
 }

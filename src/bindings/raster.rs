@@ -5,11 +5,16 @@ use pyo3::prelude::*;
 
 use super::arrays::{Matrix, MatrixIn, Vector, VectorIn, borrow_rows, matrix, to_vec};
 use super::job::Job;
+use super::plate::Mesh;
 use super::settings;
 use crate::raster::{self, Area, Window};
 
 /// The first row and column of some cells, their values, and a row of features for each.
 type WindowIn<'py> = ([usize; 2], MatrixIn<'py>, MatrixIn<'py>);
+
+fn area([top, bottom, left, right]: [usize; 4]) -> Area {
+    Area { rows: top..bottom, columns: left..right }
+}
 
 fn with_window<T>(given: &WindowIn, work: impl FnOnce(&Window) -> PyResult<T>) -> PyResult<T> {
     let ([top, left], values, features) = given;
@@ -52,6 +57,14 @@ impl Pyramid {
     fn add(&mut self, window: WindowIn) -> PyResult<()> {
         with_window(&window, |window| Ok(self.0.add(window)?))
     }
+
+    fn gaps(&self, block: [usize; 4]) -> usize {
+        self.0.gaps(&area(block))
+    }
+
+    fn mesh(&self, py: Python, job: &Job) -> PyResult<Mesh> {
+        job.run(py, |runtime| runtime.run(|stop| self.0.mesh(stop))).map(Mesh)
+    }
 }
 
 #[pyclass(frozen, module = "palmgp._core")]
@@ -73,7 +86,7 @@ impl Filler {
         wanted: VectorIn<'py, bool>,
     ) -> PyResult<(Vector<'py, u32>, Matrix<'py>)> {
         let (py, wanted) = (wanted.py(), to_vec(&wanted));
-        let block = Area { rows: block[0]..block[1], columns: block[2]..block[3] };
+        let block = area(block);
         let (cells, found) = with_window(&window, |window| {
             job.run(py, |runtime| self.0.fill(runtime, (&pyramid.0, window), &block, &wanted))
         })?;

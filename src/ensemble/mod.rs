@@ -3,9 +3,10 @@
 //! An ensemble never changes. Adding or removing experts makes a new one that shares the rest, so
 //! threads can predict from one freely, and a failed update loses nothing.
 
-mod common_noise;
+mod chart;
 mod diagnose;
 mod gradient;
+mod infill;
 mod joint;
 mod lone;
 mod predict;
@@ -13,9 +14,11 @@ mod sample;
 mod screen;
 mod shares;
 mod table;
+mod walk;
 
 use std::sync::Arc;
 
+pub use infill::Infill;
 pub use lone::{predict_locally, trial};
 pub use predict::Weights;
 use rayon::slice::ParallelSliceMut;

@@ -5,9 +5,9 @@
 
 use rayon::slice::ParallelSliceMut;
 
-use super::Ensemble;
 use super::screen::GROUP;
 use super::table::Purpose;
+use super::{Ensemble, Infill};
 use crate::aggregate::{Blend, Window};
 use crate::data::Coding;
 use crate::error::{Result, ensure};
@@ -40,21 +40,18 @@ impl<E: Expert + ?Sized> Ensemble<E> {
         &self,
         runtime: &Runtime,
         (coding, queries): (&Coding, &[f64]),
-        blend: &Blend,
+        rule: (&Blend, Option<&Infill>),
         mut sink: impl FnMut(usize, [f64; 2]),
     ) -> Result<()> {
         self.for_queries(
             runtime,
             (coding, queries),
             |points, stop| {
-                let results =
-                    self.blend(&self.tabulate(points, Purpose::Blend(blend), stop)?, blend);
+                let results = self.answer(points, rule, stop)?;
                 check_finite(results.as_flattened()).map(|()| results)
             },
             |block, results| {
-                block.iter().zip(results).for_each(|(&query, [mean, variance, _])| {
-                    sink(query as usize, [mean, variance])
-                });
+                block.iter().zip(results).for_each(|(&query, result)| sink(query as usize, result));
             },
         )
     }

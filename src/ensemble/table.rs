@@ -142,26 +142,36 @@ impl<E: Expert + ?Sized> Ensemble<E> {
         Ok(table)
     }
 
-    /// The mean, variance and doubt at each query of the table.
-    pub(super) fn blend(&self, table: &Table, blend: &Blend) -> Vec<[f64; 3]> {
+    /// The mean, noise, doubt and double sum at each query of the table.
+    pub(super) fn combine(&self, table: &Table, blend: &Blend) -> Vec<[f64; 4]> {
         let (mut terms, mut own) = (Vec::with_capacity(table.votes.len()), Vec::new());
         let combine = |votes| {
-            let result = blend.combine(votes, &mut own);
+            let [mean, noise, doubt] = blend.combine(votes, &mut own);
             terms.extend_from_slice(&own);
-            result
+            [mean, noise, doubt, 0.0]
         };
-        let mut results: Vec<[f64; 3]> = table.votes().map(combine).collect();
+        let mut results: Vec<[f64; 4]> = table.votes().map(combine).collect();
         let sums = self.correlation.double_sums(
             &table.starts,
             &table.votes,
             &terms,
             self.window.is_none(),
         );
-        let window = self.smooth_window();
-        for ((result, sum), query) in results.iter_mut().zip(sums).zip(table.queries.rows()) {
-            result[1] =
-                blend.variance(*result, sum, window.map_or(0.0, |window| window.remoteness(query)));
-        }
+        results.iter_mut().zip(sums).for_each(|(result, sum)| result[3] = sum);
         results
+    }
+
+    /// From what [`Ensemble::combine`] gave for a `query`.
+    #[inline]
+    pub(super) fn variance(&self, query: &[f64], combined: [f64; 4], blend: &Blend) -> f64 {
+        let [moments @ .., sum] = combined;
+        let remoteness = self.smooth_window().map_or(0.0, |window| window.remoteness(query));
+        blend.variance(moments, sum, remoteness)
+    }
+
+    /// The mean, variance and doubt at each query of the table.
+    pub(super) fn blend(&self, table: &Table, blend: &Blend) -> Vec<[f64; 3]> {
+        let found = self.combine(table, blend).into_iter().zip(table.queries.rows());
+        found.map(|(own, query)| [own[0], self.variance(query, own, blend), own[2]]).collect()
     }
 }

@@ -55,10 +55,9 @@ pub trait Expert: Any + Send + Sync {
         Ok(ones)
     }
 
-    /// That covariance in two parts: without the noise in the rows, and then the errors' loadings on
-    /// each row's standardised noise, as padded columns. With none, the first part is the whole.
-    fn errors_by_source(&self, home: Home, queries: &Points) -> Result<(Square, Vec<f64>)> {
-        Ok((self.error_covariance(home, queries)?, Vec::new()))
+    /// The same, if the expert had the rows of this `home` in place of its own.
+    fn error_covariance_with(&self, _home: Home, _queries: &Points) -> Result<Square> {
+        Err(Error::Invalid("This expert cannot take other rows.".into()))
     }
 
     /// The moments at each of the training `rows`, as if that row had not been seen.

@@ -159,6 +159,23 @@ impl Cholesky {
         }
     }
 
+    /// The transpose of [`Cholesky::complete`]: from `weights` on the values that it drew, those on
+    /// its given values and its standard normals.
+    pub fn complete_transposed(&self, weights: &[f64]) -> Vec<f64> {
+        let (size, given) = (self.size(), self.size() - weights.len());
+        let mut found = vec![0.0; size];
+        for j in (0..size).rev() {
+            let column = &self.0.column(j)[..size];
+            let from = j.max(given);
+            let sum = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
+            found[j] = sum(&column[from..], &weights[from - given..]);
+            if j < given {
+                found[j] = (found[j] - sum(&column[j + 1..given], &found[j + 1..])) / column[j];
+            }
+        }
+        found
+    }
+
     /// Replaces b by L⁻ᵀ b.
     pub fn solve_upper(&self, b: &mut [f64]) {
         let n = self.size();

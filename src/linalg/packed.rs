@@ -48,12 +48,6 @@ impl PackedLower {
         self.height
     }
 
-    /// 1 / Lⱼⱼ: the reciprocal of entry j's standard deviation, given those before it.
-    pub fn reciprocal(&self, j: usize) -> f64 {
-        let strip = j / BLOCK;
-        self.strips[BLOCK * strip * (strip + 1) / 2 + j][j % BLOCK]
-    }
-
     /// Replaces the panel B by L⁻¹ B.
     #[inline(always)]
     pub fn solve<S: Simd, const W: usize>(&self, simd: S, panel: &mut [[S::f64s; W]]) {
@@ -75,33 +69,6 @@ impl PackedLower {
                 rest[j] = rows[j];
                 for i in j + 1..BLOCK {
                     subtract(simd, &mut rows[i], diagonal[j][i], &rest[j]);
-                }
-            }
-        }
-    }
-
-    /// Replaces the panel B by L⁻ᵀ B.
-    #[inline(always)]
-    pub fn solve_transposed<S: Simd, const W: usize>(&self, simd: S, panel: &mut [[S::f64s; W]]) {
-        let mut strips = self.strips.as_slice();
-        for top in (0..self.height).step_by(BLOCK).rev() {
-            let (earlier, own) = strips.split_at(strips.len() - top - BLOCK);
-            let (left, diagonal) = own.split_at(top);
-            strips = earlier;
-            let (unsolved, rest) = panel.split_at_mut(top);
-            let mut rows: [[S::f64s; W]; BLOCK] = rest.as_chunks().0[0];
-            for j in (0..BLOCK).rev() {
-                for i in j + 1..BLOCK {
-                    subtract(simd, &mut rows[j], diagonal[j][i], &rest[i]);
-                }
-                for value in &mut rows[j] {
-                    *value = simd.mul_f64s(*value, simd.splat_f64s(diagonal[j][j]));
-                }
-                rest[j] = rows[j];
-            }
-            for (column, row) in left.iter().zip(unsolved) {
-                for (known, &entry) in rows.iter().zip(column) {
-                    subtract(simd, row, entry, known);
                 }
             }
         }
@@ -132,15 +99,11 @@ mod tests {
             let factor = positive_definite(n).cholesky().unwrap();
             let packed = PackedLower::new(&factor);
             assert_eq!(packed.strips.len() * BLOCK * 8, PackedLower::bytes(n));
-            assert!((0..n).all(|j| packed.reciprocal(j) == factor.0.column(j)[j].recip()));
             let mut expected: Vec<f64> = (0..packed.height()).map(|i| (i as f64).cos()).collect();
             let mut panel: Vec<[f64; 1]> = expected.iter().map(|&b| [b]).collect();
             packed.solve(pulp::Scalar, &mut panel);
             factor.solve_lower(&mut expected);
             expected[n..].fill(0.0);
-            assert!(panel.iter().zip(&expected).all(|([got], want)| (got - want).abs() < 1e-14));
-            packed.solve_transposed(pulp::Scalar, &mut panel);
-            factor.solve_upper(&mut expected);
             assert!(panel.iter().zip(&expected).all(|([got], want)| (got - want).abs() < 1e-14));
         }
     }

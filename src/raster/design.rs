@@ -53,6 +53,10 @@ pub fn choose(
         level += 1;
     }
     level = top.min(level + 1);
+    // Round a pole, every column is near.
+    if frame.grid.is_near_pole(patch.area.middle(), f64::from(2 << level)) {
+        level = level.max(top - 1);
+    }
 
     let (mut pools, mut queue) = (Vec::new(), BinaryHeap::new());
     let mut fresh: Vec<(Cell, Pool)> = surroundings(level).collect();

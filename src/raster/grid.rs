@@ -184,6 +184,12 @@ impl Grid {
             .then(|| [radius * height, radius * width * ((cos.ln() * 25.0).round() / 25.0).exp()])
     }
 
+    /// Whether a pole lies within so many `rows` of a place.
+    pub fn is_near_pole(&self, place: [f64; 2], rows: f64) -> bool {
+        let (latitude, height) = self.along(0, place[0]);
+        self.radius.is_some() && latitude.abs() + rows * height.abs() > std::f64::consts::FRAC_PI_2
+    }
+
     pub fn frame(&self, middle: [f64; 2]) -> Frame<'_> {
         let origin = [0, 1].map(|axis| self.along(axis, middle[axis]).0);
         Frame { grid: self, origin, tilt: origin[0].sin_cos() }

@@ -9,6 +9,7 @@ mod grid;
 mod local;
 mod patches;
 mod pools;
+mod shore;
 mod stencil;
 #[cfg(test)]
 mod tests;

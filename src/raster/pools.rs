@@ -1,6 +1,7 @@
 //! The known cells of a square, pooled into one observation.
 
 use super::grid::{Area, Cell, Frame, Grid, Window, place};
+use super::shore::Coast;
 use crate::error::{Result, ensure};
 use crate::kernel::Metric;
 
@@ -125,6 +126,8 @@ pub struct Pyramid {
     averages: bool,
     features: usize,
     levels: Vec<(Area, Vec<Option<Pool>>)>,
+    /// For each tile.
+    coasts: Vec<Option<Coast>>,
 }
 
 impl Pyramid {
@@ -134,7 +137,8 @@ impl Pyramid {
             let places = grid.area().coarsened(1 << level);
             (places.clone(), vec![None; places.len()])
         };
-        Self { levels: (BASE..=top).map(level).collect(), grid, averages, features }
+        let coasts = vec![None; grid.area().coarsened(TILE).len()];
+        Self { levels: (BASE..=top).map(level).collect(), coasts, grid, averages, features }
     }
 
     /// Takes in a window of whole tiles.
@@ -156,6 +160,12 @@ impl Pyramid {
                 };
                 let (places, pools) = &mut self.levels[(level - BASE) as usize];
                 if let Some(index) = places.index(at) {
+                    if level == BASE {
+                        let tile = Area::square(level, at).within(&whole);
+                        let is_full =
+                            pool.as_ref().is_some_and(|pool| pool.count == tile.len() as f64);
+                        self.coasts[index] = if is_full { None } else { Coast::of(window, &tile) };
+                    }
                     pools[index] = pool;
                 }
             }
@@ -181,6 +191,17 @@ impl Pyramid {
 
     pub fn has_data(&self) -> bool {
         self.kept(self.top(), [0, 0]).is_some()
+    }
+
+    /// How many there are in the tiles that an area touches.
+    pub fn gaps(&self, area: &Area) -> usize {
+        let tiles = area.aligned(TILE).within(&self.grid.area());
+        let known = tiles.coarsened(TILE).cells().filter_map(|at| self.kept(BASE, at));
+        tiles.len().saturating_sub(known.map(|pool| pool.count as usize).sum())
+    }
+
+    pub(super) fn coast(&self, tile: Cell) -> Option<&Coast> {
+        self.coasts[self.levels[0].0.index(tile)?].as_ref()
     }
 
     pub fn kept(&self, level: u32, at: Cell) -> Option<&Pool> {

@@ -14,17 +14,14 @@ from palmgp import _core
 from palmgp._base.covariance import Covariance
 from palmgp._base.jobs import Progress
 from palmgp._base.settings import GpLearner
-from palmgp._estimators.filling import blocks, kriging, windows
-from palmgp._estimators.filling.drafts import Draft
-from palmgp._estimators.filling.reach import Reach
-from palmgp._estimators.filling.scene import Scene
-from palmgp._estimators.filling.survey import survey
-from palmgp._estimators.filling.trend import Trend
-
-
-@pytest.fixture(autouse=True)
-def nothing_is_small(monkeypatch):
-    monkeypatch.setattr(blocks, "SMALL", 0)
+from palmgp._raster import blocks, kriging, windows
+from palmgp._raster.drafts import Draft
+from palmgp._raster.experts import Experts
+from palmgp._raster.lattice import Lattice
+from palmgp._raster.reach import Reach
+from palmgp._raster.scene import Scene
+from palmgp._raster.survey import survey
+from palmgp._raster.trend import Trend
 
 
 def image(values):
@@ -47,7 +44,7 @@ def krige(values, plan, threads=1):
     found, progress = np.zeros((2, *values.shape)), Progress(threads)
     found[0] = values
     seen = replace(survey(image(values), values.shape, None, progress), mean=0.0, scale=1.0)
-    lattice = kriging.Lattice.of(scene_of(values))
+    lattice = Lattice.of(scene_of(values))
     for area, (places, mean, std) in kriging.krige(seen, lattice, plan, None, progress):
         found[0][area].flat[places], found[1][area].flat[places] = mean, std
     return found
@@ -86,7 +83,7 @@ def test_windows_and_threads_leave_no_trace(monkeypatch):
     values = np.where(clouds(shape, 0, 0.1) | (np.arange(640) > 400), np.nan, truth)
     draft = Draft(None, image(other), image(0.1 * clouds(shape, 1)))
     trend = Trend([draft], np.array([[0.7, 0.1, -0.1, 0.2]]), np.array([0.1]), np.ones((1, 1)))
-    experts = kriging.Experts(Covariance.of("matern12", np.full(2, 50.0), 0.1), has_slopes=True)
+    experts = Experts(Covariance.of("matern12", np.full(2, 50.0), 0.1), has_slopes=True)
     expected = krige(values, kriging.Plan(trend, experts, 48))
     monkeypatch.setattr(windows, "SIDE", 96)
     assert_array_equal(krige(values, kriging.Plan(trend, experts, 48), threads=3), expected)
@@ -98,7 +95,7 @@ def test_mean_and_std_do_not_jump_where_patches_meet(seed, kernel, share):
     """Deep in a gap both are smooth, so a jump would stand out in their second differences."""
     rows, columns = np.indices((70, 100))
     depth = 100 * share - np.hypot(rows - seed % 70, columns - seed % 7)
-    experts = kriging.Experts(Covariance.of(kernel, np.full(2, 15.0), 1e-3))
+    experts = Experts(Covariance.of(kernel, np.full(2, 15.0), 1e-3))
     values = np.where(depth > 0, np.nan, field(depth.shape, seed))
     mean, std = krige(values, kriging.Plan(Trend(), experts, 64))
     for axis, inner in enumerate([np.s_[1:-1], np.s_[:, 1:-1]]):
@@ -154,19 +151,6 @@ def test_distance_on_a_globe_is_measured_on_it():
     gaps = clouds(truth.shape, 0, 0.2) | (lat[:, None] > 84)
     filled, _ = fill(scene_of(np.where(gaps, np.nan, truth), y=lat, x=lon, geographic=True))
     assert rmse(truth, filled, gaps) < 0.01
-
-
-@pytest.mark.parametrize(
-    ("north", "east", "lonlat"), [(45, 10, None), (80, 10, (1, 0)), (45, 350, (1, 0))]
-)
-def test_a_small_image_is_fitted_on_the_sphere_only_if_its_curve_matters(
-    monkeypatch, north, east, lonlat
-):
-    values, models = np.array([[1, 2], [np.nan, 4]]), []
-    monkeypatch.setattr(blocks, "SMALL", 4)
-    monkeypatch.setattr(blocks, "clone", lambda model: models.append(model) or model)
-    fill(scene_of(values, y=np.array([40.0, north]), x=np.array([0.0, east]), geographic=True))
-    assert [model.lonlat for model in models] == [lonlat]
 
 
 @pytest.mark.parametrize(("geographic", "distance"), [(False, 0), (False, 50), (True, 3e6)])
@@ -228,3 +212,14 @@ def test_progress_is_reported_and_can_be_interrupted():
 def test_a_scene_that_cannot_be_filled_is_explained(values, message):
     with pytest.raises(ValueError, match=message):
         fill(scene_of(np.array([values])))
+
+
+def test_a_plate_is_the_same_whatever_the_windows_and_threads(monkeypatch):
+    values = field((200, 300))
+    values[np.hypot(*(np.indices(values.shape) - 128)) < 60] = values[:30, 250:] = np.nan
+    experts = Experts(Covariance.of("matern12", np.full(2, 50.0), 0.1))
+    plan = kriging.Plan(Trend(), experts, 48, is_smoothed=True)
+    expected = krige(values, plan)
+    assert not np.allclose(krige(values, replace(plan, is_smoothed=False)), expected)
+    monkeypatch.setattr(windows, "SIDE", 64)
+    assert_array_equal(krige(values, plan, threads=3), expected)

@@ -8,7 +8,7 @@ from rasters import clouds, coverage, dates, field, rmse
 from sklearn.linear_model import BayesianRidge
 
 from palmgp import fill_gaps
-from palmgp._estimators.filling import blocks, drafts, stack
+from palmgp._raster import blocks, drafts, stack
 
 SHAPE = (30, 36)
 TRUTH, SEEN = dates(4, SHAPE)

@@ -43,7 +43,7 @@ def test_one_expert_has_the_exact_covariance(wavy, kernel):
 
 
 @pytest.mark.parametrize(
-    ("kernel", "typical", "worst"), [("matern12", 0.003, 0.1), ("matern52", 0.02, 0.2)]
+    ("kernel", "typical", "worst"), [("matern12", 0.001, 0.02), ("matern52", 0.003, 0.05)]
 )
 def test_an_ensemble_has_the_errors_that_the_manual_states(wavy, kernel, typical, worst):
     X, shape = wavy[0][:1500], Matern(0.3, nu=int(kernel[-2]) / 2)
@@ -60,6 +60,19 @@ def test_an_ensemble_has_the_errors_that_the_manual_states(wavy, kernel, typical
     assert model.n_experts_ > 10
     assert np.sqrt(np.mean(errors**2)) < typical
     assert np.abs(errors).max() < worst
+
+
+def test_correlation_carries_across_a_wide_gap_in_many_rows():
+    rng, shape = np.random.default_rng(0), Matern(0.15, nu=1.5)
+    X, queries = rng.random((2900, 2)), grid(25)
+    X = X[np.hypot(*(X - 0.5).T) > 0.22]
+    y = np.linalg.cholesky(shape(X) + NOISE * np.eye(len(X))) @ rng.normal(size=len(X))
+    model = PALMRegressor(LocalGP("matern32", lengthscale=0.15, noise=NOISE)).fit(X, y)
+    exact = GaussianProcessRegressor(shape, alpha=NOISE, optimizer=None).fit(X, y)
+    cov = model.predict(queries, return_cov=True, include_noise=False)[1]
+    expected = exact.predict(queries, return_cov=True)[1]
+    assert np.abs(correlation(cov) - correlation(expected)).max() < 0.15
+    assert np.linalg.eigvalsh(correlation(cov)).min() > -1e-9
 
 
 @pytest.mark.parametrize("recipe", ["auto", "paper"])

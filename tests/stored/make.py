@@ -111,6 +111,13 @@ def slope():
     return fitted(90, LocalGP(Matern(1.5) + Matern(2.5) * Slope(1)), **FEW)
 
 
+def plate():
+    """Some of the queries lie in its gap."""
+    X, y = rows(500)
+    kept = np.hypot(*(X - [45, 30]).T) > 22
+    return PALMRegressor(LocalGP("matern12"), expert_size=24).fit(X[kept], y[kept])
+
+
 def pooled():
     """A real one has 32,768 rows or more. Here rows are pooled by rounding their places."""
     X, y = rows(400)
@@ -156,6 +163,7 @@ KINDS = {
     "pooled": pooled,
     "kernel": kernel,
     "slope": slope,
+    "plate": plate,
 }
 
 

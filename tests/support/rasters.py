@@ -1,6 +1,9 @@
 """Random images, and the gaps that images have."""
 
 import numpy as np
+from scipy import sparse
+from scipy.ndimage import laplace
+from scipy.sparse.linalg import spsolve
 
 
 def field(shape, seed, slope=3.4, length=40):
@@ -31,3 +34,30 @@ def rmse(truth, filled, gaps):
 
 def coverage(truth, filled, std, gaps):
     return np.mean(np.abs(filled - truth)[gaps] < 1.96 * std[gaps])
+
+
+def rms(values):
+    return np.sqrt(np.mean(np.square(values)))
+
+
+def rough_ground(side, seed):
+    """A slope with relief at every scale, and a pit a third of the way in."""
+    waves = np.hypot(*np.meshgrid(*[np.fft.fftfreq(2 * side)] * 2))
+    noise = np.fft.fft2(np.random.default_rng(seed).normal(size=waves.shape))
+    relief = np.fft.ifft2(noise / (waves**2 + 1e-4)).real[:side, :side]
+    row, column = np.indices((side, side)) / side
+    pit = np.exp(-((row - 0.27) ** 2 + (column - 0.27) ** 2) / 1e-3)
+    return relief / relief.std() + 3 * row - pit
+
+
+def thin_plate(image, void):
+    """The fill of least squared Laplacian."""
+    second = [sparse.diags([1.0, -2, 1], [-1, 0, 1], (n, n)) for n in image.shape[::-1]]
+    laplacian, gaps, filled = sparse.kronsum(*second).tocsc(), void.ravel(), image.copy()
+    free, known = laplacian[:, gaps], laplacian[:, ~gaps] @ image[~void]
+    filled[void] = spsolve((free.T @ free).tocsc(), -free.T @ known)
+    return filled
+
+
+def bending(image, where):
+    return rms(laplace(image)[where])

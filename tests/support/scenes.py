@@ -92,11 +92,12 @@ def untuned(monkeypatch):
     fixed = GaussianProcessRegressor(Matern(3, nu=2.5), optimizer=None, normalize_y=True)
     fill_blocks = filling.fill_blocks
 
+    def fit(X, y, _):
+        return make_pipeline(StandardScaler(), fixed).fit(X, y)
+
     def fill(scene, progress):
         is_lone = len(scene.layers) == 1 and not scene.covariates and scene.shape == SHAPE
-        return fill_blocks(
-            scene, progress, make_pipeline(StandardScaler(), fixed) if is_lone else None
-        )
+        return fill_blocks(scene, progress, fit if is_lone else None)
 
     monkeypatch.setattr(filling, "fill_blocks", fill)
 

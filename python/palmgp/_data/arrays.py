@@ -240,7 +240,7 @@ def is_single(value: Any) -> bool:
     return np.isscalar(value) or isinstance(value, Number) or getattr(value, "ndim", 1) == 0
 
 
-def group_labels(groups: Any, rows: int) -> NDArray[Any] | None:
+def group_labels(groups: Any, rows: int, name: str = "groups") -> NDArray[Any] | None:
     """A label for each row, as integers or else as text."""
     if groups is None:
         return None
@@ -248,7 +248,7 @@ def group_labels(groups: Any, rows: int) -> NDArray[Any] | None:
     given = given[:, 0] if given.shape[1:] == (1,) else given
     if given.shape != (rows,):
         raise ValueError(
-            f"X has {rows} rows and groups has shape {given.shape}. Give one label per row."
+            f"X has {rows} rows and {name} has shape {given.shape}. Give one label per row."
         )
     if hasattr(groups, "isna"):
         missing = np.ravel(groups.isna())
@@ -258,7 +258,7 @@ def group_labels(groups: Any, rows: int) -> NDArray[Any] | None:
             missing |= np.array([label is None for label in given])
     if missing.any():
         raise ValueError(
-            f"groups has no label ({which_rows(np.flatnonzero(missing))}). Give such a row a "
+            f"{name} has no label ({which_rows(np.flatnonzero(missing))}). Give such a row a "
             "label of its own, or drop it."
         )
     if given.dtype.kind == "f" and np.all((np.abs(given) < 2**62) & (given == np.round(given))):

@@ -22,9 +22,11 @@ from .._core import Job
 from .._data import arrays
 from .._data.frames import Kind
 from .._data.observations import Observations
+from .._data.regions import Regions
 from .._experts.contract import Expert
 from .._experts.registry import resolve
 from .._fitted import joint
+from .._fitted.averages import averages
 from .._fitted.model import Model
 from .._fitted.output import Output
 from .._fitted.summary import summarize
@@ -326,6 +328,37 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
         self._warn_about(queries, stacklevel=3)
         found = self._each(lambda output, job: output.exceedance(queries, limits, job))
         return found[0] if len(found) == 1 else np.stack(found, axis=1)
+
+    def predict_average(
+        self, X: ArrayLike, regions: ArrayLike | None = None, weights: ArrayLike | None = None
+    ) -> tuple[Floats, Floats]:
+        """The surface's mean over the points of each region, and its standard deviation.
+
+        This is block kriging. The std allows for the correlation between the points' errors, and
+        has no observation noise. Time and memory are linear in the number of points.
+
+        Parameters
+        ----------
+        X : array of shape (n_points, n_features)
+            Points that cover the regions, such as the cells of a grid.
+        regions : array of shape (n_points,), optional
+            A label for each point. By default they are all one region.
+        weights : array of shape (n_points,), optional
+            What each point counts for, such as its area. Those of a region are scaled to sum to 1.
+
+        Returns
+        -------
+        mean, std : ndarrays of shape (n_regions,), or (n_regions, n_outputs)
+            In the sorted order of the labels, and in the units of y under any warp.
+        """
+        models, queries = self._fitted(), self._queries(X)
+        own = Regions.of(regions, weights, len(queries))
+        joint.check_averages(models, len(queries))
+        self._warn_about(queries, stacklevel=3)
+        points = queries[own.points]
+        return _stacked(
+            self._each(lambda model, job: averages(model, points, own.sizes, own.weights, job))
+        )
 
     def predict_gradient(
         self, X: ArrayLike, return_std: bool = False, *, include_noise: bool = True

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from .. import _core
 from .._base.memory import check_memory
 from .._base.types import Floats
-from .effects import Parts
+from .errors import Errors
 from .output import Output
 
 #: The core draws up to this many points from one dense factor.
@@ -31,6 +30,11 @@ def check_sample(outputs: Sequence[Output], queries: int, count: int, include_no
     check_memory("sample_y", numbers + 3 * min(queries, _DENSE) ** 2, "Draw fewer at a time")
 
 
+def check_averages(outputs: Sequence[Output], queries: int) -> None:
+    numbers = queries * max(_per_query(own) + 3 * _TO_UNWARP * bool(own.warp) for own in outputs)
+    check_memory("predict_average", numbers, "Give fewer regions at a time, or fewer points")
+
+
 def _per_query(output: Output) -> int:
     """Floats for copies of a query, its place in trees, its votes and its covariates' terms."""
     return 48 + 4 * output.inputs + (3 * len(output.effects.matrix) if output.effects else 0)
@@ -40,16 +44,10 @@ def covariance(
     output: Output, X: Floats, include_noise: bool, job: _core.Job
 ) -> tuple[Floats, Floats]:
     """The mean and the covariance matrix."""
-    model, warp = output.model, output.warp
-    own = _Spread.of(output, X, include_noise or warp is not None, job)
-    matrix = model.ensemble.joint(job, own.points, model.blend)
-    # Row by row with one factor for each pair, so that the result is exactly symmetric.
-    for row, std in zip(matrix, own.of_model, strict=True):
-        row *= std * own.of_model
-    if own.parts is not None and own.parts.loadings is not None and own.parts.loadings.size:
-        matrix += _core.product(job, own.parts.loadings, own.parts.loadings.T)
+    warp = output.warp
+    own = Errors.of(output, X, include_noise or warp is not None, job)
+    matrix = own.covariance(job)
     if warp is None:
-        np.fill_diagonal(matrix, own.total**2)
         return own.mean, matrix
     mean, std = warp.moments(own.mean, own.total)
     terms, total = (warp.shares(own.mean, own.total) * std[:, None]).T, own.total + 1e-150
@@ -69,17 +67,9 @@ def sample(
     rng: np.random.Generator,
     job: _core.Job,
 ) -> Floats:
-    model, warp, seed = output.model, output.warp, int(rng.integers(2**63))
-    own = _Spread.of(output, X, include_noise or warp is not None, job)
-    draws = model.ensemble.sample(
-        job, own.points, model.blend, model.structure.metric, (count, seed)
-    ).T
-    draws *= own.of_model[:, None]
-    draws += own.mean[:, None]
-    if own.parts is not None and (loadings := own.parts.loadings) is not None:
-        draws += loadings @ rng.standard_normal((loadings.shape[1], count))
-        if (gaps := own.parts.carried > 0).any():
-            draws[gaps] += rng.normal(0, own.parts.carried[gaps, None] ** 0.5, (gaps.sum(), count))
+    warp = output.warp
+    own = Errors.of(output, X, include_noise or warp is not None, job)
+    draws = own.draws(count, rng, job)
     noise = own.total * np.sqrt(np.maximum(1 - (own.latent / own.total) ** 2, 0))
     if include_noise:
         draws += noise[:, None] * rng.standard_normal(draws.shape)
@@ -88,32 +78,3 @@ def sample(
     if include_noise:
         return warp.backward(draws)
     return warp.moments(draws.ravel(), noise.repeat(count))[0].reshape(draws.shape)
-
-
-@dataclass(frozen=True)
-class _Spread:
-    """Some queries on the warped scale."""
-
-    #: Coded, and followed by their features.
-    points: Floats
-    parts: Parts | None
-    mean: Floats
-    #: The standard deviation of the model's surface, of that with the effects, and with any noise.
-    of_model: Floats
-    latent: Floats
-    total: Floats
-
-    @classmethod
-    def of(cls, output: Output, X: Floats, include_noise: bool, job: _core.Job) -> _Spread:
-        model, near, parts = output.model, output.places(X), output.parts(X, job, loadings=True)
-        features = parts.features if parts else None
-        mean, latent = model.predict(near, False, job, features)
-        total = model.predict(near, True, job, features)[1] if include_noise else latent
-        latent = np.minimum(latent, total)
-        points = model.units.featured(model.units.encode(near), features)
-        if parts is None:
-            return cls(points, None, mean, latent, latent, total)
-        more = np.sqrt(parts.variance + parts.carried)
-        return cls(
-            points, parts, mean + parts.mean, latent, np.hypot(latent, more), np.hypot(total, more)
-        )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from .._base.types import Floats
 from .._data.units import Units
 from .._experts.learner import Learner
 from . import layers
+from .infill import infill
 from .layers import Layer
 from .layers.offsets import Offsets
 from .ledger import Ledger
@@ -23,6 +24,7 @@ from .trend import Trend
 
 #: Rows coded at a time, to bound the memory.
 _BLOCK = 1 << 16
+_FIRST = np.zeros(1, np.uint32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,8 @@ class Model:
     levels: Model | None = None
     layers: tuple[Layer, ...] = ()
     ledger: Ledger | None = None
+    #: That of the plate in the gaps of a map, or zero if there is none.
+    stiffness: float = 0.0
 
     @property
     def offsets(self) -> Offsets | None:
@@ -71,6 +75,24 @@ class Model:
     def _coding(self) -> _core.Coding:
         return self.units.coding()
 
+    def with_plate(self, job: _core.Job) -> Model:
+        """With one smooth surface in its gaps, if it is a map of local experts."""
+        if not self.may_have_plate:
+            return self
+        drawn = infill(self.ensemble, self.blend, self.units.globe, None, job)
+        return replace(self, stiffness=drawn.stiffness)
+
+    @property
+    def may_have_plate(self) -> bool:
+        units, has_features = self.units, self.ensemble.data().take(_FIRST).features() is not None
+        is_map = units.dim - (units.sphere is not None) == 2 and not units.categories
+        return is_map and self.structure.routing == "window" and not has_features
+
+    def _infill(self, job: _core.Job) -> _core.Infill | None:
+        if not self.stiffness:
+            return None
+        return infill(self.ensemble, self.blend, self.units.globe, self.stiffness, job)
+
     def predict(
         self, X: Floats, include_noise: bool, job: _core.Job, features: Floats | None = None
     ) -> tuple[Floats, Floats]:
@@ -89,7 +111,9 @@ class Model:
     ) -> tuple[Floats, Floats]:
         expanded = self.units.expand(X)
         queries = self.units.featured(expanded, features)
-        mean, std = self.ensemble.predict(job, self._coding, queries, self.blend, include_noise)
+        mean, std = self.ensemble.predict(
+            job, self._coding, queries, self.blend, include_noise, self._infill(job)
+        )
         if self.units.slopes:
             for block in range(0, len(X), _BLOCK):
                 rows = slice(block, block + _BLOCK)
@@ -107,13 +131,21 @@ class Model:
         if isinstance(self.trend, Model):
             yield self.trend, self.recipe.trend_doubt or np.inf
 
+    def doubts_beneath(self, X: Floats, job: _core.Job) -> Iterator[tuple[Model, Floats]]:
+        """Each model that was taken out of y and adds to the std, and what it adds."""
+        for part, scale in self._beneath():
+            if scale != np.inf:
+                yield part, _counted(part.predict(X, False, job)[1], scale)[0]
+
     def gradient(
         self, X: Floats, include_noise: bool, job: _core.Job, features: Floats | None = None
     ) -> tuple[Floats, Floats]:
         """The gradients of the mean and of the standard deviation, at fixed `features`."""
         units, expanded = self.units, self.units.expand(X)
         queries = units.featured(expanded, features)
-        found = self.ensemble.gradient(job, self._coding, queries, self.blend, include_noise)
+        found = self.ensemble.gradient(
+            job, self._coding, queries, self.blend, include_noise, self._infill(job)
+        )
         of_mean, of_std = found[:, 2::2], found[:, 3::2] / (2 * np.sqrt(found[:, 1:2]))
         if units.slopes:
             of_mean = of_mean + units.slope_gradient(self._coding.encode(expanded))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -74,8 +74,8 @@ def propose(
     else:
         first = _start(sites, "matern12")
     likelihood, free = Likelihood.of(sites), _anisotropy(sites, elaborate)
-    if sites.numeric - bool(fixed.globe) <= 3 and len(sites) <= FEW_SITES and elaborate and first.shapes[1:] == ():
-        likelihood, fits = _on_a_small_map(sites, likelihood, first)
+    if sites.is_low and len(sites) <= FEW_SITES and elaborate and len(first.factors) == 1:
+        likelihood, fits = _from_few_rows(sites, likelihood, first)
     else:
         fits = _singles(likelihood, likelihood.fit(first, free), free)
     if elaborate and free == "axes" and not sites.is_map and sites.numeric <= _MOST_SHEARED:
@@ -95,12 +95,10 @@ def propose(
     return Proposal(sites, likelihood, [_floored(fit.kernel, sites) for fit in kept])
 
 
-def first_look(sites: Sites, shape: str = "matern32", climbs: bool = False) -> Proposal:
-    """A quick fit, from a few blocks. If it `climbs`, the `shape` is only where it starts."""
+def first_look(sites: Sites, shape: str = "matern32") -> Proposal:
+    """A quick fit, from a few blocks."""
     likelihood = Likelihood.of(sites, 0.35)
-    hasty = replace(likelihood, haste=15)
-    fit = hasty.fit(_start(sites, shape))
-    kernel = (best(_singles(hasty, fit, "axes")) if climbs else fit).kernel
+    kernel = likelihood.fit(_start(sites, shape), haste=15).kernel
     return Proposal(sites.near_by(kernel), likelihood, [kernel])
 
 
@@ -128,7 +126,7 @@ def _singles(likelihood: Likelihood, first: Fit, anisotropy: Anisotropy) -> list
     return likelihood.climb(first, anisotropy) if is_open else [first]
 
 
-def _on_a_small_map(
+def _from_few_rows(
     sites: Sites, likelihood: Likelihood, first: Covariance
 ) -> tuple[Likelihood, list[Fit]]:
     """With few rows, each step away from a round, rough kernel must pay for itself."""

@@ -81,6 +81,11 @@ class Sites:
         """Whether those are a line, a plane or a sphere, and so are likely to be alike."""
         return self.numeric - (self.fixed.globe is not None) <= 2
 
+    @property
+    def is_low(self) -> bool:
+        """Whether they are those of a map, and at most one more, such as a height."""
+        return self.numeric - (self.fixed.globe is not None) <= 3
+
     @cached_property
     def dimension(self) -> int:
         """The number of directions in which the numbers are wider than a neighbourhood."""

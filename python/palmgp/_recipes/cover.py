@@ -85,6 +85,26 @@ class Cover:
         )
 
 
+def with_experts(
+    ensemble: _core.Ensemble,
+    learner: Learner,
+    placed: tuple[Floats, _core.Rows],
+    among_data: int,
+    progress: Progress,
+) -> _core.Ensemble:
+    """Those after the first `among_data` are in gaps, and keep the global kernel.
+
+    What an expert learns from the rim of a gap says little of the distances across it.
+    """
+    (centers, rows), every = placed, np.arange(len(placed[0]), dtype=np.uint32)
+    if not (isinstance(learner, GpLearner) and learner.refine and among_data < len(every)):
+        return ensemble.add(progress.job, learner, centers, rows)
+    near, far = np.split(every, [among_data])
+    ensemble = ensemble.add(progress.part(0, 0.9).job, learner, centers[near], rows.take(near))
+    plain = replace(learner, refine=None)
+    return ensemble.add(progress.part(0.9, 1).job, plain, centers[far], rows.take(far))
+
+
 def choose_rows(
     layout: _core.Layout,
     data: _core.Dataset,

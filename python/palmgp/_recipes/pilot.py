@@ -15,7 +15,7 @@ from .._data.observations import Observations
 from .._data.sites import merge_sites
 from .._data.units import Units
 from .._learning.averaging import VERY_FEW_SITES, stand_in
-from .._learning.candidates import Proposal, first_look, propose
+from .._learning.candidates import Proposal, propose
 from .._learning.constraints import Constraints
 from .._learning.sites import Sites, routing_metric
 from .options import Options
@@ -29,15 +29,13 @@ class Pilot:
     kernel: Covariance
 
     @classmethod
-    def of(
-        cls, rows: Observations, options: Options, progress: Progress, is_quick: bool = False
-    ) -> Pilot:
-        """With the likeliest plain kernel: if `is_quick`, as far as a first look can tell."""
+    def of(cls, rows: Observations, options: Options, progress: Progress) -> Pilot:
+        """With the likeliest plain kernel."""
         units = Units.robust(rows.X, rows.y, options.lonlat, options.categories)
         fixed = Constraints.of(None, units, rows.noise_var is not None)
         data = merge_sites(units.dataset(rows), fixed.absolute_noise, progress)
         sites = Sites.of(data, fixed, options.seed, progress)
-        proposal = first_look(sites, climbs=True) if is_quick else propose(sites, elaborate=False)
+        proposal = propose(sites, elaborate=False)
         kernel = proposal.likeliest
         if 2 < len(data) <= VERY_FEW_SITES and np.ptp(sites.data.y()) > 0 and not fixed.categories:
             kernel = stand_in(kernel, sites.data, fixed, options.seed)

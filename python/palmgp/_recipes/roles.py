@@ -99,7 +99,7 @@ def _pilot(rows: Observations, columns: Columns, options: Options, progress: Pro
     options = replace(options, covariates=columns)
     own = Preparation.of(rows, None, options, progress, {})
     inner = options.for_columns(near_columns(rows.X, columns))
-    return Pilot.of(own.apply(rows, progress.job), inner, progress, is_quick=True)
+    return Pilot.of(own.apply(rows, progress.job), inner, progress)
 
 
 def _blocks(pilot: Pilot) -> Indices:

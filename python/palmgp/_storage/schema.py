@@ -29,7 +29,7 @@ from .._fitted.per_query import PerQuery
 from .._fitted.trend import Trend
 from .._fitted.warp import Warp
 
-VERSION = 6
+VERSION = 7
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,8 @@ def check_structure(model: Model) -> None:
         )
     ):
         raise ValueError("Its stations, tracks or rows do not fit the data.")
+    if model.stiffness and not (model.may_have_plate and 0.01 <= model.stiffness <= 10):
+        raise ValueError("Its plate does not fit the data.")
 
 
 def check_output(output: Output) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copyreg
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,7 @@ _RECORDS = (
     "in_gaps",
     "layers",
     "ledger",
+    "stiffness",
 )
 
 
@@ -100,7 +102,7 @@ def from_state(state: dict[str, Any], n_jobs: int | None = None) -> Any:
     check_structure(model)
     if limits.is_quick_to_ask(model):
         # Whatever is read only when predicting should fail now if it is going to.
-        model.predict(units.decode(state["data"][0][:1]), True, job)
+        replace(model, stiffness=0.0).predict(units.decode(state["data"][0][:1]), True, job)
     return model
 
 

@@ -65,6 +65,11 @@ class Questions:
         return self.tracks is not None
 
     @property
+    def has_holes(self) -> bool:
+        """The experts that answer in holes keep the global kernel."""
+        return any(part.holes is not None for part in self.parts)
+
+    @property
     def is_by_level(self) -> bool:
         return any(part.axis is not None for part in self.parts)
 

@@ -88,6 +88,7 @@ class Trials:
         if design is None or self._probes is None:
             return None
         centers, asked, kept, depths = self._probes
+        learner = replace(learner, refine=None) if self.questions.has_holes else learner
         if design not in self._gap_rows:
             self._gap_rows[design] = self._select(design, centers, depths / 2).take(kept)
         if (key := (learner, design, None)) not in self._tried:

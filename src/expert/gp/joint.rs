@@ -1,6 +1,4 @@
 //! A GP's posterior covariance among several queries: k(x, x′) − v·v′, plus the constant mean's part.
-//!
-//! The mean is λ(x)·y, so noise of variance Nᵢ in row i accounts for Σ λᵢ(x) Nᵢ λᵢ(x′) of it.
 
 use pulp::Simd;
 
@@ -16,30 +14,19 @@ use crate::simd::{Best, aligned, padded, vectors_mut};
 
 /// Columns taken away between checks for an interrupt.
 const RANK: usize = 128;
-/// The noise's part is worth the cost of telling apart if, on average, it is over this share of a
-/// row's variance given those before it.
-const NOISY: f64 = 0.1;
 
 impl LocalGp {
-    /// The covariance and, if `by_source`, the loadings on the noise that were left out of it.
     pub(super) fn joint(
         &self,
+        posterior: &Posterior,
         home: Home,
         queries: &Points,
-        by_source: bool,
-    ) -> Result<(Square, Vec<f64>)> {
-        let posterior = &*self.posterior(home, queries)?;
+    ) -> Result<Square> {
         let queries =
             posterior.points.queries(&self.covariance, home.center, queries, 0..queries.len());
-        let std = |&row: &u32| home.data.noise(row).variance(self.covariance.nugget()).sqrt();
-        let mut noise: Vec<f64> = home.rows.iter().filter(|_| by_source).map(std).collect();
-        let share = |(j, std): (usize, &f64)| (std * posterior.lower.reciprocal(j)).powi(2);
-        if noise.iter().enumerate().map(share).sum::<f64>() <= NOISY * noise.len() as f64 {
-            noise.clear();
-        }
-        let job = Job { posterior, covariance: &self.covariance, queries: &queries, noise: &noise };
+        let job = Job { posterior, covariance: &self.covariance, queries: &queries };
 
-        let (stride, mut columns) = (padded(queries.len()), whiten(&job, home.stop)?);
+        let (stride, columns) = (padded(queries.len()), whiten(&job, home.stop)?);
         let (level, explained) = columns.split_at(stride);
         let mut covariance = self.covariance.gram(&queries);
         for part in explained.chunks(RANK * stride) {
@@ -51,7 +38,7 @@ impl LocalGp {
             column.iter_mut().zip(&level[j..]).for_each(|(to, other)| *to += other * level[j]);
             column[0] = column[0].max(0.0) + posterior.least_variance();
         }
-        Ok((covariance, columns.split_off((1 + posterior.rows()) * stride)))
+        Ok(covariance)
     }
 }
 
@@ -59,16 +46,13 @@ struct Job<'a> {
     posterior: &'a Posterior,
     covariance: &'a Covariance,
     queries: &'a Embedded,
-    /// Each row's standard deviation, if loadings are wanted.
-    noise: &'a [f64],
 }
 
-/// Padded columns with one entry for each query: the constant mean's part, those of v, and those of
-/// the loadings.
+/// Padded columns with one entry for each query: the constant mean's part, and those of v.
 #[pulp::with_simd(whiten = Best)]
 #[inline(always)]
 fn whiten_with<'a, S: Simd>(simd: S, job: &'a Job<'a>, stop: &'a Stop) -> Result<Vec<f64>> {
-    let columns = 1 + job.posterior.rows() + job.noise.len();
+    let columns = 1 + job.posterior.rows();
     let (mut storage, mut values) = (Vec::new(), vec![0.0; columns * padded(job.queries.len())]);
     let scratch = aligned::<S>(&mut storage, 4 * job.posterior.lower.height().next_multiple_of(4));
     let (out, vectors) = (vectors_mut::<S>(&mut values), job.queries.len().div_ceil(S::F64_LANES));
@@ -92,7 +76,7 @@ fn whiten_panel<S: Simd, const W: usize>(
     scratch: &mut [S::f64s],
     out: &mut [S::f64s],
 ) {
-    let Posterior { points, lower, whitened, level_std, .. } = job.posterior;
+    let Posterior { points, lower, level_std, .. } = job.posterior;
     let (panel, spare) =
         scratch.as_chunks_mut::<W>().0.split_at_mut(lower.height().next_multiple_of(4));
     let filled = points.len().next_multiple_of(4);
@@ -108,20 +92,5 @@ fn whiten_panel<S: Simd, const W: usize>(
     for (values, column) in std::iter::once(&level).chain(&panel[..points.len()]).zip(&mut columns)
     {
         column[first..first + W].copy_from_slice(values);
-    }
-    if job.noise.is_empty() {
-        return;
-    }
-    // λ = L⁻ᵀ (v + level · a / |a|).
-    for (v, &[_, a]) in panel.iter_mut().zip(whitened) {
-        for w in 0..W {
-            v[w] = simd.mul_add_e_f64s(level[w], simd.splat_f64s(a), v[w]);
-        }
-    }
-    lower.solve_transposed(simd, panel);
-    for ((weights, &std), column) in panel.iter().zip(job.noise).zip(columns) {
-        for w in 0..W {
-            column[first + w] = simd.mul_f64s(weights[w], simd.splat_f64s(std));
-        }
     }
 }

@@ -235,11 +235,11 @@ impl Expert for LocalGp {
     }
 
     fn error_covariance(&self, home: Home, queries: &Points) -> Result<Square> {
-        Ok(self.joint(home, queries, false)?.0)
+        self.joint(&*self.posterior(home, queries)?, home, queries)
     }
 
-    fn errors_by_source(&self, home: Home, queries: &Points) -> Result<(Square, Vec<f64>)> {
-        self.joint(home, queries, true)
+    fn error_covariance_with(&self, home: Home, queries: &Points) -> Result<Square> {
+        self.joint(&Posterior::new(&self.covariance, self.constant_mean, home)?, home, queries)
     }
 
     fn predict_left_out(&self, home: Home, rows: &[u32]) -> Result<Vec<Moments>> {

@@ -220,33 +220,6 @@ fn an_innovation_is_the_standardised_error_of_kriging_from_earlier_rows() {
 }
 
 #[test]
-fn a_loading_is_how_far_a_rows_noise_moves_the_mean() {
-    let data = with_features(&wavy_data(23, 2, 5), 9);
-    let covariance = Covariance::new(&[Matern52], 2, vec![0.0, 0.5, 0.5, 0.0, -2.0]).unwrap();
-    let (std, learner) = (covariance.nugget().sqrt(), learner(covariance, usize::MAX));
-    let (rows, queries) = ((0..23).collect::<Vec<u32>>(), with_features(&wavy_data(19, 2, 6), 3));
-    let (queries, before) = (queries.x(), predictions(&learner, &data, &rows, queries.x()));
-    crate::simd::levels::at_each_level(|| {
-        let (whole, (mut rest, loadings)) = on_rows(&data, &rows, |home| {
-            let expert = learner.fit(home)?;
-            Ok((expert.error_covariance(home, queries)?, expert.errors_by_source(home, queries)?))
-        });
-        assert_eq!(loadings.len(), 23 * crate::simd::padded(19));
-        for (row, column) in loadings.chunks(crate::simd::padded(19)).enumerate() {
-            let mut y = data.y().to_vec();
-            y[row] += std;
-            let moved = Dataset::new(data.x().clone(), y, None).unwrap();
-            let after = predictions(&learner, &moved, &rows, queries);
-            let shifts: Vec<f64> =
-                after.iter().zip(&before).step_by(2).map(|(a, b)| a - b).collect();
-            assert_close(&column[..19], &shifts, 1e-10);
-        }
-        rest.add_outer(1.0, &loadings);
-        (0..19).for_each(|j| assert_close(&rest.column(j)[j..19], &whole.column(j)[j..19], 1e-10));
-    });
-}
-
-#[test]
 fn given_rows_take_their_own_deviance_away() {
     let (data, rows) = (wavy_data(30, 2, 3), (0..30).collect::<Vec<u32>>());
     let at = covariance(&[Matern32, Matern12], 2, 4);

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from contextlib import ExitStack
 
-from ..._estimators.filling.scene import Image
 from ..._io.rasters.grid import Grid
 from ..._io.rasters.raster import Raster
 from ..._io.rasters.resampling import Resampled
+from ..._raster.scene import Image
 from . import census, masks
 from .options import Constant, Source
 

@@ -12,8 +12,6 @@ from pathlib import Path
 import numpy as np
 
 from ..._base.jobs import Progress, working
-from ..._estimators.filling.blocks import fill_blocks
-from ..._estimators.filling.scene import Block, Image, Scene
 from ..._fitted.warp import Warp
 from ..._io.messages import counted, listed, quoted, say
 from ..._io.rasters import places, writing
@@ -22,6 +20,8 @@ from ..._io.rasters.opening import open_raster
 from ..._io.rasters.raster import Raster
 from ..._io.rasters.writing.plan import Cells, Plan
 from ..._io.tables.choices import Reading
+from ..._raster.blocks import fill_blocks
+from ..._raster.scene import Block, Image, Scene
 from .. import reports
 from ..flags import Answers, Fitting
 from ..options import keep_apart

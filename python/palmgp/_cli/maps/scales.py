@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from ..._base.types import Floats
-from ..._estimators.filling.scene import Image
 from ..._estimators.regressor import PALMRegressor
 from ..._fitted.warp import Warp
 from ..._io.messages import quoted, say
 from ..._io.rasters.raster import Raster
+from ..._raster.scene import Image
 from ..flags import Answers, Fitting
 
 #: "auto" chooses on about this many known cells.

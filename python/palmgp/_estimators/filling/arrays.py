@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,10 @@ from sklearn.base import clone
 from ..._base.jobs import Progress, working
 from ..._base.public import public
 from ..._base.types import Floats
+from ..._raster.blocks import fill_blocks
+from ..._raster.scene import Image, Scene
 from ..regressor import PALMRegressor
 from . import arguments, labels
-from .blocks import SMALL, fill_blocks, with_covariates
-from .scene import Image, Scene
 
 #: A layer of fewer cells is too small to learn from, so the stack is fitted as a whole.
 _LEAST_LAYER = 100
@@ -80,8 +81,7 @@ def fill_gaps(
     if missing:
         plane = _plane(values, axis, globe)
         # A table of stations and dates is no image, and the estimator knows its kind.
-        is_large = values.size > SMALL and time is None and min(_sides(values, plane)) > 1
-        is_image = bool(others) or is_large
+        is_image = bool(others) or (time is None and min(_sides(values, plane)) > 1)
         if plane and (axis is not None or (is_image and model is None)):
             with working("Filling", None, "auto") as progress:
                 _by_images(
@@ -125,12 +125,14 @@ def _by_images(
     values, std, *others = (
         np.moveaxis(each[..., None, None], inner, [-3, -2, -1]) for each in arrays
     )
+    x = np.unwrap(x, period=360) if is_geographic else x
     down, across = _order(y), _order(x)
 
     def image(cells: NDArray[Any]) -> Image:
         cells = cells[down][:, across]
         return lambda rows, columns: cells[rows, columns]
 
+    fit = None if model is None else partial(_fitted, model)
     stacks = list(np.ndindex(values.shape[:-3]))
     for done, at in enumerate(stacks):
         own = [each[at] for each in others if each.shape[-3] > 1]
@@ -144,7 +146,7 @@ def _by_images(
             companions=[[image(each[k]) for each in own] for k in range(len(times))],
         )
         part = progress.part(done / len(stacks), (done + 1) / len(stacks))
-        for layer, rows, columns, filled, spread in fill_blocks(scene, part, model):
+        for layer, rows, columns, filled, spread in fill_blocks(scene, part, fit):
             where: Any = rows, columns
             if not (isinstance(down, slice) and isinstance(across, slice)):
                 where = np.ix_(np.arange(len(y))[down][rows], np.arange(len(x))[across][columns])
@@ -183,7 +185,15 @@ def _as_one(
         more = [f"covariate_{k}" for k in range(len(others))]
         return pd.DataFrame(X, columns=names + more, copy=False)
 
-    model = PALMRegressor() if model is None else clone(model)
-    model = with_covariates(model, range(len(axes), len(axes) + len(others)))
-    model.fit(table(~gaps), values[~gaps].astype(np.float64))
+    model = PALMRegressor() if model is None else model
+    model = _fitted(model, table(~gaps), values[~gaps].astype(np.float64), len(axes))
     values[gaps], std[gaps] = model.predict(table(gaps), return_std=True)
+
+
+def _fitted(estimator: Any, X: Any, y: Floats, near: int) -> Any:
+    """A clone. A `PALMRegressor` is told of the covariates, unless the user has named them."""
+    model = clone(estimator)
+    if X.shape[1] > near and isinstance(model, PALMRegressor) and model.covariates is None:
+        model.set_params(covariates=list(range(near, X.shape[1])))
+    model.fit(X, y)
+    return model

@@ -50,6 +50,8 @@ class Parts:
     loadings: Floats | None
     #: The variance that interpolated covariates bring.
     carried: Floats
+    #: If loadings were asked for, the square root of each one's part, with the sign of its slope.
+    unknown: dict[int, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,21 +104,30 @@ class Effects:
         size, split = max(_BLOCK // max(self.matrix.shape), 1), 1 + self.shared
         found = np.empty((len(near), self.matrix.shape[1] if loadings else split))
         variance, carried = np.zeros((2, len(near)))
+        unknown = {column: np.zeros(len(near)) for column in rows.ends if loadings}
         for first in range(0, len(near), size):
             some = slice(first, first + size)
             own, places = rows[some], self.places.encode(near[some])
             block = _core.product(job, own.expected(self.terms, places), self.matrix)
             found[some], variance[some] = block[:, : found.shape[1]], _squares(block[:, split:])
-            for gaps, *errors in own.changes(self.terms, places):
-                for error in errors:
-                    carried[first + gaps] += _squares(_core.product(job, error, self.matrix))
+            for column, (gaps, *errors) in zip(
+                own.ends, own.changes(self.terms, places), strict=True
+            ):
+                odd, even = (_core.product(job, error, self.matrix) for error in errors)
+                part = _squares(odd) + _squares(even)
+                carried[first + gaps] += part
+                if loadings:
+                    unknown[column][first + gaps] = np.copysign(np.sqrt(part), odd[:, 0])
         beyond = np.maximum(carried - self.usual, 0)
+        counted = self.unresolved * carried + (1 - self.unresolved) * beyond
+        kept = np.sqrt(counted / (carried + 1e-300))
         return Parts(
             found[:, 0].copy(),
             found[:, 1:split].copy() if self.shared else None,
             variance,
             found[:, split:] if loadings else None,
-            self.unresolved * carried + (1 - self.unresolved) * beyond,
+            counted,
+            {column: kept * own for column, own in unknown.items()},
         )
 
 

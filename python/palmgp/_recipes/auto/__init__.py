@@ -75,6 +75,7 @@ def fit(rows: Observations, options: Options, progress: Progress) -> tuple[Model
     if ledger is not None:
         model = replace(model, in_gaps=gaps_for_single_rows(model.in_gaps, model))
 
+    model = model.with_plate(progress.part(1, 1).job)
     if may_find_structure(options):
         model = replace(model, layers=blind_spots(model, rows.X, outline.level_errors))
     if grouping is not None:

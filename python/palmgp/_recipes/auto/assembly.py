@@ -13,7 +13,7 @@ from ..._data.units import corners
 from ..._fitted.model import Model
 from ..._learning.sites import Sites
 from ..coding import Coded
-from ..cover import Cover
+from ..cover import Cover, with_experts
 from ..options import Options
 from .planning import Outline
 
@@ -25,9 +25,9 @@ def assemble(
     plan, data = outline.plan, coded.data
     centers, rows = _place(coded, sites, outline, options, progress.part(0, 0.4))
     structure = _structure(sites, outline, centers, progress.part(0.4, 0.4).job)
-    ensemble = _core.Ensemble(data, structure).add(
-        progress.part(0.4, 1).job, plan.learner, centers, rows
-    )
+    empty, among = _core.Ensemble(data, structure), outline.count
+    among = among if options.centers is None else len(centers)
+    ensemble = with_experts(empty, plan.learner, (centers, rows), among, progress.part(0.4, 1))
     covers = outline.active is not None and not options.n_experts
     load = len(data) / outline.count if covers else None
     recipe = replace(coded.recipe, gap_gain=plan.gap_gain, load=load, allowance=outline.allowance)

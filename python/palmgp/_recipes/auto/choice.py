@@ -11,10 +11,11 @@ from ..._base.covariance import Covariance
 from ..._base.settings import Alc, Design, Free, GpLearner, Rescale, Search
 from ..._learning.candidates import Proposal
 from ..._validation.scores import Outcome
+from ..._validation.selection import Saving
 from ..._validation.trials import Setting, Trials
 
 #: The share of the loss that each kind of change must save, in step with what it costs.
-_KERNEL_MARGIN, _REFINE_MARGIN, _SIZE_MARGIN = 0.002, 0.01, 0.03
+_KERNEL_MARGIN, _REFINE_MARGIN, _SIZE_MARGIN = 0.002, 0.015, 0.03
 #: And that for a kernel which gives up the detail along the lines.
 _BLUNT_MARGIN = 0.03
 #: Larger experts are sharper if they multiply the latent variance by less than this.
@@ -92,24 +93,15 @@ class Choice:
         among, gaps = designs(min(size, _LARGEST_SIZE), self._guide, method, self._low_dim)
         return Setting(learner, replace(among, claims=0), gaps if in_gaps else None)
 
-    def _try(
-        self,
-        learner: GpLearner,
-        margin: float,
-        size: int | None = None,
-        in_gaps: bool = False,
-        by_log_loss: bool = False,
-        is_likelier: bool = False,
-    ) -> bool:
-        """Takes the challenger if it wins."""
-        size, in_gaps = size or self.size, in_gaps or self.is_blunt
-        holder = self._setting(self.learner, self.size, in_gaps)
-        saving = self._trials.saving(
-            holder, self._setting(learner, size, in_gaps), margin, by_log_loss
+    def _saving(
+        self, learner: GpLearner, margin: float, in_gaps: bool, by_log_loss: bool = False
+    ) -> Saving:
+        """What a challenger of the same size saves."""
+        holder, challenger = (
+            self._setting(own, self.size, in_gaps or self.is_blunt)
+            for own in (self.learner, learner)
         )
-        if wins := saving.wins(margin, is_likelier):
-            self.learner, self.size = learner, size
-        return wins
+        return self._trials.saving(holder, challenger, margin, by_log_loss)
 
     def _is_close_enough(self) -> bool:
         near = self._trials.among_data(self._setting(self.learner, self.size), is_quick=True)
@@ -134,16 +126,19 @@ class Choice:
             pair = (kernel, self.learner.covariance)
             is_likelier = [own for own in proposal.kernels if own in pair] == [*pair]
             challenger = replace(self.learner, covariance=kernel)
-            if self._try(challenger, margin, in_gaps=True, is_likelier=is_likelier):
-                self.is_blunt = kernel is blunt
+            if self._saving(challenger, margin, True).wins(margin, is_likelier):
+                self.learner, self.is_blunt = challenger, kernel is blunt
 
     def _grow(self) -> None:
         largest = min(self._free.largest_size, _LARGEST_SIZE)
         while 2 * self.size <= largest and not self._is_close_enough():
-            if self._is_sharper(2 * self.size):
-                self.size *= 2
-            elif not self._try(self.learner, _SIZE_MARGIN, 2 * self.size):
+            if not (self._is_sharper(2 * self.size) or self._predicts_better(2 * self.size)):
                 return
+            self.size *= 2
+
+    def _predicts_better(self, size: int) -> bool:
+        settings = [self._setting(self.learner, own, self.is_blunt) for own in (self.size, size)]
+        return self._trials.saving(settings[0], settings[1], _SIZE_MARGIN).wins(_SIZE_MARGIN)
 
     def _is_sharper(self, size: int) -> bool:
         """Noise hides a better surface from any score, so there the model's own word counts."""
@@ -169,12 +164,16 @@ class Choice:
         for rescale in dict.fromkeys([*steadier, replace(local, dof=2)]):
             if rescale in steadier or self.learner.rescale == local:
                 margin = draw if rescale in steadier else _RESCALE_MARGIN
-                self._try(replace(self.learner, rescale=rescale), margin, None, on_tracks, True)
+                challenger = replace(self.learner, rescale=rescale)
+                if self._saving(challenger, margin, on_tracks, by_log_loss=True).wins(margin):
+                    self.learner = challenger
 
     def _choose_refinement(self) -> None:
         for search in self._searches(self.learner.covariance):
             margin = 0 if self.learner.refine else _REFINE_MARGIN
-            self._try(replace(self.learner, refine=search), margin, in_gaps=True)
+            challenger = replace(self.learner, refine=search)
+            if self._saving(challenger, margin, not self._trials.questions.has_holes).wins(margin):
+                self.learner = challenger
 
     def _searches(self, kernel: Covariance) -> Iterator[Search]:
         """For each expert's own parameters: lengthscales alone and gently, then all and boldly.

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -63,10 +62,9 @@ def estimate(sites: Sites, labels: Indices) -> tuple[Floats, float] | None:
     after, asked = trials.in_gaps(GpLearner(surface), design), trials.asked_in_gaps
     if before is None or after is None or asked is None:
         return None
-    after = replace(
-        after, errors=after.errors + offsets[labels[asked]], noise=after.noise + variance
-    )
-    saving = Saving.of((1, before.losses, after.losses))
+    # Neither variance is calibrated yet, so the errors are judged alone.
+    errors = before.errors, after.errors + offsets[labels[asked]]
+    saving = Saving.of((1, np.abs(errors[0]).mean(axis=1), np.abs(errors[1]).mean(axis=1)))
     return (offsets, variance) if saving.wins(_MARGIN) else None
 
 

@@ -12,7 +12,7 @@ from ..._base.types import Floats, Indices
 from ..._data.units import corners
 from ..._fitted.model import Model
 from ..by_name import reblend
-from ..cover import Cover, Plan
+from ..cover import Cover, Plan, with_experts
 
 #: An expert is split when it is nearest to this many times its usual number of rows.
 _CROWDED = 1.5
@@ -56,10 +56,9 @@ def revise(model: Model, data: _core.Dataset, fresh: Floats, progress: Progress)
         in_gaps = cover.centers_in_gaps(placed, region, count, job)
         placed, count = np.vstack([in_gaps, placed]), count + len(in_gaps)
 
-    new, rows_of_new = _design(cover, model, placed, count, members, progress.part(0, 0.5))
-    ensemble = ensemble.keeping(job, ~touched, data).add(
-        progress.part(0.5, 1).job, model.learner, new, rows_of_new
-    )
+    new, among = _design(cover, model, placed, count, members, progress.part(0, 0.5))
+    kept = ensemble.keeping(job, ~touched, data)
+    ensemble = with_experts(kept, model.learner, new, among, progress.part(0.5, 1))
     revised = replace(model, ensemble=ensemble)
     return reblend(revised, progress.part(1, 1)) if model.recipe.name == "paper" else revised
 
@@ -79,8 +78,8 @@ def _split(
 
 def _design(
     cover: Cover, model: Model, placed: Floats, count: int, members: Indices, progress: Progress
-) -> tuple[Floats, _core.Rows]:
-    """The first `count` of the centres, in some order, and their rows."""
+) -> tuple[tuple[Floats, _core.Rows], int]:
+    """The first `count` of the centres with their rows, and how many come before those in gaps."""
     job, layout, design, load = (
         progress.part(0, 0).job,
         cover.layout,
@@ -90,7 +89,8 @@ def _design(
     centers, reaches = placed[:count], layout.spacings(job, placed)[:count]
     if load is None:
         uses_reach = model.recipe.name == "auto" or design.spread
-        return centers, cover.rows(design, centers, reaches if uses_reach else None, progress)
+        rows = cover.rows(design, centers, reaches if uses_reach else None, progress)
+        return (centers, rows), count
     lonely = np.zeros(count, dtype=bool)
     if model.gap_design is not None:
         lonely = _sizes(layout.territories(job, members, placed, 1))[:count] < _LONELY * load
@@ -103,7 +103,7 @@ def _design(
     if model.gap_design is not None and lonely.any():
         own = layout.territories(job, members, placed, 1).take(_indices(lonely))
         rows += cover.rows(model.gap_design, centers[lonely], reaches[lonely], progress, own)
-    return np.vstack([centers[~lonely], centers[lonely]]), rows
+    return (np.vstack([centers[~lonely], centers[lonely]]), rows), int(np.sum(~lonely))
 
 
 def _sizes(rows: _core.Rows) -> Indices:

@@ -123,6 +123,17 @@ def _from_5(node: Any) -> Any:
     return own
 
 
+def _from_6(state: State) -> State:
+    """Version 6 drew no plate through the gaps."""
+    if state["type"] == "output":
+        sources = [[column, _from_6(own), warp] for column, own, warp in state["sources"]]
+        return state | {"model": _from_6(state["model"]), "sources": sources}
+    if state["type"] != "ensemble":
+        return state
+    beneath = {name: state[name] and _from_6(state[name]) for name in ("trend", "levels")}
+    return state | beneath | {"stiffness": 0.0}
+
+
 #: For each version, what turns one model's state into that of the next version.
 MIGRATIONS: dict[int, Callable[[State], State]] = {
     1: _from_1,
@@ -130,6 +141,7 @@ MIGRATIONS: dict[int, Callable[[State], State]] = {
     3: _from_3,
     4: _from_4,
     5: _from_5,
+    6: _from_6,
 }
 
 

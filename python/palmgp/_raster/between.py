@@ -8,14 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ... import _core
-from ..._base.covariance import Covariance
-from ..._base.jobs import Progress
-from ..._base.rows import as_rows
-from ..._base.types import Floats
-from ..._learning.blocks import Blocks
-from ..._learning.constraints import Constraints
-from ..._learning.likelihood import SHAPES, Likelihood, Priors, best
+from .. import _core
+from .._base.covariance import Covariance
+from .._base.jobs import Progress
+from .._base.rows import as_rows
+from .._base.types import Floats
+from .._learning.blocks import Blocks
+from .._learning.constraints import Constraints
+from .._learning.likelihood import SHAPES, Likelihood, Priors, best
 from . import windows
 from .drafts import Draft
 from .windows import Area, Cells

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.types import Floats
+from .._base.types import Floats
 from .scene import Image
 from .survey import Survey
 from .windows import Area, Shape

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.types import Floats
+from .._base.types import Floats
 from .scene import Image
 
 #: Blocks begin at multiples of this, so they hold whole tiles of a file.
@@ -38,6 +38,28 @@ def corner(area: Area) -> tuple[int, int]:
     return area[0].start, area[1].start
 
 
+def ends(area: Area) -> tuple[int, int, int, int]:
+    return area[0].start, area[0].stop, area[1].start, area[1].stop
+
+
+def moved(area: Area, columns: int) -> Area:
+    return area[0], slice(area[1].start + columns, area[1].stop + columns)
+
+
+def inside(area: Area, outer: Area) -> Area:
+    """Where an area lies in the array of another."""
+    rows, columns = (
+        slice(own.start - other.start, own.stop - other.start)
+        for own, other in zip(area, outer, strict=True)
+    )
+    return rows, columns
+
+
+def holding(cells: Cells) -> Area:
+    rows, columns = (slice(int(at.min()), int(at.max()) + 1) for at in cells.T)
+    return rows, columns
+
+
 def grown(area: Area, by: int, shape: Shape) -> Area:
     rows, columns = (
         slice(max(span.start - by, 0), min(span.stop + by, size))
@@ -66,12 +88,11 @@ class Scatter:
         order = np.argsort(squares, kind="stable")
         for members in np.split(order, np.flatnonzero(np.diff(squares[order])) + 1):
             if len(members):
-                rows, columns = cells[members].T
-                area = tuple(slice(int(at.min()), int(at.max()) + 1) for at in (rows, columns))
-                self._groups.append((members, area, (rows - rows.min(), columns - columns.min())))
+                area = holding(cells[members])
+                self._groups.append((members, area, tuple((cells[members] - corner(area)).T)))
 
     def read(self, image: Image) -> Floats:
         values = np.empty(self._count)
-        for members, area, inside in self._groups:
-            values[members] = image(*area)[inside]
+        for members, area, places in self._groups:
+            values[members] = image(*area)[places]
         return values

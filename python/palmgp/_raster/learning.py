@@ -9,17 +9,19 @@ from functools import partial
 
 import numpy as np
 
-from ... import _core
-from ..._base.covariance import Covariance
-from ..._base.jobs import Progress
-from ..._base.types import Floats
-from ..._learning.blocks import Blocks
-from ..._learning.constraints import Constraints
-from ..._learning.likelihood import Likelihood, Priors, best
+from .. import _core
+from .._base.covariance import Covariance
+from .._base.jobs import Progress
+from .._base.types import Floats
+from .._learning.blocks import Blocks
+from .._learning.constraints import Constraints
+from .._learning.likelihood import Likelihood, Priors, best
 from . import sampling, windows
 from .curves import curves
 from .drafts import Draft
-from .kriging import Experts, Lattice, Plan
+from .experts import Experts
+from .kriging import Plan
+from .lattice import Lattice
 from .rehearsal import Rehearsal
 from .survey import Survey
 from .trend import Regression, Trend, regress, terms
@@ -64,7 +66,8 @@ def learn(
     y = windows.Scatter(sample.cells).read(survey.coded)
     trend, unexplained, freedom = Trend(), 1.0, 1.0
     if not drafts:
-        kernels = _kernels(sample, y, survey, effort, progress)
+        trend = Trend.of_plane(survey, lattice)
+        kernels = _kernels(sample, y - trend.plane_at(*sample.cells.T), survey, effort, progress)
     else:
         regression = _Regressor(survey, sample, y, drafts, guess, progress)
         plain = Covariance.of("matern12", np.full(2, 20.0), 0.003)
@@ -97,7 +100,9 @@ def learn(
         if effort.compares
         else 128
     )
-    return Plan(trend, experts, size, replace(calibration, factor=factor), unexplained)
+    # Local slopes bring the drafts' own detail into a gap, which a plate would wipe out.
+    calibration, is_smoothed = replace(calibration, factor=factor), not experts.has_slopes
+    return Plan(trend, experts, size, calibration, unexplained, is_smoothed)
 
 
 class _Regressor:

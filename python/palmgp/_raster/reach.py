@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from ..._base.types import Floats
+from .._base.types import Floats
 from . import windows
 from .scene import Scene
 from .windows import Area

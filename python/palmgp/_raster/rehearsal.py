@@ -12,11 +12,13 @@ from numpy.typing import NDArray
 from scipy.ndimage import distance_transform_edt, label
 from scipy.special import ndtr
 
-from ... import _core
-from ..._base.jobs import Progress
-from ..._base.types import Floats
+from .. import _core
+from .._base.jobs import Progress
+from .._base.types import Floats
 from . import sampling
-from .kriging import Calibration, Experts, Lattice, residuals
+from .canvas import residuals
+from .experts import Calibration, Experts
+from .lattice import Lattice
 from .survey import Survey
 from .trend import Trend, texture
 
@@ -57,7 +59,7 @@ class Rehearsal:
         for area, depth in zip(sampling.crops(survey, rounds), depths, strict=True):
             if area != last:
                 (values, features, explained), last = residuals(survey, trend, area), area
-                textures = texture(explained) if trend.drafts else explained
+                textures = texture(explained) if trend.drafts else np.zeros(values.shape)
             holes = _holes(~np.isnan(values), 2 * depth - 1.5, rng)
             asked, weights = _clumps(holes > 0, rng)
             if len(weights):

@@ -14,12 +14,13 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from ..._base.jobs import Progress
-from ..._base.types import Floats
+from .._base.jobs import Progress
+from .._base.types import Floats
 from . import windows
 from .between import Between, between
 from .drafts import Draft, Store
-from .kriging import Lattice, krige
+from .kriging import krige
+from .lattice import Lattice
 from .learning import ROUGH, learn
 from .scene import Image, Scene
 from .survey import Survey, Wanted, survey

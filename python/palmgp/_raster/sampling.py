@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ... import _core
-from ..._base.rows import as_rows
-from ..._base.types import Floats
+from .. import _core
+from .._base.rows import as_rows
+from .._base.types import Floats
 from . import windows
-from .kriging import Lattice
+from .lattice import Lattice
 from .survey import Survey
 from .windows import Area, Cells
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.types import Floats
+from .._base.types import Floats
 
 #: Gives the cells in some rows and columns, as floats with NaN in the gaps. The slices lie inside
 #: the raster and have no step. What it returns is never written to.

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._base.types import Floats
+from .._base.types import Floats
 from .drafts import Draft
 
 #: An image of no more distinct values than this has a knot at each. Others have them at quantiles,

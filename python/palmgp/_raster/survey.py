@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.jobs import Progress
-from ..._base.types import Floats
+from .._base.jobs import Progress
+from .._base.types import Floats
 from . import windows
 from .scene import Image
 from .windows import Area, Cells, Shape

@@ -1,21 +1,25 @@
-"""The part of an image that other images explain.
+"""The part of an image that other images explain or, if it has none, a plane.
 
-Each of those enters by its value and, since images of one place differ in sharpness and never quite
-line up, by its curvature and its two gradients.
+Each of those images enters by its value and, since images of one place differ in sharpness and
+never quite line up, by its curvature and its two gradients.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import correlate1d
 
-from ..._base.types import Floats
+from .._base.types import Floats
+from .._data.units import Units
 from . import windows
 from .drafts import Draft
+from .lattice import Lattice
+from .survey import Survey
 from .windows import Area, Cells, Shape
 
 #: A cell and its four neighbours, and the weight that each kind of term gives them.
@@ -33,6 +37,28 @@ class Trend:
     leeways: Floats = field(default_factory=lambda: np.zeros(0))
     #: Between the drafts' details, and so between their errors.
     correlation: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    #: A term for each row, and one for each column.
+    plane: tuple[Floats, Floats] | None = None
+
+    @classmethod
+    def of_plane(cls, survey: Survey, lattice: Lattice) -> Trend:
+        """The plane that a model of scattered rows would take out, if any."""
+        axes, y = (lattice.y, lattice.x), windows.Scatter(survey.known).read(survey.coded)
+        X = np.column_stack([axis[at] for axis, at in zip(axes, survey.known.T, strict=True)])
+        units = Units.robust(X, y).with_slope(X, y)
+        if lattice.period or not units.slopes:
+            return cls()
+
+        def along(column: int) -> Floats:
+            line = np.tile(X[0], (len(axes[column]), 1))
+            line[:, column] = axes[column]
+            return units.y_scale * np.broadcast_to(units.slope_at(units.encode(line)), len(line))
+
+        rows, columns = along(0), along(1)
+        return cls(plane=(rows, columns - columns[survey.known[0, 1]]))
+
+    def plane_at(self, rows: Any, columns: Any) -> Floats | float:
+        return 0.0 if self.plane is None else self.plane[0][rows] + self.plane[1][columns]
 
     @property
     def width(self) -> int:

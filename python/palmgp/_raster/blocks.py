@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 
-from ..._base.jobs import Progress
-from ..._base.types import Floats
-from ..regressor import PALMRegressor
+from .._base.jobs import Progress
+from .._base.types import Floats
 from . import windows
 from .between import Between
 from .drafts import Draft
@@ -24,27 +21,24 @@ from .stack import Stack
 from .survey import Survey, Wanted
 from .windows import Area
 
-#: A lone image of up to this many cells can afford a whole `PALMRegressor`.
-SMALL = 512 * 512
 #: Up to this many layers with gaps, each one's settings are compared in rehearsal.
 _FEW_LAYERS = 8
 #: A layer with fewer known cells than this is expected to lie between its neighbours in time.
 _SPARSE = 400
 
+#: Fits a regressor to some inputs and values. All but the first so many inputs are covariates.
+Fit = Callable[[Floats, Floats, int], Any]
 
-def fill_blocks(scene: Scene, progress: Progress, estimator: Any = None) -> Iterator[Block]:
+
+def fill_blocks(scene: Scene, progress: Progress, fit: Fit | None = None) -> Iterator[Block]:
     """Every cell once: layer by layer, and in each from left to right, then from top to bottom.
 
-    An `estimator` is fitted to each whole layer, on y, x and the images that it borrows from.
+    With `fit`, each whole layer gets a regressor on y, x and the images that it borrows from.
     """
     wanted = scene.wanted if scene.max_distance is None else Reach(scene, scene.max_distance)
-    is_lone = len(scene.layers) == 1 and not (scene.covariates or any(scene.companions))
-    if estimator is None and is_lone and math.prod(scene.shape) <= SMALL:
-        lonlat = None if _is_flat(scene) else (1, 0)
-        estimator = PALMRegressor(lonlat=lonlat, n_jobs=progress.threads, verbose=False)
     with closing(Stack(scene, wanted, progress)) as stack:
         for layer, survey in enumerate(stack.surveys):
-            for area, (places, mean, std) in _layer(scene, stack, layer, wanted, estimator):
+            for area, (places, mean, std) in _layer(scene, stack, layer, wanted, fit):
                 values = np.array(survey.image(*area), order="C")
                 spread = values * 0
                 np.abs(spread, out=spread)
@@ -54,16 +48,8 @@ def fill_blocks(scene: Scene, progress: Progress, estimator: Any = None) -> Iter
     progress.report(1)
 
 
-def _is_flat(scene: Scene) -> bool:
-    """Whether x and y will do as inputs. With `lonlat`, a model cannot learn a direction."""
-    if not scene.geographic:
-        return True
-    widths = np.cos(np.radians(scene.y))
-    return bool(np.ptp(scene.x) < 180 and widths.min() > 0.75 * widths.max())
-
-
 def _layer(
-    scene: Scene, stack: Stack, layer: int, wanted: Wanted | None, estimator: Any
+    scene: Scene, stack: Stack, layer: int, wanted: Wanted | None, fit: Fit | None
 ) -> Iterator[tuple[Area, Found]]:
     """The wanted gaps of each block, in the user's units."""
     survey = stack.surveys[layer]
@@ -74,8 +60,8 @@ def _layer(
         std = (abs(survey.mean) or 1) / max(survey.count, 1) ** 2
         return _by_rule(survey, wanted, lambda _, places: (survey.mean, std), stack.step())
     drafts = stack.lenders(layer)
-    if estimator is not None:
-        return _by_rule(survey, wanted, _fitted(estimator, scene, survey, drafts), stack.step())
+    if fit is not None:
+        return _by_rule(survey, wanted, _fitted(fit, scene, survey, drafts), stack.step())
 
     guess = {}
     if survey.count < _SPARSE and (mix := stack.between(layer)):
@@ -121,7 +107,7 @@ def _from_other_dates(survey: Survey, mix: Between) -> _Rule:
     )
 
 
-def _fitted(estimator: Any, scene: Scene, survey: Survey, drafts: Sequence[Draft]) -> _Rule:
+def _fitted(fit: Fit, scene: Scene, survey: Survey, drafts: Sequence[Draft]) -> _Rule:
     def inputs(area: Area, places: Any) -> Floats:
         rows, columns = windows.cells_at(places, area).T
         others = [d.survey.mean + d.survey.scale * d.values(*area).flat[places] for d in drafts]
@@ -130,13 +116,5 @@ def _fitted(estimator: Any, scene: Scene, survey: Survey, drafts: Sequence[Draft
     whole = windows.whole(scene.shape)
     values = survey.image(*whole)
     known = np.flatnonzero(~np.isnan(values))
-    model = with_covariates(clone(estimator), range(2, 2 + len(drafts)))
-    model.fit(inputs(whole, known), values.flat[known].astype(np.float64))
+    model = fit(inputs(whole, known), values.flat[known].astype(np.float64), 2)
     return lambda area, places: model.predict(inputs(area, places), return_std=True)
-
-
-def with_covariates(model: Any, columns: Sequence[int]) -> Any:
-    """Tells a `PALMRegressor` which columns do not define "near", unless the user has."""
-    if columns and isinstance(model, PALMRegressor) and model.covariates is None:
-        model.set_params(covariates=list(columns))
-    return model
