@@ -32,6 +32,11 @@ impl Chart {
         self.height(point) > 1e-6 - 1.0
     }
 
+    /// Whether a point is so far round the sphere that a gap there is no concern of this chart's.
+    pub fn is_behind(&self, flat: [f64; 2]) -> bool {
+        self.pole.is_some() && self.height(&self.lift(flat)) < 2.0 * OVERLAP[0]
+    }
+
     #[inline]
     fn height(&self, point: &[f64]) -> f64 {
         self.pole.map_or(1.0, |(globe, sign)| sign * (point[2] - globe.center[2]) / globe.radius)

@@ -86,7 +86,7 @@ impl<E: Expert + ?Sized> Ensemble<E> {
             tree.nearest_few(rows.row(nearest[0].index as usize), &mut around);
             let [depth, grain] =
                 [nearest[0], around[AROUND]].map(|own| own.squared_distance.sqrt());
-            Some(Ground { depth, grain })
+            Some(Ground { depth: if chart.is_behind(point) { 0.0 } else { depth }, grain })
         };
         let nodes = FEW_NODES + (rows.len() / 2).min(MOST_NODES);
         let own = self.data.x().rows().filter(|row| chart.shows(row)).zip(rows.rows());

@@ -36,7 +36,7 @@ const ENOUGH: f64 = 0.75;
 /// Two experts' standard deviations at one point are taken to be the same within this ratio.
 const ALIKE: f64 = 1.15;
 /// The most that a cell may amplify the variance of an error in its given values.
-const MOST_GAIN: f64 = 5.0;
+const MOST_GAIN: f64 = 8.0;
 /// The points that one thread finds speakers for at a time.
 const BLOCK: usize = 1 << 14;
 

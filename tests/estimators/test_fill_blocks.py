@@ -215,7 +215,7 @@ def test_a_scene_that_cannot_be_filled_is_explained(values, message):
 
 
 def test_a_plate_is_the_same_whatever_the_windows_and_threads(monkeypatch):
-    values = field((200, 300))
+    values = field((200, 300), 0)
     values[np.hypot(*(np.indices(values.shape) - 128)) < 60] = values[:30, 250:] = np.nan
     experts = Experts(Covariance.of("matern12", np.full(2, 50.0), 0.1))
     plan = kriging.Plan(Trend(), experts, 48, is_smoothed=True)

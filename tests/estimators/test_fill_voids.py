@@ -19,7 +19,7 @@ def test_a_void_is_as_smooth_as_a_minimum_curvature_fill(seed):
     filled, std = fill_gaps(np.where(VOID, np.nan, ground))
     assert bending(filled, DEEP) < 1.5 * bending(thin_plate(ground, VOID), DEEP)
     assert bending(std, DEEP) * 50**2 / std[DEEP].mean() < 10
-    assert coverage(ground[VOID], filled[VOID], std[VOID]) > 0.85
+    assert coverage(ground, filled, std, VOID) > 0.85
 
 
 def test_turning_an_image_moves_its_fill_by_a_fraction_of_the_std():
@@ -54,6 +54,7 @@ def test_a_global_grid_is_filled_from_both_sides_of_the_date_line(monkeypatch, s
     lon, lat = step * np.arange(columns), np.arange(-88.5, 90, 3)
     truth, gap = planet(lon, lat), np.zeros((60, columns), bool)
     gap[20:40, 110:] = gap[20:40, :3] = True
+    gap[20, 120:] = False
     filled, std = on_the_globe(np.where(gap, np.nan, truth), lon, lat)
     assert std[30, 1] < std[30, 115] / 2
     assert rms(filled[gap] - truth[gap]) < truth.std() / 3

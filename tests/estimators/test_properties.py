@@ -99,6 +99,7 @@ class NearestExpertOnly:
     def __init__(self, model):
         state = to_state(model._output)
         state["model"]["structure"] |= {"routing": "nearest"}
+        state["model"]["stiffness"] = 0.0
         self.model = clone(model)
         self.model.n_features_in_ = model.n_features_in_
         self.model._models = (from_state(state),)

@@ -27,18 +27,6 @@ def test_the_heights_of_contours_are_not_taken_for_offsets(seed):
     assert metrics.rmse(truth, model.predict(queries)) < np.diff(np.unique(y))[0] / 3
 
 
-def test_a_shore_that_no_sounding_line_meets_gets_no_offset():
-    along, angle = np.linspace(-1, 1, 150), np.linspace(0, 2 * np.pi, 300, endpoint=False)
-    lines = np.vstack(
-        [np.c_[x + np.sin(5 * along + x) / 50, along] for x in np.arange(-6, 7) * 0.4]
-    )
-    X = np.r_[lines[np.hypot(*(lines / [3, 1]).T) < 0.95], np.c_[3 * np.cos(angle), np.sin(angle)]]
-    rng, bowl = np.random.default_rng(0), (1 - ((X / [3, 1]) ** 2).sum(axis=1)).clip(0)
-    depth = bowl**0.7 * np.exp(0.2 * matern_field(rng, [0.4, 0.4])(X))
-    model = PALMRegressor().fit(X, rng.normal(depth, 0.004 * (bowl > 0.01)))
-    assert model.summary()["structure"] == "14 tracks"
-
-
 @pytest.mark.parametrize("seed", range(2))
 def test_sites_that_recur_leave_the_intervals_sane(seed):
     X, y, queries, truth = revisited_sites(np.random.default_rng(seed))

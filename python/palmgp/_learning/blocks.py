@@ -28,8 +28,7 @@ WHOLE = 400
 _SIZE, _GIVEN = 48, 12
 #: The most blocks in an octave, for few sites and for many, whose fits are to be quick.
 _FEW_AND_MANY, _BLOCKS = (6000, 12_000), (64, 24)
-#: Up to that many, they would cover the rows this many times.
-_COVERS, _LEAST_BLOCKS = 1.5, 16
+_LEAST_BLOCKS = 16
 #: The most rows that an octave counts for, where there are gaps to be filled.
 _OCTAVE = 500
 #: Beyond a map there are too few octaves to tell apart. A block then has this many rows, in three
@@ -86,7 +85,7 @@ def across_scales(sites: Sites, effort: float = 1.0) -> Blocks:
     if not sites.is_map or sites.fixed.categories:
         return _with_distant_rows(sites, effort, rng)
     most = np.interp(len(sites), _FEW_AND_MANY, _BLOCKS)
-    count = math.ceil(effort * np.clip(_COVERS * len(sites) / _SIZE, _LEAST_BLOCKS, most))
+    count = math.ceil(effort * np.clip(len(sites) / _SIZE, _LEAST_BLOCKS, most))
     centers = sites.anchors[_evenly(len(sites.anchors), 2 * count, rng)]
     rows, distances = sites.layout.nearest(sites.job, centers, _SIZE)
     new, sampled = 1 - _GIVEN / _SIZE, min(2 * count * _SIZE / len(sites), 1)

@@ -17,6 +17,8 @@ from .constraints import Anisotropy
 from .likelihood import FEW_SITES, SHAPES, Fit, Likelihood, best
 from .sites import Sites
 
+#: The factors that each category adds to a kernel.
+PER_CATEGORY = 3
 #: Above this many inputs, a shear has too many parameters to learn.
 _MOST_SHEARED = 20
 #: The least nugget, as a share of the variance midway from a site to this neighbour of it.

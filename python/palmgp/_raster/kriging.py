@@ -102,8 +102,11 @@ def _join_up(
 ) -> None:
     """Mends what was `found` in the image's gaps in its first columns."""
     ahead = cells[:, 1] / (_FADE * min(canvas.margin, canvas.period))
-    if len(near := np.flatnonzero(ahead < 1)):
-        again = cells[near] + [0, canvas.margin + canvas.period]
-        other = _estimates(canvas, drawn, canvas.around(windows.holding(again)), again, progress)
-        share = (1 + np.cos(np.pi * ahead[near, None])) / 2
-        found[near] += share * (other - found[near])
+    if not len(near := np.flatnonzero(ahead < 1)):
+        return
+    again = cells[near] + [0, canvas.margin + canvas.period]
+    outer, (values, _, _) = around = canvas.around(windows.holding(again))
+    # A last column that repeats the first may know what the first does not.
+    is_gap = np.isnan(values[tuple((again - windows.corner(outer)).T)])
+    near, other = near[is_gap], _estimates(canvas, drawn, around, again[is_gap], progress)
+    found[near] += (1 + np.cos(np.pi * ahead[near, None])) / 2 * (other - found[near])

@@ -28,7 +28,7 @@ from .trend import Regression, Trend, regress, terms
 
 #: The most drafts with a local slope, and its leeway in units of the image's own detail.
 _MOST_SLOPES, _LEEWAY = 12, 0.2
-#: With fewer known cells than this, the kernel is a round Matérn 1/2.
+#: With fewer known cells than this, the kernel is a round Matérn 1/2, and there is no plane.
 _FEW = 100
 
 
@@ -66,7 +66,7 @@ def learn(
     y = windows.Scatter(sample.cells).read(survey.coded)
     trend, unexplained, freedom = Trend(), 1.0, 1.0
     if not drafts:
-        trend = Trend.of_plane(survey, lattice)
+        trend = Trend() if survey.count < _FEW else Trend.of_plane(survey, lattice)
         kernels = _kernels(sample, y - trend.plane_at(*sample.cells.T), survey, effort, progress)
     else:
         regression = _Regressor(survey, sample, y, drafts, guess, progress)

@@ -11,6 +11,7 @@ from .._base.types import Floats
 from .._data.observations import Observations
 from .._data.sites import merge_sites
 from .._data.units import Units
+from .._learning.candidates import PER_CATEGORY
 from .._learning.constraints import Constraints
 from .._learning.written import to_coded
 from .learners import check_rows_for_terms, native_gp
@@ -28,10 +29,10 @@ class Coded:
 
 def constraints(units: Units, rows: Observations, options: Options) -> Constraints:
     fixed = Constraints.of(native_gp(options), units, rows.noise_var is not None)
-    if options.kernel is None and 3 * fixed.categories >= MOST_FACTORS:
+    if options.kernel is None and PER_CATEGORY * fixed.categories >= MOST_FACTORS:
         raise ValueError(
             f"X has {fixed.categories} columns of categories that are not covariates, and the "
-            f"limit is {(MOST_FACTORS - 1) // 3}. Make some of them covariates."
+            f"limit is {(MOST_FACTORS - 1) // PER_CATEGORY}. Make some of them covariates."
         )
     if options.kernel is None:
         return fixed

@@ -56,6 +56,7 @@ def _fit_trend(rows: Observations, options: Options, progress: Progress) -> Tren
     expert = Gp("gaussian" if options.recipe == "paper" else "auto")
     whole = replace(Options.plain(options.seed, options.lonlat), expert=expert)
     whole = replace(whole, categories=options.categories, finds_structure=False)
+    whole = replace(whole, n_experts=1, expert_size=max(len(some), 2))
     return run_recipe(Observations(rows.X[some], rows.y[some]), whole, progress)[0]
 
 

@@ -15,7 +15,7 @@ from .._base.types import Floats, Indices
 from .._data.observations import Observations
 from .._data.stations import find_network
 from .._data.units import Units
-from .._validation.scores import crps
+from .._validation.scores import NEGLIGIBLE, crps
 from .._validation.selection import Saving, in_rounds
 from . import nearness
 from .grouping import may_find_structure
@@ -87,7 +87,7 @@ def _wins(holder: Pilot, challenger: Pilot, blocks: Indices | None) -> bool:
                     crps(*pilot.held_out(asked, labels, sites.job))
                     for pilot in (holder, challenger)
                 )
-                before, after = (losses + 1e-300 for losses in own)
+                before, after = (losses + NEGLIGIBLE * holder.units.y_scale for losses in own)
                 parts.append((weight / before.mean(), before, after))
         return Saving.of(*parts)
 

@@ -18,7 +18,7 @@ from .._learning.candidates import Proposal
 from .._learning.constraints import Constraints
 from .._learning.sites import Sites
 from .questions import ASKED, Questions
-from .scores import Z95_SQUARED, Outcome, covering_gain, crps, sampling_error
+from .scores import NEGLIGIBLE, Z95_SQUARED, Outcome, covering_gain, crps, sampling_error
 from .selection import Saving
 from .trials import Setting, Trials
 from .within_sites import for_single_rows
@@ -36,8 +36,6 @@ _FOLDS, _FOLD_ROWS, _MOST_ALLOWANCE = 5, 15, 16
 _FEW_HOLES = 16
 #: A power displaces one listed before it only by lowering the CRPS by this share.
 _MARGIN = 0.002
-#: A CRPS well below this, in standard deviations of y, may be rounding error.
-_NEGLIGIBLE = 5e-4
 
 
 def reblend(model: Model, progress: Progress, among: Indices | None = None) -> Model:
@@ -204,7 +202,7 @@ def _best(
         gain = _gain(outcome, noise_is_known, slack)
         tuned = replace(blend, latent_gain=gain, noise_gain=1.0 if noise_is_known else gain)
         variances = gain * outcome.latent + tuned.noise_gain * outcome.noise
-        scored.append((crps(outcome.errors, variances) + _NEGLIGIBLE, tuned, outcome))
+        scored.append((crps(outcome.errors, variances) + NEGLIGIBLE, tuned, outcome))
     best = scored[0]
     for candidate in scored[1:]:
         if Saving.of((1, best[0], candidate[0])).wins(_MARGIN):

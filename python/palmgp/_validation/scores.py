@@ -13,6 +13,8 @@ from .._base.types import Floats
 
 #: The square of the number of standard deviations that holds 95% of a normal distribution.
 Z95_SQUARED = 3.841458820694124
+#: A CRPS well below this, in standard deviations of y, may be rounding error.
+NEGLIGIBLE = 5e-4
 
 
 def crps(errors: Floats, variances: Floats) -> Floats:

@@ -103,4 +103,7 @@ def refined(
     data = units.dataset(replace(first, values=start).of(rows)).rounded(job)
     layout = _core.Layout(job, data, kernel[1], seed)
     change = offsets.solve(layout, data, first.grouping.numbers, (kernel[0], variance), job)
-    return replace(first, values=start + change * units.y_scale)
+    values = start + change * units.y_scale
+    # The rough surface of the first estimate takes some of the offsets' variance for its own.
+    spread = np.hypot.reduce(values) * math.sqrt(len(values) + 3) / len(values)
+    return replace(first, values=values, std=first.std and max(first.std, float(spread)))
