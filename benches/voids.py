@@ -27,7 +27,10 @@ def main() -> None:
     truth = truth[:SIDE, -SIDE:]
     void = np.hypot(*(np.indices(truth.shape) - SIDE / 2)) < RADIUS
 
-    model, cells = PALMRegressor().fit(np.argwhere(~void), truth[~void]), np.argwhere(void) * 1.0
+    model, cells = (
+        PALMRegressor().fit(np.argwhere(~void), truth[~void]),
+        np.argwhere(void).astype(float),
+    )
     blend, filled, std = truth.copy(), truth.copy(), np.zeros_like(truth)
     blend[void] = replace(model._model, stiffness=0.0).predict(cells, True, Progress(1).job)[0]
     filled[void], std[void] = model.predict(cells, return_std=True)

@@ -17,6 +17,8 @@ const OF_DOUBT: f64 = 0.6;
 /// The coarser level has dealt with smoother ones.
 const STEPS: usize = 36;
 const LOWEST: f64 = 0.005;
+/// A node is beside the data if it is no deeper than this, in spacings.
+const SHALLOW: f64 = 0.5;
 /// No standard deviation falls below this share of the experts'.
 const LEAST: f64 = 0.02;
 
@@ -55,15 +57,24 @@ pub fn draw(
         let others = level.lattice.beside(slot).map(|other| other.filter(takes_part));
         others.map(|other| other.filter(|_| takes_part(&slot)).unwrap_or(slot) as u32)
     });
-    // Only a node with all its neighbours has a curvature, so the plate's edges are free.
-    let is_inner: Vec<bool> = (0..).zip(&beside).map(|(slot, own)| !own.contains(&slot)).collect();
+    // Only a node with all its neighbours has a curvature, so the plate's edges are free. Nor has
+    // one beside the data, where a coarse lattice would take rough ground for a slope.
+    let mut is_afloat = vec![true; values.len()];
+    level.nodes.iter().for_each(|node| is_afloat[node.slot] = node.depth > SHALLOW);
+    let is_inner = |(slot, own): (usize, &[u32; 4])| {
+        is_afloat[slot]
+            && own.iter().all(|&other| other as usize != slot && is_afloat[other as usize])
+    };
+    let is_inner: Vec<bool> = beside.iter().enumerate().map(is_inner).collect();
 
     let rows: Vec<Row> = parallel::collect(level.nodes.len(), |i| {
         let Node { slot, depth, reach, .. } = level.nodes[i];
         let (beside, mut target) = (beside[slot], x[slot]);
         let others = beside.map(|other| Some(other as usize).filter(|&other| other != slot));
         // A B-spline passes a sixth of its curvature above its coefficients.
-        if depth > 0.5 && others.iter().all(|other| other.is_some_and(|at| reaches[at].is_some())) {
+        if depth > SHALLOW
+            && others.iter().all(|other| other.is_some_and(|at| reaches[at].is_some()))
+        {
             target[0] -= laplacian(&x, slot, beside)[0] / 6.0;
         }
         let tension = |other: usize| reach * reaches[other].unwrap_or(reach);

@@ -104,7 +104,7 @@ def _join_up(
     ahead = cells[:, 1] / (_FADE * min(canvas.margin, canvas.period))
     if not len(near := np.flatnonzero(ahead < 1)):
         return
-    again = cells[near] + [0, canvas.margin + canvas.period]
+    again: Cells = cells[near] + np.array([0, canvas.margin + canvas.period], np.intp)
     outer, (values, _, _) = around = canvas.around(windows.holding(again))
     # A last column that repeats the first may know what the first does not.
     is_gap = np.isnan(values[tuple((again - windows.corner(outer)).T)])

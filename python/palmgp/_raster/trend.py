@@ -52,7 +52,7 @@ class Trend:
         def along(column: int) -> Floats:
             line = np.tile(X[0], (len(axes[column]), 1))
             line[:, column] = axes[column]
-            return units.y_scale * np.broadcast_to(units.slope_at(units.encode(line)), len(line))
+            return np.zeros(len(line)) + units.y_scale * units.slope_at(units.encode(line))
 
         rows, columns = along(0), along(1)
         return cls(plane=(rows, columns - columns[survey.known[0, 1]]))

@@ -76,8 +76,9 @@ class Choice:
         self._grow()
         self._choose_rescale()
         affordable = self.size <= _REFINE_MOST_ROWS and self._guide.dim <= _REFINE_MOST_INPUTS
-        # An expert on one line cannot tell what suits the ground beside it.
-        is_free = free.kernel and not trials.questions.on_tracks
+        # An expert on one line, or on the rim of a void, cannot tell what suits the ground beyond.
+        has_voids = proposal.sites.is_map and trials.questions.has_holes
+        is_free = free.kernel and not (trials.questions.on_tracks or has_voids)
         if is_free and affordable and not self._is_close_enough():
             self._choose_refinement()
 
