@@ -17,7 +17,7 @@ const DEEPEST: f64 = 6.0;
 const FAR: [f64; 2] = [3.0, 5.0];
 const MARGIN: i64 = 8;
 /// The membranes reach so many times the depth, and far less within so many grains of the data.
-const SPREAD: f64 = 3.0;
+const SPREAD: f64 = 4.0;
 const LOCAL: f64 = 10.0;
 
 /// What lies around a point.

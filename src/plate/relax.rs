@@ -18,7 +18,7 @@ const OF_DOUBT: f64 = 0.6;
 const STEPS: usize = 36;
 const LOWEST: f64 = 0.005;
 /// A node is beside the data if it is no deeper than this, in spacings.
-const SHALLOW: f64 = 0.5;
+const SHALLOW: f64 = 0.25;
 /// No standard deviation falls below this share of the experts'.
 const LEAST: f64 = 0.02;
 
@@ -72,7 +72,7 @@ pub fn draw(
         let (beside, mut target) = (beside[slot], x[slot]);
         let others = beside.map(|other| Some(other as usize).filter(|&other| other != slot));
         // A B-spline passes a sixth of its curvature above its coefficients.
-        if depth > SHALLOW
+        if depth > 2.0 * SHALLOW
             && others.iter().all(|other| other.is_some_and(|at| reaches[at].is_some()))
         {
             target[0] -= laplacian(&x, slot, beside)[0] / 6.0;
