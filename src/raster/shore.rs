@@ -59,8 +59,12 @@ impl Pyramid {
                 Area::around(&[cell]).grown(reach as usize, &whole).coarsened(TILE).cells();
             let is_near = (0..2).all(|axis| (point[axis] - inside[axis]).abs() <= reach);
             (is_near && around.any(|at| self.coast(at).is_some())).then(|| {
+                // Most nodes are known cells, and their own tile settles that.
                 let mut least = i64::MAX;
-                self.approach(cell, self.top(), [0, 0], &mut least);
+                self.approach(cell, BASE, cell.map(|at| at / TILE), &mut least);
+                if least > 0 {
+                    self.approach(cell, self.top(), [0, 0], &mut least);
+                }
                 // A plate on rows and columns is true to the ground only as far as cells are square.
                 let [height, width] = self.grid().steps(inside).map(f64::abs);
                 let squareness =
@@ -85,7 +89,7 @@ impl Pyramid {
         }
         if level > BASE {
             let mut parts = quarters(at);
-            parts.sort_by_cached_key(|&part| outside(level - 1, part));
+            parts.sort_by_key(|&part| outside(level - 1, part));
             return parts.into_iter().for_each(|part| self.approach(cell, level - 1, part, least));
         }
         match self.coast(at) {

@@ -62,6 +62,13 @@ class Blocks:
         )
         return Blocks(self.rows + other.rows, given, weights, are_thinned)
 
+    def varying(self, y: Floats) -> Blocks:
+        """A block on flat ground, such as a lake or a contour, fits any kernel of no variance."""
+        sizes, rows = self.rows.arrays()
+        starts = np.cumsum(sizes, dtype=np.intp) - sizes
+        varies = np.maximum.reduceat(y[rows], starts) > np.minimum.reduceat(y[rows], starts)
+        return self[varies] if varies.any() else self
+
     def without(self, out: np.ndarray) -> Blocks:
         """Without the sites that are `out`."""
         sizes, rows = self.rows.arrays()

@@ -23,7 +23,7 @@ SHAPES = ("matern12", "matern32", "matern52", "matern72", "gaussian")
 #: Up to this many sites, one exact GP is quick to fit.
 FEW_SITES = 1000
 #: Blocks differ in amplitude; this is the rows' worth of belief that they do not.
-_SCALE_DOF = 6.0
+SCALE_DOF = 6.0
 #: A search ends when a step promises less than this much deviance for each row.
 _TOLERANCE = 3e-4
 
@@ -71,13 +71,8 @@ class Likelihood:
         is_pinned = len(sites) <= (FEW_SITES if has_features else WHOLE)
         # Pools' scatter measures the noise, which a free scale would leave too large or small.
         is_pinned |= sites.fixed.absolute_noise or sites.fixed.is_pooled
-        dof = math.inf if is_pinned else _SCALE_DOF
-        blocks = across_scales(sites, effort)
-        # A block on flat ground, such as a lake or a contour line, fits any kernel of no variance.
-        (sizes, rows), y = blocks.rows.arrays(), sites.data.y()
-        starts = np.cumsum(sizes, dtype=np.intp) - sizes
-        varies = np.maximum.reduceat(y[rows], starts) > np.minimum.reduceat(y[rows], starts)
-        blocks = blocks[varies] if varies.any() else blocks
+        blocks = across_scales(sites, effort).varying(sites.data.y())
+        dof = math.inf if is_pinned else SCALE_DOF
         return cls(sites.data, blocks, sites.fixed, sites.progress, dof)
 
     @cached_property

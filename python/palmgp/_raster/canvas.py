@@ -22,6 +22,8 @@ _TILE, _HALO = 32, 128
 
 #: What the trend leaves of some cells, a row of features for each, and the trend.
 Sheet = tuple[Floats, Floats, Floats]
+#: An area, and its sheet.
+Around = tuple[Area, Sheet]
 
 
 def residuals(survey: Survey, trend: Trend, area: Area) -> Sheet:
@@ -56,18 +58,25 @@ class Canvas:
             self.pyramid.add((windows.corner(area), values, features[:, : self._width]))
             progress.report((done + 1) / len(areas))
 
-    def around(self, area: Area) -> tuple[Area, Sheet]:
+    def outer(self, area: Area) -> Area:
         """All that the experts of a block may look at closely."""
-        outer = windows.grown(area, _HALO + _TILE * bool(self.margin), self.shape)
-        return outer, self._read(outer)
+        return windows.grown(area, _HALO + _TILE * bool(self.margin), self.shape)
+
+    def around(self, area: Area) -> Around:
+        return self.outer(area), self._read(self.outer(area))
 
     def ask(
-        self, around: tuple[Area, Sheet], area: Area, asked: NDArray[np.bool_], job: _core.Job
+        self, around: Around, area: Area, asked: NDArray[np.bool_], job: _core.Job
     ) -> tuple[NDArray[np.uint32], Floats]:
-        """The places of the gaps that are `asked`, and their mean, variance and amplitude."""
+        """The gaps that are `asked`: their places in order, and mean, variance and amplitude."""
         outer, (values, features, _) = around
-        window = windows.corner(outer), values, features[:, : self._width]
-        return self._filler.fill(job, self.pyramid, window, windows.ends(area), asked.ravel())
+        window, block = (
+            (windows.corner(outer), values, features[:, : self._width]),
+            windows.ends(area),
+        )
+        places, found = self._filler.fill(job, self.pyramid, window, block, asked.ravel())
+        order = np.argsort(places)
+        return places[order], found[order]
 
     def _read(self, area: Area) -> Sheet:
         if not self.margin:

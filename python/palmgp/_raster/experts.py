@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from .. import _core
 from .._base.covariance import Covariance
-from .._base.settings import Free, GpLearner, Rescale, Search
+from .._base.settings import GpLearner, Rescale
 from .._base.types import Floats
 
 
 @dataclass(frozen=True)
 class Experts:
     covariance: Covariance
-    #: Whether each expert has its own slopes on the trend's features, and its own kernel.
+    #: Whether each expert has its own slopes on the trend's features.
     has_slopes: bool = False
-    adapts: bool = False
 
     @property
     def averages(self) -> bool:
@@ -26,14 +24,7 @@ class Experts:
         return bool(self.covariance.nugget > self.covariance.semivariance(np.eye(2)).mean())
 
     def filler(self, size: int) -> _core.Filler:
-        covariance, refine = self.covariance, None
-        if self.adapts:
-            at, least = covariance.parameters, math.log(covariance.amplitude) - 6
-            free = [Free(i, at[i] - 3, at[i] + 3, at[i], 0.7) for i in covariance.scales_at(0)]
-            free.append(Free(0, at[0] - 5, at[0] + 5, at[0], 1.5))
-            free.append(Free(covariance.nugget_at, at[-1] - 5, at[-1] + 15, max(at[-1], least), 3))
-            refine = Search(tuple(free), 3, 0.5, 6.0)
-        return _core.Filler(GpLearner(covariance, True, refine, Rescale(2.0, 0.6, True)), size)
+        return _core.Filler(GpLearner(self.covariance, rescale=Rescale(2.0, 0.6, True)), size)
 
 
 @dataclass(frozen=True)

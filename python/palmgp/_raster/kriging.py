@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,8 @@ from .. import _core
 from .._base.jobs import Progress
 from .._base.types import Floats
 from . import plate, windows
-from .canvas import Canvas, Sheet
+from .answers import Answers
+from .canvas import Around, Canvas
 from .experts import Calibration, Experts
 from .lattice import Lattice
 from .survey import Survey, Wanted
@@ -45,12 +47,13 @@ def krige(
 ) -> Iterator[tuple[Area, Found]]:
     """The wanted gaps of each block, in coded units."""
     canvas = Canvas(survey, lattice, (plan.trend, plan.experts, plan.size), progress.part(0, 0.1))
-    drawn, start = None, 0.1
-    if plan.is_smoothed:
-        drawn, start = (
-            plate.draw(canvas, plan.experts.covariance.nugget, progress.part(0.1, 0.5)),
-            0.5,
-        )
+    mesh = canvas.pyramid.mesh(progress.part(0.1, 0.1).job) if plan.is_smoothed else None
+    mesh = mesh if mesh is not None and mesh.has_gaps else None
+    answers, drawn, start = Answers(canvas, mesh is not None), None, 0.1
+    if mesh is not None:
+        nugget, start = plan.experts.covariance.nugget, 0.6
+        drawn = plate.draw(canvas, answers, mesh, nugget, progress.part(0.1, start))
+    estimate = partial(_estimates, answers, drawn)
     areas = windows.blocks(survey.shape)
     counts = [canvas.pyramid.gaps(windows.ends(windows.moved(own, canvas.margin))) for own in areas]
     marks = start + (1 - start) * np.cumsum([0, *counts]) / max(sum(counts), 1)
@@ -62,11 +65,12 @@ def krige(
         part, own = progress.part(marks[done], marks[done + 1]), windows.moved(area, canvas.margin)
         outer, (values, _, explained) = around = canvas.around(own)
         places = np.flatnonzero(asked & np.isnan(values[windows.inside(own, outer)]))
-        found = _estimates(canvas, drawn, around, windows.cells_at(places, own), part)
+        cells = windows.cells_at(places, own)
+        found = estimate(cells, around, part)
         del around
         if canvas.margin:
-            _join_up(canvas, drawn, windows.cells_at(places, area), found, part.part(1, 1))
-        rows, columns = (windows.cells_at(places, own) - windows.corner(outer)).T
+            _join_up(canvas, estimate, cells - [0, canvas.margin], found, part.part(1, 1))
+        rows, columns = (cells - windows.corner(outer)).T
         mean = found[:, 0] + explained[rows, columns]
         textures = texture(explained)[rows, columns] if plan.calibration.grain else 0 * mean
         std = plan.calibration.std(found, plan.trend.carried(area, places), textures)
@@ -74,23 +78,15 @@ def krige(
 
 
 def _estimates(
-    canvas: Canvas,
-    drawn: _core.Plate | None,
-    around: tuple[Area, Sheet],
-    cells: Cells,
-    progress: Progress,
+    answers: Answers, drawn: _core.Plate | None, cells: Cells, around: Around, progress: Progress
 ) -> Floats:
-    """The mean, variance and amplitude of some gaps, which are in order row by row."""
-    if not len(cells):
-        return np.zeros((0, 3))
-    claims = np.zeros((len(cells), 4))
-    if drawn is not None:
-        claims = drawn.at(progress.part(0, 0).job, cells.astype(np.float64))
-    area, found, share = windows.holding(cells), np.zeros((len(cells), 3)), claims[:, 3:]
-    asked = np.zeros(windows.shape_of(area), bool)
-    asked[tuple((cells - windows.corner(area)).T)] = is_open = share[:, 0] < 1
-    places, answers = canvas.ask(around, area, asked, progress.job)
-    found[is_open] = answers[np.argsort(places, kind="stable")]
+    """The mean, variance and amplitude of some gaps."""
+    if drawn is None or not len(cells):
+        return answers.at(cells, around, progress.job)
+    claims = drawn.at(progress.part(0, 0).job, cells.astype(np.float64))
+    found, share = np.zeros((len(cells), 3)), claims[:, 3:]
+    is_open = share[:, 0] < 1
+    found[is_open] = answers.at(cells[is_open], around, progress.job)
     found[:, 1:] **= 0.5
     found += share * (claims[:, :3] - found)
     found[:, 1:] **= 2
@@ -98,7 +94,11 @@ def _estimates(
 
 
 def _join_up(
-    canvas: Canvas, drawn: _core.Plate | None, cells: Cells, found: Floats, progress: Progress
+    canvas: Canvas,
+    estimate: Callable[[Cells, Around, Progress], Floats],
+    cells: Cells,
+    found: Floats,
+    progress: Progress,
 ) -> None:
     """Mends what was `found` in the image's gaps in its first columns."""
     ahead = cells[:, 1] / (_FADE * min(canvas.margin, canvas.period))
@@ -108,5 +108,5 @@ def _join_up(
     outer, (values, _, _) = around = canvas.around(windows.holding(again))
     # A last column that repeats the first may know what the first does not.
     is_gap = np.isnan(values[tuple((again - windows.corner(outer)).T)])
-    near, other = near[is_gap], _estimates(canvas, drawn, around, again[is_gap], progress)
+    near, other = near[is_gap], estimate(again[is_gap], around, progress)
     found[near] += (1 + np.cos(np.pi * ahead[near, None])) / 2 * (other - found[near])

@@ -15,7 +15,7 @@ from .._base.jobs import Progress
 from .._base.types import Floats
 from .._learning.blocks import Blocks
 from .._learning.constraints import Constraints
-from .._learning.likelihood import Likelihood, Priors, best
+from .._learning.likelihood import SCALE_DOF, Likelihood, Priors, best
 from . import sampling, windows
 from .curves import curves
 from .drafts import Draft
@@ -88,15 +88,13 @@ def learn(
     # More rounds would only ask about the same cells again.
     rounds = min(effort.rounds, 2 + survey.count // 300)
     rehearsal = Rehearsal(survey, lattice, trend, rounds, progress)
-    experts, calibration = rehearsal.choose(
-        options if effort.compares else options[:1], effort.compares
-    )
+    experts, calibration = rehearsal.choose(options if effort.compares else options[:1])
     # The rehearsed cells helped to fit the trend and the kernel, and the gaps did not.
     share = min((freedom + 2) / sample.distinct, 0.6)
     factor = calibration.factor * math.sqrt((1 + share) / (1 - share))
     # Large experts see further into a gap, and few gaps can afford them.
     size = (
-        int(np.interp(math.log10(survey.gap_count), [4.3, 5], [256, 144]))
+        int(np.interp(math.log10(survey.gap_count), [4.3, 5.3], [256, 96]))
         if effort.compares
         else 128
     )
@@ -193,8 +191,10 @@ def _kernels(
     length = max(survey.shape) / 2 if is_few else 20.0
     scale = -12, 1.5, -math.log(length), 1 if is_few else 3
     priors = Priors(math.log(size), 2 if is_few else 10, scale)
-    blocks = Blocks.whole(sample.blocks, sample.distinct / len(y))
-    likelihood = Likelihood(data, blocks, Constraints(), progress, priors=priors, haste=3)
+    blocks = Blocks.whole(sample.blocks, sample.distinct / len(y)).varying(y)
+    # With one amplitude for all, a block on a cliff would outweigh all the gentle ground.
+    dof = math.inf if is_few else SCALE_DOF
+    likelihood = Likelihood(data, blocks, Constraints(), progress, dof, priors=priors, haste=3)
 
     def start(shape: str, reach: float, weight: float = 1) -> Covariance:
         return Covariance.of(shape, np.full(2, reach), 0.01 * size, weight * size)

@@ -15,6 +15,7 @@ from scipy.special import ndtr
 from .. import _core
 from .._base.jobs import Progress
 from .._base.types import Floats
+from .._validation.selection import Saving
 from . import sampling
 from .canvas import residuals
 from .experts import Calibration, Experts
@@ -25,10 +26,6 @@ from .trend import Trend, texture
 #: Each round asks about this many clumps of cells. A clump needs few experts.
 _CLUMPS = 24
 _SIZE = 128
-#: A rival must gain this many standard errors, and kernels that adapt must gain this share too.
-_PROOF, _WORTH_ADAPTING = 2.0, 0.02
-#: Those are tried only if the logarithm of the amplitude has at least this standard deviation.
-_UNEVEN = 0.7
 
 
 @dataclass(frozen=True)
@@ -45,7 +42,6 @@ class _Outcome:
     calibration: Calibration
     #: Each hole's part of the mean CRPS.
     scores: Floats
-    unevenness: float
 
 
 class Rehearsal:
@@ -76,24 +72,19 @@ class Rehearsal:
         #: The errors in a clump are much alike, and those in a hole somewhat.
         self._evidence = math.sqrt(weights.sum() * len(np.unique(names)))
 
-    def choose(self, options: Sequence[Experts], may_adapt: bool) -> tuple[Experts, Calibration]:
+    def choose(self, options: Sequence[Experts]) -> tuple[Experts, Calibration]:
         """The first option, unless another proves better."""
         if self._evidence < 4:
             return options[0], Calibration()
         best = self._try(options[0])
         for rival in map(self._try, options[1:]):
-            best = rival if self._beats(rival, best, 0) else best
-        if may_adapt and best.unevenness > _UNEVEN:
-            rival = self._try(replace(best.experts, adapts=True))
-            best = rival if self._beats(rival, best, _WORTH_ADAPTING) else best
+            best = rival if self._beats(rival, best) else best
         return best.experts, best.calibration
 
-    def _beats(self, rival: _Outcome, best: _Outcome, margin: float) -> bool:
+    def _beats(self, rival: _Outcome, best: _Outcome) -> bool:
         gains = best.scores - rival.scores
         doubt = np.linalg.norm(gains - gains.sum() * np.bincount(self._holes, self._weights))
-        return bool(
-            len(gains) > 8 and gains.sum() > max(_PROOF * doubt, margin * best.scores.sum())
-        )
+        return len(gains) > 8 and Saving(float(gains.sum()), float(doubt)).wins(0)
 
     def _try(self, experts: Experts) -> _Outcome:
         filler, parts = experts.filler(_SIZE), []
@@ -117,7 +108,7 @@ class Rehearsal:
         z = errors / std
         crps = std * (z * (2 * ndtr(z) - 1) + np.sqrt(2 / np.pi) * np.exp(-z * z / 2) - np.pi**-0.5)
         scores = np.bincount(self._holes, self._weights * crps).astype(np.float64)
-        return _Outcome(experts, calibration, scores, float(np.log(found[:, 2]).std()))
+        return _Outcome(experts, calibration, scores)
 
     def _calibrate(self, found: Floats, errors: Floats) -> Calibration:
         """The shape is the likeliest for Laplace errors. The factor makes 95% intervals hold."""

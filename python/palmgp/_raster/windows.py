@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -77,6 +79,18 @@ def cells_at(places: NDArray[np.integer], area: Area) -> Cells:
     """The cells at some places in an area, counted row by row."""
     cells: Cells = np.column_stack(np.divmod(places, shape_of(area)[1])) + corner(area)
     return cells
+
+
+def places_of(cells: Cells, area: Area) -> NDArray[np.intp]:
+    """The inverse of `cells_at`."""
+    return (cells[:, 0] - area[0].start) * shape_of(area)[1] + (cells[:, 1] - area[1].start)
+
+
+def by_blocks(cells: Cells, shape: Shape) -> Iterator[tuple[Area, NDArray[np.intp]]]:
+    """Each block that holds some of the cells, and which those are."""
+    areas, numbers = blocks(shape), cells[:, 0] // SIDE * -(-shape[1] // SIDE) + cells[:, 1] // SIDE
+    for number in np.flatnonzero(np.bincount(numbers)):
+        yield areas[number], np.flatnonzero(numbers == number)
 
 
 class Scatter:
