@@ -92,7 +92,7 @@ def across_scales(sites: Sites, effort: float = 1.0) -> Blocks:
     if not sites.is_map or sites.fixed.categories:
         return _with_distant_rows(sites, effort, rng)
     most = np.interp(len(sites), _FEW_AND_MANY, _BLOCKS)
-    count = math.ceil(effort * np.clip(len(sites) / _SIZE, _LEAST_BLOCKS, most))
+    count = math.ceil(effort * np.clip(2 * len(sites) / _SIZE, _LEAST_BLOCKS, most))
     centers = sites.anchors[_evenly(len(sites.anchors), 2 * count, rng)]
     rows, distances = sites.layout.nearest(sites.job, centers, _SIZE)
     new, sampled = 1 - _GIVEN / _SIZE, min(2 * count * _SIZE / len(sites), 1)
