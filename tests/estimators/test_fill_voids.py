@@ -7,19 +7,37 @@ from numpy.testing import assert_allclose, assert_array_equal
 from rasters import bending, coverage, rms, rough_ground, thin_plate
 
 from palmgp import fill_gaps
-from palmgp._raster import windows
+from palmgp._raster import answers, windows
 
 AWAY = np.hypot(*(np.indices((150, 150)) - 75))
 VOID, DEEP = AWAY < 50, AWAY < 38
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_a_void_is_as_smooth_as_a_minimum_curvature_fill(seed):
-    ground = rough_ground(150, seed)
-    filled, std = fill_gaps(np.where(VOID, np.nan, ground))
-    assert bending(filled, DEEP) < 1.5 * bending(thin_plate(ground, VOID), DEEP)
-    assert bending(std, DEEP) * 50**2 / std[DEEP].mean() < 10
-    assert coverage(ground, filled, std, VOID) > 0.85
+def test_a_void_is_as_smooth_as_a_minimum_curvature_fill():
+    covered = []
+    for seed in range(3):
+        ground = rough_ground(150, seed)
+        filled, std = fill_gaps(np.where(VOID, np.nan, ground))
+        assert bending(filled, DEEP) < 1.5 * bending(thin_plate(ground, VOID), DEEP)
+        assert bending(std, DEEP) * 50**2 / std[DEEP].mean() < 10
+        covered.append(coverage(ground, filled, std, VOID))
+    # The cells of one void err together.
+    assert np.mean(covered) > 0.9
+
+
+def test_a_pit_does_not_set_the_kernel_for_the_gentle_ground():
+    ground, pit = rough_ground(150, 1), np.hypot(*(np.indices((150, 150)) - 12)) < 6
+    gentle, pitted = (fill_gaps(np.where(VOID, np.nan, ground - k * pit)) for k in (0, 100))
+    far = VOID & (np.indices(VOID.shape).sum(axis=0) > 200)
+    assert rms((pitted[0] - ground)[far]) < 1.5 * rms((gentle[0] - ground)[far])
+
+
+def test_answers_that_are_kept_are_those_that_would_be_given_again(monkeypatch):
+    image = np.where(VOID, np.nan, rough_ground(150, 0))
+    monkeypatch.setattr(windows, "SIDE", 64)
+    kept = fill_gaps(image)
+    monkeypatch.setattr(answers, "_MOST_KEPT", 0)
+    assert_array_equal(fill_gaps(image), kept)
 
 
 def test_turning_an_image_moves_its_fill_by_a_fraction_of_the_std():
