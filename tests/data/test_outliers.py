@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from palmgp import PALMRegressor, metrics
+from palmgp.testing import assert_continuous
 
 
 def rain(rows=500):
@@ -54,3 +55,29 @@ def test_a_doubtful_row_gets_a_little_weight(wavy, rows):
     assert weights[-1] == pytest.approx(5 * 0.05**2 / 9**2, rel=0.5)
     assert metrics.rmse(clean.predict(X), model.predict(X)) < 0.01
     assert model.summary()["held_out_rmse"] < 0.08
+
+
+def simulator(X):
+    return np.cos(2 * X[:, 0] + X[:, 1]) - 3 * np.exp(-np.sum((X - 0.3) ** 2, axis=1) / 4e-4)
+
+
+def test_a_simulator_keeps_its_best_run_and_its_accuracy_elsewhere():
+    X, queries = np.split(np.random.default_rng(0).random((1000, 2)), [250])
+    X[7] = 0.302
+    y = np.where(np.arange(250) == 20, -9999, simulator(X))
+    with pytest.warns(UserWarning, match="kept as narrow peaks.*at row .*7"):
+        model = PALMRegressor().fit(X, y)
+    assert np.abs(model.predict(X) - simulator(X)).max() < 1e-3
+    far = queries[np.hypot(*(queries - 0.3).T) > 0.15]
+    assert np.abs(model.predict(far) - simulator(far)).max() < 1e-3
+    assert model.summary()["outliers"] == 1
+    assert abs(model.leave_out()[0][7] - y[7]) > 2
+    assert model.predict([[0.315, 0.302]], True)[1] > 0.1
+    assert_continuous(model, [0.1, 0.1], [0.5, 0.5])
+
+
+def test_a_best_run_that_is_added_later_is_kept():
+    X = np.random.default_rng(0).random((400, 2))
+    X = X[np.hypot(*(X - 0.3).T) > 0.08]
+    model, best = PALMRegressor(expert_size=60).fit(X, simulator(X)), np.full((1, 2), 0.3)
+    assert model.partial_fit(best, simulator(best)).predict(best) == pytest.approx(simulator(best))

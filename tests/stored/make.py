@@ -128,6 +128,36 @@ def pooled():
     return model
 
 
+def censored():
+    X, y = rows(90)
+    return PALMRegressor(**FEW).fit(X, np.maximum(y, -0.3), censored=-1 * (y < -0.3))
+
+
+def varying_noise():
+    X, y = rows(150)
+    return PALMRegressor().fit(X, np.random.default_rng(1).normal(y, (X[:, 0] / 80) ** 2))
+
+
+def peaks():
+    """One of the queries is beside the peak."""
+    X = np.vstack([rows(210)[0], rows(8, seed=1)[0][0] + 0.5])
+    return PALMRegressor().fit(X, np.sin(X / 30).sum(axis=1) + 4 * (np.arange(211) == 210))
+
+
+def skewed():
+    """The second input acts by its logarithm."""
+    X, y = rows(60)
+    X[:, 1] = np.exp(X[:, 1] / 13)
+    y = X[:, 1] * np.exp(np.sin(X[:, 0] / 12) + y / 9)
+    return PALMRegressor(covariates=[1], warp="log").fit(X, y)
+
+
+def joint():
+    X, y = rows(110)
+    Y = np.where(np.c_[np.arange(110) < 20, np.arange(110) >= 20], np.c_[2 * y + 1, y], np.nan)
+    return PALMRegressor(outputs="joint").fit(X, Y)
+
+
 def alone():
     return LocalGP("matern32").fit(*rows(40), palmgp.Context(np.zeros(2), 0.01, None))
 
@@ -164,6 +194,11 @@ KINDS = {
     "kernel": kernel,
     "slope": slope,
     "plate": plate,
+    "censored": censored,
+    "varying_noise": varying_noise,
+    "peaks": peaks,
+    "skewed": skewed,
+    "joint": joint,
 }
 
 

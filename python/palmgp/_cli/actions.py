@@ -11,15 +11,20 @@ import click
 import numpy as np
 
 from .. import metrics
+from .._base.types import Floats
 from .._experts.registry import available_experts
 from .._io.messages import counted, quoted, say
 from .._io.tables import codes, writing
 from .._io.tables.choices import Reading
 from .._io.tables.opening import open_table
-from . import fitting, notes, options, predicting, reports, training, validation
+from .._io.tables.spelling import folded
+from .._io.tables.table import Table
+from . import fitting, notes, options, predicting, reports, targets, training, validation
 from .flags import Answers, Fitting
 
 # `pictures` and `terrain` are imported where they are used, since matplotlib is slow to load.
+
+_PICTURE = "The picture"
 
 
 def fit(
@@ -40,8 +45,10 @@ def fit(
     if plot:
         from . import pictures
 
-        pictures.save(pictures.of_model(fitted, rows), plot)
-    reports.show(reports.describe(fitted) | (_usage(rows) if as_json else {}), as_json)
+        pictures.save(pictures.of_model(fitted.first(_PICTURE), rows.each()[0]), plot)
+    pairs = zip(fitted.each(), rows.each(), strict=True)
+    each = [reports.describe(one) | (_usage(own) if as_json else {}) for one, own in pairs]
+    reports.show_each(each, as_json)
 
 
 def fill(
@@ -57,31 +64,29 @@ def fill(
 ) -> None:
     options.keep_apart([data], [output, plot])
     with open_table(data, reading) as table:
-        target = table.names[table.find(flags.required_target())]
-        names = predicting.result_names(table, target, answers.parts)
+        names = predicting.result_names(table, _targets(table, flags), answers.parts)
         rows = training.prepare(table, reading, flags, jobs, fills=True)
-    gaps = np.isnan(rows.y)
-    if not gaps.any():
-        say(f"{quoted(rows.notes.target)} has no gaps. If a number marks them, give --nodata.")
     fitted = fitting.fit(table, rows, flags, jobs)
-    found = predicting.observed(rows.y, answers)
-    found[:, gaps] = predicting.predict(fitted, rows.X[gaps], answers)
-    predicting.mind_sign(fitted, predicting.lowest(found, answers))
-    mean, std = found[:2]
-    if (unfilled := np.isnan(mean)).any():
+    pairs = [*zip(fitted.each(), rows.each(), strict=True)]
+    found = [_filled(*pair, answers) for pair in pairs]
+    if (unfilled := np.any([np.isnan(own[0]) for own in found], axis=0)).any():
         first = table.place(rows.cells.index[unfilled.argmax()])
         predicting.say_unpredicted(int(unfilled.sum()), first)
-    block = writing.Block(rows.cells, rows.numbers, [*found], rows.decimal)
+    block = writing.Block(rows.cells, rows.numbers, [*np.vstack(found)], rows.decimal)
     writing.write(output, table, names, [block], verbatim)
-    filled = int((gaps & ~unfilled).sum())
+    filled = [int(np.sum(np.isnan(own.values) & ~unfilled)) for own in rows.targets]
     where = f" to {output}" if output else ""
-    say(f"Filled {counted(filled, 'gap')}, and wrote {counted(len(gaps), 'row')}{where}.")
+    say(f"Filled {counted(sum(filled), 'gap')}, and wrote {counted(len(rows.y), 'row')}{where}.")
     if plot:
         from . import pictures
 
-        pictures.save(pictures.of_filling(fitted, rows, mean, std), plot)
+        pictures.save(pictures.of_filling(fitted.first(_PICTURE), pairs[0][1], *found[0][:2]), plot)
     if as_json:
-        reports.show(reports.describe(fitted) | _usage(rows) | {"rows_filled": filled}, as_json)
+        each = [
+            reports.describe(one) | _usage(own) | {"rows_filled": count}
+            for (one, own), count in zip(pairs, filled, strict=True)
+        ]
+        reports.show_each(each, as_json)
 
 
 def predict(
@@ -101,7 +106,9 @@ def predict(
     fitted = notes.load(model)
     fitted.model.n_jobs = jobs
     with open_table(data, reading) if data else nullcontext(predicting.grid(fitted, grid)) as table:
-        names = predicting.result_names(table, fitted.notes.target, answers.parts)
+        names = predicting.result_names(
+            table, [own.target for own in fitted.notes.each()], answers.parts
+        )
         stream = predicting.Stream(fitted, table, reading, inputs, answers=answers)
         with stream.blocks() as blocks:
             writing.write(output, table, names, blocks, verbatim)
@@ -110,7 +117,7 @@ def predict(
     if plot:
         from . import pictures
 
-        pictures.save(pictures.of_model(fitted), plot)
+        pictures.save(pictures.of_model(fitted.first(_PICTURE)), plot)
     if as_json:
         reports.show({"rows": stream.rows, "rows_predicted": stream.predicted}, as_json)
 
@@ -126,6 +133,8 @@ def score(
 ) -> None:
     fitted = notes.load(model)
     fitted.model.n_jobs = jobs
+    named = [own for own in fitted.each() if folded(own.notes.target) == folded(target or "")]
+    fitted = named[0] if named else fitted.first("The score")
     if (target := target or fitted.notes.target) is None:
         raise ValueError(f"{model} does not record its target. Name the column with --target.")
     with open_table(data, reading) as table:
@@ -160,14 +169,15 @@ def validate(
 ) -> None:
     options.keep_apart([data], [output, plot])
     with open_table(data, reading) as table:
-        target = table.names[table.find(flags.required_target())]
-        names = predicting.result_names(table, target, validation.COLUMNS) if output else []
+        parts = validation.COLUMNS if output else ()
+        names = predicting.result_names(table, _targets(table, flags), parts)
         rows = training.prepare(table, reading, flags, jobs)
     fitted = fitting.fit(table, rows, flags, jobs)
-    found = validation.run(fitted.model)
+    found = [validation.run(single.model) for single in fitted.each()]
     if output:
         columns = np.full((len(names), len(rows.y)), np.nan)
-        columns[:, rows.usable] = found.columns
+        for part, one, own in zip(np.split(columns, len(found)), found, rows.each(), strict=True):
+            part[:, own.usable] = one.columns
         writing.write(
             output,
             table,
@@ -179,12 +189,12 @@ def validate(
     if plot:
         from . import pictures
 
-        pictures.save(pictures.of_validation(fitted), plot)
-    validation.show(found, as_json)
+        pictures.save(pictures.of_validation(fitted.first(_PICTURE)), plot)
+    validation.show(found, [own.name for own in rows.targets], as_json)
 
 
 def info(model: Path, as_json: bool) -> None:
-    reports.show(reports.describe(notes.load(model)), as_json)
+    reports.show_each([*map(reports.describe, notes.load(model).each())], as_json)
 
 
 def experts(as_json: bool) -> None:
@@ -197,6 +207,22 @@ def demo(plot: Path, jobs: int | None) -> None:
 
     samples.leave()
     pictures.save(terrain.run(jobs), plot)
+
+
+def _targets(table: Table, flags: Fitting) -> list[str]:
+    return [table.names[column] for column in targets.find(table, flags)]
+
+
+def _filled(fitted: notes.Fitted, rows: training.Training, answers: Answers) -> Floats:
+    """A row for each of `answers.parts`. A censored value is a gap of which something is known."""
+    found, censored = predicting.observed(rows.y, answers), rows.targets[0].censored != 0
+    if not (asked := np.isnan(rows.y) | censored).any():
+        say(f"{quoted(rows.notes.target)} has no gaps. If a number marks them, give --nodata.")
+    found[:, asked] = predicting.predict(fitted, rows.X[asked], answers)
+    if (censored := censored & rows.usable).any():
+        found[:, censored] = predicting.beyond_limits(fitted, answers)
+    predicting.mind_sign(fitted, predicting.lowest(found, answers))
+    return found
 
 
 def _usage(rows: training.Training) -> dict[str, Any]:

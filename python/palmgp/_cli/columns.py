@@ -58,20 +58,33 @@ class Columns:
             return self.time(times.Time({part: column}))
         return self.category(column) if kind == "text" else self.number(column, optional=optional)
 
-    def number(self, column: int, *, optional: bool = False) -> Column:
-        """In an `optional` column, a doubtful value is a gap. Elsewhere it stops the command."""
-        name, values = self.table.names[column], self.values.numbers(self.cells, column)
+    def number(
+        self,
+        column: int,
+        *,
+        optional: bool = False,
+        cells: pd.DataFrame | None = None,
+        limits: Mask | bool = False,
+    ) -> Column:
+        """In an `optional` column, a doubtful value is a gap. Elsewhere it stops the command.
+
+        Other `cells` may stand for the table's. Those that are `limits` are never codes.
+        """
+        name = self.table.names[column]
+        values = self.values.numbers(self.cells if cells is None else cells, column)
         if not self.values.reading.guesses_codes:
             return Column(name, [column], values)
-        found = codes.find(values)
+        found = codes.find(measured := np.where(limits, np.nan, values))
         if found.doubtful is not None and not optional:
             self.table.refuse(
                 self.cells[column],
-                values == found.doubtful,
+                measured == found.doubtful,
                 f"is repeated, and looks like a code. If it marks gaps, give --nodata "
                 f"{found.doubtful:.10g}. If it is real, give --nodata none.",
             )
-        marks = {code: values == code for code in (*found.sure, found.doubtful) if code is not None}
+        marks = {
+            code: measured == code for code in (*found.sure, found.doubtful) if code is not None
+        }
         for rows in marks.values():
             values[rows] = np.nan
         return Column(name, [column], values, codes=marks)

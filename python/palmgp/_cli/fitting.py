@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from .._estimators.booster import FIRST_EXPERTS, SequentialBooster
+from .._fitted.summary import structure, warp_name
 from .._io.messages import counted, listed, quoted, say
 from .._io.tables.table import Table
 from .._recipes.notices import OutlierWarning
-from . import models
+from . import models, targets
 from .flags import Fitting
 from .notes import Fitted
 from .training import Training
@@ -22,17 +23,24 @@ from .training import Training
 
 def fit(table: Table, training: Training, flags: Fitting, jobs: int | None) -> Fitted:
     rows, notes = training.usable, training.notes
-    X, y = models.frame(training.X[rows], training.inputs, training.categories), training.y[rows]
+    X = models.frame(training.X[rows], training.inputs, training.categories)
+    y, censored = (own[rows] for own in targets.stacked(training.targets))
+    low, high = flags.bounds or (None, None)
+    y = np.clip(y.astype(np.float64), low, high) if flags.bounds else y
+    names = [own.name for own in training.targets]
+    if len(names) > 1 and flags.boost:
+        raise ValueError("--boost takes one --target. Leave it out, or fit each target alone.")
     noise_var = None if training.noise_var is None else training.noise_var[rows]
     groups = None if training.groups is None else training.groups[rows]
     lonlat = notes.coordinates if notes.geographic else []
     model = models.estimator(flags, lonlat, None if training.is_open else notes.covariates, jobs)
+    model.set_params(outputs="joint" if len(names) > 1 else "separate")
 
     near = [name for name in training.inputs if name not in notes.covariates]
     sphere = " (on the sphere)" if lonlat else ""
     also = f", with the covariates {listed(notes.covariates)}" if notes.covariates else ""
     count = counted(len(y), "row")
-    say(f"Fitting {quoted(notes.target)} to {listed(near)}{sphere} on {count}{also}.")
+    say(f"Fitting {listed(names)} to {listed(near)}{sphere} on {count}{also}.")
     began = time.perf_counter()
     with _naming_outliers(table, training):
         if flags.boost:
@@ -40,18 +48,27 @@ def fit(table: Table, training: Training, flags: Fitting, jobs: int | None) -> F
             booster = SequentialBooster(
                 model.set_params(n_experts=flags.n_experts or first), max_experts=flags.boost
             )
-            model = booster.fit(X, y, noise_var, groups).estimator_
+            model = booster.fit(X, y[:, 0], noise_var, groups, censored[:, 0]).estimator_
         else:
-            model.fit(X, y, noise_var, groups)
-    summary, fitted = model.summary(), Fitted.of(model, notes)
-    if structure := summary["structure"]:
-        say(f"Found {structure}.")
+            model.fit(X, y, noise_var, groups, censored)
+    fitted, seconds = Fitted.of(model, notes), time.perf_counter() - began
+    for name, single in zip(names, fitted.each(), strict=True):
+        _say_found(single, flags, f" for {quoted(name)}" * (len(names) > 1), names)
     if moved := [name for name in near if name not in fitted.near]:
         say(f"Found that these do better as covariates: {listed(moved)}.")
-    if flags.warp == "auto":
-        say(f"Chose the warp {summary['warp']}." if summary["warp"] else "Chose no warp.")
-    say(f"Fitted {counted(model.n_experts_, 'expert')} in {time.perf_counter() - began:.1f} s.")
+    say(f"Fitted {counted(int(np.sum(model.n_experts_)), 'expert')} in {seconds:.1f} s.")
     return fitted
+
+
+def _say_found(fitted: Fitted, flags: Fitting, whose: str, names: list[str]) -> None:
+    output = fitted.model._output
+    if found := structure(output.model):
+        say(f"Found {found}{whose}.")
+    if lenders := [names[own.column.number] for own in output.lenders if own.column]:
+        say(f"Borrowed from {listed(lenders)}{whose}.")
+    if flags.warp == "auto":
+        name = output.warp and warp_name(output.warp)
+        say(f"Chose the warp {name}{whose}." if name else f"Chose no warp{whose}.")
 
 
 @contextmanager
@@ -63,10 +80,13 @@ def _naming_outliers(table: Table, training: Training) -> Iterator[None]:
         if isinstance(message, OutlierWarning):
             lines = training.cells.index[training.usable][list(message.rows)]
             places = listed(lines.tolist(), table.place)
+            count = counted(len(lines), "outlier")
             message = (
-                f"Gave little or no weight to {counted(len(lines), 'outlier')} ({places}). If they "
-                "are real, give --keep-outliers. If they mark gaps, give --nodata."
-            )
+                f"Kept {count} as narrow peaks, since the other rows show no noise ({places})."
+                if message.is_kept
+                else f"Gave little or no weight to {count} ({places}). If they are real, give "
+                "--keep-outliers."
+            ) + " If they mark gaps, give --nodata."
         usual(message, *details, **more)
 
     with warnings.catch_warnings():

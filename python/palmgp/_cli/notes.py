@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
@@ -11,6 +12,7 @@ from .._base.types import Floats
 from .._data.arrays import as_given
 from .._estimators.loading import load_with_notes
 from .._estimators.regressor import PALMRegressor
+from .._io.messages import quoted, say
 from . import models
 
 
@@ -36,6 +38,13 @@ class Notes:
     #: For the target and each input, the numbers that were taken for gaps unasked.
     codes: dict[str, list[float]] = field(default_factory=dict)
     never_negative: bool = False
+    #: Those that were fitted jointly with the first.
+    other_targets: list[str] = field(default_factory=list)
+
+    def each(self) -> list[Notes]:
+        """As if each target were the only one."""
+        names = [self.target, *self.other_targets]
+        return [replace(self, target=name, other_targets=[]) for name in names]
 
 
 @dataclass(frozen=True)
@@ -50,6 +59,22 @@ class Fitted:
         dated = [name for name, kind in zip(inputs, model._kinds, strict=False) if kind == "date"]
         covariates = [inputs[column] for column in model._covariates]
         return cls(model, replace(notes, dates=notes.dates or dated, covariates=covariates))
+
+    def each(self) -> list[Fitted]:
+        """A model of each target alone. It keeps what it has borrowed from the others."""
+        if len(outputs := self.model._fitted()) == 1:
+            return [self]
+        singles = [copy.copy(self.model) for _ in outputs]
+        for single, output in zip(singles, outputs, strict=True):
+            single._models = (output,)
+        return [Fitted(*pair) for pair in zip(singles, self.notes.each(), strict=True)]
+
+    def first(self, what: str) -> Fitted:
+        """For `what` has room for one target."""
+        first, *others = self.each()
+        if others:
+            say(f"{what} is of {quoted(str(self.notes.target))}, the first target.")
+        return first
 
     @property
     def named(self) -> bool:
@@ -84,21 +109,20 @@ class Fitted:
 
 def load(path: Path) -> Fitted:
     model, stored = load_with_notes(path)
-    if (outputs := len(model._fitted())) > 1:
-        raise ValueError(
-            f"{path} predicts {outputs} targets, and the command line takes one. "
-            "Use it from Python, or fit each target alone."
-        )
     # Keys that a later version adds are ignored.
     notes = Notes(**{key: stored[key] for key in asdict(Notes()) if key in stored})
-    if not _sound(notes, Fitted(model, notes).inputs):
+    if (count := len(model._fitted())) > 1 and notes.target is None:
+        notes = replace(notes, target="y0", other_targets=[f"y{j}" for j in range(1, count)])
+    if not _sound(notes, Fitted(model, notes).inputs, count):
         raise ValueError(f"{path} is damaged: its notes do not match its model. Fit it again.")
     return Fitted.of(model, notes)
 
 
-def _sound(notes: Notes, inputs: list[str]) -> bool:
+def _sound(notes: Notes, inputs: list[str], outputs: int) -> bool:
     return (
-        isinstance(notes.target, str | None)
+        isinstance(notes.other_targets, list)
+        and [type(name) for name in notes.other_targets] == [str] * (outputs - 1)
+        and isinstance(notes.target, str | None)
         and isinstance(notes.dates, list)
         and all(name in inputs for name in notes.dates)
         and isinstance(notes.coordinates, list)

@@ -211,7 +211,11 @@ answers = _gathered(
 fitting = _gathered(
     "flags",
     Fitting,
-    click.option("--target", metavar="COL", help="The column to predict."),
+    click.option(
+        "--target",
+        metavar="COL",
+        help="The column to predict. Several, as in A,B, inform one another.",
+    ),
     click.option(
         "--inputs",
         metavar="A,B",

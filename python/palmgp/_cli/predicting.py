@@ -10,21 +10,27 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from .._base.jobs import working
 from .._base.types import Floats
+from .._fitted.warp import Warp
 from .._io.messages import counted, listed, quoted, say
 from .._io.overlapping import ahead
 from .._io.tables.choices import Reading
 from .._io.tables.table import CHUNK_ROWS, Table
 from .._io.tables.writing import Block
+from .._recipes.readings.propagation import truncated
+from .._validation.leaving_out import LeftOut
 from .flags import MEAN_AND_STD, Answers
 from .notes import Fitted
 from .queries import Queries
 
 _MOST_GRID_POINTS = 10**9
+#: A censored row's moments are those of this many of its quantiles.
+_LEVELS = 200
 
 
-def result_names(table: Table, target: str | None, parts: Sequence[str]) -> list[str]:
-    names = [f"{target or 'y'}_{part}" for part in parts]
+def result_names(table: Table, targets: Sequence[str | None], parts: Sequence[str]) -> list[str]:
+    names = [f"{target or 'y'}_{part}" for target in targets for part in parts]
     if clashes := [name for name in names if name in table.names]:
         raise ValueError(
             f"{table.source} already has the column {quoted(clashes[0])}, where the results "
@@ -50,6 +56,24 @@ def observed(y: Floats, answers: Answers) -> Floats:
     """The same for values that are known exactly."""
     chances = [y > limit for limit in answers.exceeds]
     return np.array([y, np.zeros(len(y)), *(y for _ in answers.quantiles), *chances])
+
+
+def beyond_limits(fitted: Fitted, answers: Answers) -> Floats:
+    """The same for each censored row that was fitted, given the other rows and its own limit."""
+    output, model = fitted.model._output, fitted.model
+    with working("Estimating", model.n_jobs, model.verbose) as progress:
+        left_out = LeftOut(output, progress)
+        mean, std = (own[left_out.rows.is_censored, None] for own in left_out.each_row_warped())
+    rows, warp, found = left_out.rows[left_out.rows.is_censored], output.warp or Warp(), []
+    limits, sides = warp.forward(rows.y)[:, None], rows.every_side()[:, None]
+    levels = np.append(answers.quantiles, (np.arange(_LEVELS) + 0.5) / _LEVELS)
+    for own in np.array_split(np.arange(len(rows)), len(rows) // CHUNK_ROWS + 1):
+        outwards = np.where(sides[own] < 0, levels, 1 - levels)
+        steps = truncated(mean[own] - limits[own], std[own], sides[own], outwards)
+        quantiles, values = np.split(warp.backward(limits[own] + steps).T, [len(answers.quantiles)])
+        chances = [np.mean(values > limit, axis=0) for limit in answers.exceeds]
+        found.append(np.array([values.mean(axis=0), values.std(axis=0), *quantiles, *chances]))
+    return np.hstack(found)
 
 
 def lowest(found: Floats, answers: Answers) -> float:
@@ -98,10 +122,15 @@ class Stream:
         first_gap, least = None, np.inf
         # One bar serves the whole table, in place of the model's own for each chunk.
         self._fitted.model.verbose = False
+        singles = self._fitted.each()
         with tqdm(desc="Predicting", unit=" rows", delay=2, leave=False, disable=None) as bar:
             for chunk, X, numbers, decimal in ahead(self._read()):
-                found = predict(self._fitted, X, self._answers)
-                gaps, least = np.isnan(found[0]), min(least, lowest(found, self._answers))
+                each = [predict(single, X, self._answers) for single in singles]
+                found, least = (
+                    np.vstack(each),
+                    min(least, *(lowest(f, self._answers) for f in each)),
+                )
+                gaps = np.isnan(found[0])
                 if gaps.any() and first_gap is None:
                     first_gap = self._table.place(chunk.index[gaps.argmax()])
                 self.rows += len(chunk)

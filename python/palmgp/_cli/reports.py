@@ -26,6 +26,16 @@ def describe(fitted: Fitted) -> dict[str, Any]:
     return {**facts, "nodata": notes.nodata, **fitted.model.summary()}
 
 
+def show_each(reports: list[dict[str, Any]], as_json: bool) -> None:
+    """One for each target. In JSON, several make a list."""
+    if as_json and len(reports) > 1:
+        click.echo(json.dumps(_jsonable(reports), indent=2))
+        return
+    for done, report in enumerate(reports):
+        click.echo("\n" * (done > 0), nl=False)
+        show(report, as_json)
+
+
 def show(report: dict[str, Any], as_json: bool) -> None:
     if as_json:
         click.echo(json.dumps(_jsonable(report), indent=2))

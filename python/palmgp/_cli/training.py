@@ -14,10 +14,11 @@ from .._estimators.covariates import helpful
 from .._io.messages import counted, listed, quoted, say
 from .._io.tables.choices import Reading
 from .._io.tables.table import Table
-from . import models, roles
+from . import models, roles, targets
 from .columns import Column, Columns
 from .flags import Fitting
 from .notes import Notes
+from .targets import Target
 
 #: Covariates are tried on so many rows, and so many at once.
 _TRIAL_ROWS, _MOST_TRIED = 10_000, 40
@@ -34,7 +35,7 @@ class Training:
     #: The labels of the inputs that hold text. X has each one's place among them, or -1.
     categories: dict[str, list[str]]
     X: Floats
-    y: Floats
+    targets: list[Target]
     noise_var: Floats | None
     groups: NDArray[np.str_] | None
     usable: Mask
@@ -42,6 +43,18 @@ class Training:
     #: Whether the estimator may make covariates of more than those in the notes.
     is_open: bool
     notes: Notes
+
+    @property
+    def y(self) -> Floats:
+        """The first target."""
+        return self.targets[0].values
+
+    def each(self) -> list[Training]:
+        """As if each target were the only one."""
+        return [
+            replace(self, targets=[target], usable=self.usable & target.column.known, notes=notes)
+            for target, notes in zip(self.targets, self.notes.each(), strict=True)
+        ]
 
 
 def prepare(
@@ -58,22 +71,21 @@ def prepare(
 
     `coordinates_only` is for a map, on which no other column is known but those in `also`.
     """
-    outcome = table.find(flags.required_target())
+    outcomes = targets.find(table, flags)
     noise, group = (
         None if name is None else table.find(name) for name in (flags.noise_var, flags.groups)
     )
     given = [table.find(name) for name in flags.covariates]
     inputs = [column for column in map(table.find, flags.inputs) if column not in given]
-    taken = [outcome, *(c for c in (noise, group) if c is not None), *inputs, *given]
+    taken = [*outcomes, *(c for c in (noise, group) if c is not None), *inputs, *given]
     if twice := [table.names[column] for column in taken if taken.count(column) > 1]:
         raise ValueError(
             f"{quoted(twice[0])} is named twice among --target, --inputs, --covariates, "
             "--noise-var and --groups. Give each column one part."
         )
     columns = Columns(table, reading)
-    target = columns.number(outcome)
-    columns.say_readings(target)
-    _check_target(columns, target, flags)
+    read = [targets.read(columns, outcome, flags) for outcome in outcomes]
+    target = read[0].column
 
     free = [column for column in range(len(table.names)) if column not in taken]
     if flags.inputs:
@@ -96,10 +108,13 @@ def prepare(
         )
     for column in parts.near:
         columns.say_readings(column)
-    variances = [] if noise is None else [_variances(columns, noise, target)]
-    usable = _usable_rows(columns, [target, *parts.near, *variances])
+    either = _either(read)
+    variances = [] if noise is None else [_variances(columns, noise, either)]
+    usable = _usable_rows(columns, [either, *parts.near, *variances])
+    for own in read:
+        _usable_rows(columns, [own.column, *parts.near, *variances], says=False)
 
-    useful = _helpful(parts, target, usable, flags, jobs)
+    useful = _helpful(parts, target, usable & target.known, flags, jobs)
     if idle := [column.name for column in parts.candidates if column not in useful]:
         left_out |= dict.fromkeys(idle, "it does not help")
         say(f"Left out what does not help to predict: {listed(idle)}.")
@@ -109,58 +124,50 @@ def prepare(
     for column in used:
         if len(column.sources) == 1:
             table.find(column.name)  # Prediction could not tell two inputs of one name apart.
+    # A limit is written back as the text that it was.
+    plain = [own.column for own in read if not own.censored.any()]
     return Training(
         cells=columns.cells,
-        numbers={c.sources[0]: c.values for c in (target, *used, *variances) if c.kind == "number"},
+        numbers={c.sources[0]: c.values for c in (*plain, *used, *variances) if c.kind == "number"},
         decimal=columns.values.decimal,
         inputs=[column.name for column in used],
         categories=_categories(used),
         X=np.column_stack([column.values for column in used]),
-        y=target.values,
+        targets=read,
         noise_var=variances[0].values if variances else None,
         groups=None if group is None else _labels(columns, group, usable),
         usable=usable,
         left_out=left_out,
         is_open=parts.is_open and not given and all(c.kind == "category" for c in covariates),
-        notes=_notes(parts, target, covariates, reading),
+        notes=_notes(parts, [own.column for own in read], covariates, reading),
     )
 
 
-def _notes(parts: roles.Roles, target: Column, covariates: list[Column], reading: Reading) -> Notes:
+def _notes(
+    parts: roles.Roles, outcomes: list[Column], covariates: list[Column], reading: Reading
+) -> Notes:
     used, place, time = [*parts.near, *covariates], parts.place, parts.time
     return Notes(
-        target=target.name,
+        target=outcomes[0].name,
+        other_targets=[column.name for column in outcomes[1:]],
         dates=[column.name for column in used if column.kind == "date"],
         time=time.name if time and any(time.sources == own.sources for own in used) else None,
         ranges=[[float(np.nanmin(own.values)), float(np.nanmax(own.values))] for own in used],
         nodata=list(reading.nodata),
         gap_words=list(reading.gap_words),
-        codes={column.name: [*column.codes] for column in (target, *used) if column.codes},
+        codes={column.name: [*column.codes] for column in (*outcomes, *used) if column.codes},
         coordinates=[column.name for column in place.columns] if place else [],
         geographic=bool(place and place.geographic),
         crs=place.crs if place else None,
         covariates=[column.name for column in covariates],
-        never_negative=bool(np.nanmin(target.values) >= 0),
+        never_negative=all(np.nanmin(column.values) >= 0 for column in outcomes),
     )
 
 
-def _check_target(columns: Columns, target: Column, flags: Fitting) -> None:
-    y, (low, high) = target.values, flags.bounds or (None, None)
-    if not target.known.any():
-        raise ValueError(f"{quoted(target.name)} has no values, so there is nothing to fit.")
-    gap = "or give it to --nodata if it marks a gap"
-    for applies, bad, reason in (
-        (low is not None, y < (low or 0), f"is below --bounds. Correct it, widen them, {gap}."),
-        (high is not None, y > (high or 0), f"is above --bounds. Correct it, widen them, {gap}."),
-        (
-            flags.warp in ("log", "sqrt"),
-            y < 0,
-            f"is negative, which --warp {flags.warp} cannot take. Correct it, use no warp, {gap}.",
-        ),
-        (flags.warp == "log", y == 0, "has no logarithm. --warp auto and --warp sqrt take zeros."),
-    ):
-        if applies and bad.any():
-            columns.table.refuse(columns.cells[target.sources[0]], bad, reason)
+def _either(read: list[Target]) -> Column:
+    """Known wherever any of the targets is."""
+    values = np.fmax.reduce([own.values for own in read])
+    return Column(" or ".join(own.name for own in read), [], values)
 
 
 def _variances(columns: Columns, column: int, target: Column) -> Column:
@@ -235,10 +242,10 @@ def _labels(columns: Columns, column: int, usable: Mask) -> NDArray[np.str_]:
     return labels
 
 
-def _usable_rows(columns: Columns, needed: list[Column]) -> Mask:
+def _usable_rows(columns: Columns, needed: list[Column], says: bool = True) -> Mask:
     usable = np.ones(len(columns.cells), dtype=bool)
     for column in needed:
-        if (lost := usable & ~column.known).any():
+        if (lost := usable & ~column.known).any() and says:
             say(
                 f"Not fitting {counted(lost.sum(), 'row')} with no {quoted(column.name)} "
                 f"(first at {columns.place(lost)})."

@@ -14,7 +14,7 @@ from .._base.jobs import working
 from .._base.settings import Design
 from .._base.types import Floats
 from .._estimators.regressor import PALMRegressor
-from .._validation.leaving_out import LeftOut
+from .._validation.leaving_out import LeftOut, beside_limits
 from . import reports
 
 #: What follows the target's name in the columns that are written.
@@ -46,8 +46,8 @@ def run(estimator: PALMRegressor) -> Validation:
             ("held_out", np.arange(len(y)), left_out.each_row()),
             ("gap", groups, left_out.each_group(groups)),
         ):
-            columns += [y - mean, std]
-            own = y[scored], mean[scored], std[scored]
+            columns += [errors := beside_limits(y - mean, left_out.rows), std]
+            own = y[scored], (y - errors)[scored], std[scored]
             plain = _plain_methods(
                 left_out, labels[scored].astype(np.uint32), progress.part(1, 1).job
             )
@@ -62,11 +62,18 @@ def run(estimator: PALMRegressor) -> Validation:
     return Validation(report, columns)
 
 
-def show(found: Validation, as_json: bool) -> None:
-    report = found.report
+def show(found: list[Validation], targets: list[str], as_json: bool) -> None:
     if as_json:
-        reports.show(report, as_json)
+        named = [{"target": name} if len(found) > 1 else {} for name in targets]
+        reports.show_each([a | b.report for a, b in zip(named, found, strict=True)], as_json)
         return
+    for one, name in zip(found, targets, strict=True):
+        if len(found) > 1:
+            click.echo(f"{name}:")
+        _show_table(one.report)
+
+
+def _show_table(report: dict[str, Any]) -> None:
     gaps = f"each of {report['gap_count']:,} {report['gaps']}"
     click.echo(f"{'left out':24}{'method':20}{'RMSE':>10}{'MAE':>10}{'CRPS':>10}{'95% covers':>12}")
     for name, title in (("held_out", f"each of {report['rows']:,} rows"), ("gap", gaps)):
@@ -93,4 +100,6 @@ def _plain_methods(left_out: LeftOut, labels: np.ndarray, job: _core.Job) -> dic
         weights /= np.bincount(query, weights)[query]
         nearest[own] = y[rows[np.cumsum(sizes, dtype=np.intp) - sizes]]
         weighted[own] = np.bincount(query, weights * y[rows])
-    return {"nearest": nearest, "idw": weighted}
+    rows_seen = left_out.rows[left_out.fitted]
+    guesses = {"nearest": nearest, "idw": weighted}
+    return {name: y - beside_limits(y - guess, rows_seen) for name, guess in guesses.items()}

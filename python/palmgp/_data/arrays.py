@@ -29,8 +29,9 @@ def training_data(
     several: bool = False,
     reset: bool = True,
     covariates: Any = (),
+    gaps: bool = False,
 ) -> tuple[Floats, Floats]:
-    """With `several`, y comes back with a column for each output.
+    """With `several`, y comes back with a column for each output. With `gaps`, it may hold NaN.
 
     With `reset`, the number, names and kinds of the inputs are recorded on `estimator`. Otherwise
     they are checked against it, and only new categories are. `covariates` is the user's option.
@@ -48,7 +49,7 @@ def training_data(
             grown = (frames.extended(*pair) for pair in zip(kinds, own, strict=False))
             estimator._kinds = (*grown, *kinds[len(own) :])
         inputs = queries(estimator, X)
-    return inputs, per_row("y", y, len(inputs), several)
+    return inputs, per_row("y", y, len(inputs), several, gaps)
 
 
 def _first_inputs(
@@ -179,7 +180,7 @@ def points(name: str, X: Any) -> Floats:
     return checked
 
 
-def per_row(name: str, values: Any, rows: int, several: bool = False) -> Floats:
+def per_row(name: str, values: Any, rows: int, several: bool = False, gaps: bool = False) -> Floats:
     """One finite number for each of the `rows` of X or, with `several`, a row of them."""
     labels = getattr(values, "columns", None)
     checked: Floats = check_array(
@@ -196,16 +197,17 @@ def per_row(name: str, values: Any, rows: int, several: bool = False) -> Floats:
             f"X has {rows} rows and {name} has {len(checked)}: inconsistent numbers of samples. "
             f"Give one value of {name} per row."
         )
-    _check_finite(name, checked, labels)
+    _check_finite(name, checked, labels, range(checked.size // rows) if gaps else ())
     return checked.reshape(rows, -1) if several else checked
 
 
-def noise_variances(noise_var: Any, shape: tuple[int, ...]) -> Floats | None:
-    """The variances, in the `shape` of y."""
+def noise_variances(noise_var: Any, y: Floats) -> Floats | None:
+    """The variances, in the shape of y. They may be NaN where it is."""
     if noise_var is None:
         return None
+    shape, missing = y.shape, np.isnan(y)
     given = np.full(shape[0], noise_var) if is_single(noise_var) else noise_var
-    variances = per_row("noise_var", given, shape[0], several=len(shape) == 2)
+    variances = per_row("noise_var", given, shape[0], len(shape) == 2, bool(missing.any()))
     if variances.shape[1:] not in ((1,), shape[1:]):
         raise ValueError(
             f"noise_var has shape {variances.shape} and y has {shape}. Give one variance for each "
@@ -216,7 +218,33 @@ def noise_variances(noise_var: Any, shape: tuple[int, ...]) -> Floats | None:
             f"noise_var is negative ({which_rows(negative)}). Give variances: squared standard "
             "errors."
         )
+    if missing.any():
+        _check_finite("noise_var", variances := np.where(missing, 0, variances))
     return np.broadcast_to(variances, shape)
+
+
+def censoring(censored: Any, y: Floats) -> NDArray[np.int8] | None:
+    """In the shape of y, or None if every value was measured."""
+    if censored is None:
+        return None
+    if np.asarray(censored).dtype == bool and np.any(censored):
+        raise ValueError(
+            "censored holds True and False, which do not say on which side the truth lies. Give -1 "
+            "where it is at most y, as below a detection limit, and 1 where it is at least y."
+        )
+    given = np.full(len(y), censored) if is_single(censored) else censored
+    sides = per_row("censored", given, len(y), y.ndim == 2, bool(np.isnan(y).any()))
+    if sides.shape != y.shape:
+        raise ValueError(
+            f"censored has shape {sides.shape} and y has {y.shape}. Give one for each value."
+        )
+    sides = np.where(np.isnan(y), 0, sides)
+    if (odd := np.nonzero(~np.isin(sides, (-1, 0, 1)))[0]).size:
+        raise ValueError(
+            f"censored is not -1, 0 or 1 ({which_rows(odd)}). Give -1 where the truth is at most "
+            "y, 1 where it is at least y, and 0 where y was measured."
+        )
+    return sides.astype(np.int8) if sides.any() else None
 
 
 def one_or_per_row(name: str, values: Any, rows: int) -> Floats:
@@ -303,8 +331,11 @@ def _check_finite(
     table = values.reshape(len(values), -1)
     gaps = np.isnan(table)
     gaps[:, list(gappy)] = False
+    hints = {"X": " A covariate may have gaps."}
+    if table.shape[1] > 1:
+        hints["y"] = " With outputs='joint', a column may be NaN where it was not measured."
     for what, bad, cure in (
-        ("NaN", gaps, "Drop or impute them." + " A covariate may have gaps." * (name == "X")),
+        ("NaN", gaps, "Drop or impute them." + hints.get(name, "")),
         ("infinity", np.isinf(table), "Drop or replace them."),
         (f"values beyond {_LARGEST:g}", np.abs(table) > _LARGEST, "Drop them if they mark gaps."),
     ):

@@ -2,8 +2,17 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from .. import _core
 from .._base.jobs import Progress
+from .._base.types import Floats
+
+
+def noise_table(data: _core.Dataset) -> Floats:
+    """A copy of its own, or that of plain rows."""
+    noise = data.noise()
+    return np.tile([1.0, 0, 0, 0], (len(data), 1)) if noise is None else noise
 
 
 def merge_sites(data: _core.Dataset, absolute_noise: bool, progress: Progress) -> _core.Dataset:

@@ -26,6 +26,7 @@ from .._fitted.output import Output
 from .._recipes.boosting.grower import Grower
 from .._recipes.options import check_paper_count
 from .._recipes.outputs import ready_for
+from .._recipes.readings import censoring
 from .._recipes.tuning import hold_out
 from .regressor import PALMRegressor
 
@@ -105,19 +106,21 @@ class SequentialBooster(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         y: ArrayLike,
         noise_var: ArrayLike | None = None,
         groups: ArrayLike | None = None,
+        censored: ArrayLike | None = None,
     ) -> Self:
         """Fit and grow the model. The arguments are those of `PALMRegressor.fit`."""
         began, fitted = time.monotonic(), copy.copy(self)
         self._check()
         covariates = None if self.estimator is None else self.estimator.covariates
         inputs, target = arrays.training_data(fitted, X, y, covariates=covariates)
-        variances = arrays.noise_variances(noise_var, target.shape)
+        variances = arrays.noise_variances(noise_var, target)
         held_count = (
             0 if self.patience is None else math.ceil(self.validation_fraction * len(target))
         )
         labels = arrays.group_labels(groups, len(target))
         given = inputs, target, variances, held_count
-        fitted._digest = joblib.hash(given if labels is None else (*given, labels))
+        sides = arrays.censoring(censored, target)
+        fitted._digest = joblib.hash((*given, *(own for own in (labels, sides) if own is not None)))
 
         resuming = self.warm_start and hasattr(self, "estimator_")
         if resuming and fitted._digest != self._digest:
@@ -144,13 +147,17 @@ class SequentialBooster(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
                 target[~out, None],
                 None if variances is None else variances[~out, None],
                 None if labels is None else labels[~out],
+                None if sides is None else sides[~out, None],
             )
 
+        # A limit is no value to score against.
+        out &= True if sides is None else sides == 0
         history = list(self.history_) if resuming else []
         with working("Boosting", estimator.n_jobs, estimator.verbose) as progress:
             run = _Run(estimator._output, (inputs[out], target[out]), history, began, progress)
             fitted.stopped_by_ = self._grow(run, progress.part(0, 1))
-        estimator._models, fitted.estimator_, fitted.history_ = (run.output,), estimator, history
+            estimator._models = (run.finished(),)
+        fitted.estimator_, fitted.history_ = estimator, history
         self.__dict__ = fitted.__dict__
         return self
 
@@ -247,6 +254,10 @@ class _Run:
     ) -> None:
         self._progress, self._start, model = progress.part(0, 0), output, output.model
         ready_for(output, held_out[0], self._progress)
+        # New experts learn their amplitudes from whole data, as the first ones did.
+        self._working = None
+        if censoring.can_settle(model):
+            model, self._working = censoring.unsettled(model, self._progress.job)
         self._grower, self._held_out = Grower(model, self._progress), held_out
         self._history, self._began = history, began
         self._earlier = history[-1]["seconds"] if history else 0.0
@@ -258,6 +269,11 @@ class _Run:
     @property
     def output(self) -> Output:
         return replace(self._start, model=self.model)
+
+    def finished(self) -> Output:
+        if self._working is not None:
+            self.model = censoring.settled(self.model, self._working, self._progress.job)
+        return self.output
 
     @property
     def count(self) -> int:

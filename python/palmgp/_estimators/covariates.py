@@ -10,7 +10,7 @@ from .._base.jobs import working
 from .._data import arrays
 from .._data.observations import Observations
 from .._recipes.outputs import prepare
-from .._recipes.warping import check_values
+from .._recipes.warping import within_bounds
 from .options import read_options
 from .regressor import PALMRegressor
 
@@ -22,7 +22,7 @@ def helpful(estimator: PALMRegressor, X: ArrayLike, y: ArrayLike) -> list[str]:
     """The names of those among the estimator's covariates that make y likelier. X is a frame."""
     shell = copy.copy(estimator)
     inputs, target = arrays.training_data(shell, X, y, covariates=shell.covariates)
-    check_values(target, options := read_options(shell))
+    target = within_bounds(target, options := read_options(shell))[0]
     with working("Trying covariates", shell.n_jobs, shell.verbose) as progress:
         effects = prepare(Observations(inputs, target), options, progress).effects
     report = effects.report if effects else ()

@@ -73,6 +73,7 @@ def read_options(estimator: Any) -> Options:
             f"lonlat={given.lonlat!r} names a covariate. Longitude and latitude must be numbers "
             "that are not among the covariates."
         )
+    check_choice("outputs", given.outputs, ("separate", "joint"))
     check_choice("warp", given.warp, (None, *WARPS))
     if (
         given.warp == "auto"

@@ -30,9 +30,9 @@ from .._fitted.averages import averages
 from .._fitted.model import Model
 from .._fitted.output import Output
 from .._fitted.summary import summarize
-from .._recipes import notices, outputs
+from .._recipes import columns, notices, outputs
 from .._storage import files
-from .._validation.leaving_out import LeftOut
+from .._validation.leaving_out import LeftOut, rmse_in_units_of_y
 from .options import read_options
 from .stored import Stored
 from .written import learned
@@ -81,7 +81,11 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
         The scale on which y is modelled. Results are still in the units of y. "auto" chooses on
         held-out rows, may choose none, and takes zeros.
     bounds : (low, high), optional
-        Means, quantiles and samples stay within these. Either may be None.
+        Means, quantiles and samples stay within these. Either may be None. A row at a bound, or
+        just beyond it, is censored there.
+    outputs : {"separate", "joint"}, default="separate"
+        With "joint", y may be NaN where a column was not measured, and a column borrows from those
+        that were measured in other rows. This is cokriging.
     n_jobs : int, optional
         The number of threads; -1 is all cores. By default, every core that ``OMP_NUM_THREADS`` and
         ``RAYON_NUM_THREADS`` allow. It has no effect on the results.
@@ -128,6 +132,7 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
         covariates: Sequence[int | str] | None = None,
         warp: Literal["log", "sqrt", "auto"] | None = None,
         bounds: tuple[float | None, float | None] | None = None,
+        outputs: Literal["separate", "joint"] = "separate",
         n_jobs: int | None = None,
         random_state: int | None = 0,
         verbose: bool | Literal["auto"] = "auto",
@@ -143,6 +148,7 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
         self.covariates = covariates
         self.warp = warp
         self.bounds = bounds
+        self.outputs = outputs
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
@@ -161,6 +167,7 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
         y: ArrayLike,
         noise_var: ArrayLike | None = None,
         groups: ArrayLike | None = None,
+        censored: ArrayLike | None = None,
     ) -> Self:
         """Fit the model. If this fails or is interrupted, an earlier fit stays usable.
 
@@ -174,13 +181,20 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
             A label for each row: its station, track or batch. If groups differ by a level or an
             offset, that is estimated, and a new one's is counted in the intervals. Without labels,
             stations and tracks are found where the rows show them.
+        censored : array in the shape of y, optional
+            -1 where the truth is at most y, as below a detection limit; 1 where it is at least y;
+            and 0 where y was measured.
         """
         fitted = copy.copy(self)
         inputs, targets = arrays.training_data(
-            fitted, X, y, several=True, covariates=self.covariates
+            fitted, X, y, several=True, covariates=self.covariates, gaps=self.outputs == "joint"
         )
-        variances = arrays.noise_variances(noise_var, targets.shape)
-        fitted._fit_arrays(inputs, targets, variances, arrays.group_labels(groups, len(inputs)))
+        variances = arrays.noise_variances(noise_var, targets)
+        labels, sides = (
+            arrays.group_labels(groups, len(inputs)),
+            arrays.censoring(censored, targets),
+        )
+        fitted._fit_arrays(inputs, targets, variances, labels, sides)
         self.__dict__ = fitted.__dict__
         return self
 
@@ -190,26 +204,32 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
         y: ArrayLike,
         noise_var: ArrayLike | None = None,
         groups: ArrayLike | None = None,
+        censored: ArrayLike | None = None,
     ) -> Self:
         """Add rows to the model, or fit it if it is new. If this fails, the model is unchanged.
 
         Only the experts near the rows are fitted again, and experts are added where the data is
         new. Everything is learned afresh, as by `fit`, each time the rows have doubled, or if the
         model fails badly on new rows that make up 5% of all. So it is each time if stations have
-        levels of their own, or groups have offsets, and when a category is new.
+        levels of their own, groups have offsets, rows are censored or outputs are joint, and when
+        a category is new or its rows have grown by a quarter.
         """
         if not self.__sklearn_is_fitted__():
-            return self.fit(X, y, noise_var, groups)
+            return self.fit(X, y, noise_var, groups, censored)
         fitted = copy.copy(self)
-        inputs, targets = arrays.training_data(fitted, X, y, several=True, reset=False)
+        inputs, targets = arrays.training_data(
+            fitted, X, y, several=True, reset=False, gaps=self.outputs == "joint"
+        )
         if targets.shape[1] != len(self._models):
             raise ValueError(
                 f"y has {targets.shape[1]} columns, and the model was fitted to "
                 f"{len(self._models)}. They must match."
             )
-        variances = arrays.noise_variances(noise_var, targets.shape)
+        variances = arrays.noise_variances(noise_var, targets)
         labels = arrays.group_labels(groups, len(inputs))
-        fitted._fit_arrays(inputs, targets, variances, labels, self._models)
+        fitted._fit_arrays(
+            inputs, targets, variances, labels, arrays.censoring(censored, targets), self._models
+        )
         self.__dict__ = fitted.__dict__
         return self
 
@@ -219,25 +239,25 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
         Y: Floats,
         noise_var: Floats | None,
         groups: np.ndarray | None,
+        censored: np.ndarray | None = None,
         earlier: Sequence[Output] = (),
     ) -> None:
-        options, count, models = read_options(self), Y.shape[1], []
-        said: list[str | Warning] = []
+        options, given = read_options(self), []
+        for j, y in enumerate(np.ascontiguousarray(Y.T)):
+            variances = None if noise_var is None else noise_var[:, j]
+            sides = None if censored is None or not censored[:, j].any() else censored[:, j].copy()
+            given.append(Observations(X, y, variances, groups, censored=sides))
+        is_joint = self.outputs == "joint" or any(output.column for output in earlier)
+        way = (
+            columns.jointly
+            if is_joint and (len(given) > 1 or np.isnan(Y).any())
+            else columns.separately
+        )
         with working("Fitting", self.n_jobs, self.verbose) as progress:
-            for j in range(count):
-                variances = None if noise_var is None else noise_var[:, j]
-                rows = Observations(X, np.ascontiguousarray(Y[:, j]), variances, groups)
-                part = progress.part(j / count, (j + 1) / count)
-                if earlier:
-                    output, own = outputs.update(earlier[j], rows, options, part)
-                else:
-                    output, own = outputs.fit(rows, options, part)
-                before = earlier[j].model if earlier else None
-                said += [*own, *notices.about_outliers(output.model, before)]
-                models.append(output)
-        for notice in said:
+            fitted = way(given, earlier, options, progress)
+        for notice in (notice for _, said in fitted for notice in said):
             warnings.warn(notice, stacklevel=3)
-        self._models = tuple(models)
+        self._models = tuple(output for output, _ in fitted)
 
     @overload
     def predict(
@@ -398,10 +418,10 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
         check_number("n_samples", n_samples, low=1, whole=True)
         joint.check_sample(self._models, len(queries), int(n_samples), bool(include_noise))
         self._warn_about(queries, stacklevel=3)
-        rng = np.random.default_rng(as_seed(random_state))
+        random = (seed := as_seed(random_state)), np.random.default_rng(seed)
         draws = self._each(
             lambda model, job: joint.sample(
-                model, queries, int(n_samples), bool(include_noise), rng, job
+                model, queries, int(n_samples), bool(include_noise), random, job
             )
         )
         return draws[0] if count == 1 else np.stack(draws, axis=1)
@@ -421,14 +441,21 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
         Returns
         -------
         mean, std : ndarrays of shape (n_samples,)
-            The standard deviation includes the noise.
+            The standard deviation includes the noise. Both are NaN where a joint y was.
         """
         models, pairs = self._fitted(), []
         with working("Validating", self.n_jobs, self.verbose) as progress:
             for j, model in enumerate(models):
                 left_out = LeftOut(model, progress.part(j / len(models), (j + 1) / len(models)))
-                labels = arrays.group_labels(groups, len(left_out.rows))
-                pairs.append(left_out.each_row() if labels is None else left_out.each_group(labels))
+                known = model.column.known if model.column else np.ones(len(left_out.rows), bool)
+                labels, pair = (
+                    arrays.group_labels(groups, len(known)),
+                    np.full((2, len(known)), np.nan),
+                )
+                pair[:, known] = (
+                    left_out.each_row() if labels is None else left_out.each_group(labels[known])
+                )
+                pairs.append((pair[0], pair[1]))
         return _stacked(pairs)
 
     def weights(self, X: ArrayLike) -> Any:
@@ -448,10 +475,13 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
         "covariates" holds each one's "effect", its "std_error", and whether it is "curved" or
         "varies" over the map. The effect of a number is the mean change in y for one unit of it,
         and that of a category, under "column=category", is its departure from the average. With a
-        "warp", both are changes in the warped y. "bounds" are those in force.
+        "warp", both are changes in the warped y, and errors are still in the units of y. A joint
+        output that lends is listed as "y0", "y1" and so on. "bounds" are those in force.
         """
         names = getattr(self, "feature_names_in_", None)
-        return _one_or_all([summarize(one, names, self._kinds) for one in self._fitted()])
+        with working("Validating", self.n_jobs, False) as progress:
+            scored = [(one, rmse_in_units_of_y(one, progress)) for one in self._fitted()]
+        return _one_or_all([summarize(one, names, self._kinds, rmse) for one, rmse in scored])
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to a file for `palmgp.load`. A failure leaves any old file whole.
@@ -513,7 +543,7 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
         if not self.__sklearn_is_fitted__():
             options = read_options(self)
             return (*options.known_covariates, *options.categories)
-        first, *others = (output.covariates for output in self._models)
+        first, *others = (own.covariates for one in self._models for own in (one, *one.lenders))
         shared = (j for j in first if all(j in other for other in others))
         return (*shared, *arrays.categories(self))
 
@@ -551,7 +581,8 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
 
     def _warn_about(self, queries: Floats, stacklevel: int) -> None:
         names = getattr(self, "feature_names_in_", None)
-        for notice in notices.about_queries(self._models[0], queries, names):
+        said = (notices.about_queries(output, queries, names) for output in self._models)
+        for notice in dict.fromkeys(notice for own in said for notice in own):
             warnings.warn(notice, stacklevel=stacklevel)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,8 @@ class Field:
     #: Coded, and followed by their features.
     points: Floats
     loading: Floats
+    #: Fields with the same key are one, and are drawn alike for every output.
+    key: tuple[int, int] | None = None
 
     def correlation(self, job: _core.Job) -> Floats:
         model = self.model
@@ -42,7 +44,7 @@ class Field:
 @dataclass(frozen=True)
 class Errors:
     mean: Floats
-    #: Of the experts, of any stations' levels and trend, and of each covariate that is unknown.
+    #: Of the experts, of any stations' levels and trend, of each unknown covariate, and of lenders.
     fields: list[Field]
     #: For the covariates' effects: each column is multiplied by one standard normal.
     loadings: Floats
@@ -59,15 +61,24 @@ class Errors:
         latent = np.minimum(latent, total)
         fields = list(_fields(model, near, features, latent, job))
         if parts is None or parts.loadings is None:
-            return cls(mean, fields, np.empty((len(X), 0)), latent, total)
+            return cls(mean, _keyed(fields, output), np.empty((len(X), 0)), latent, total)
+        lent, loadings = list[Field](), [parts.loadings]
         for column, loading in parts.unknown.items():
+            if column >= output.inputs:
+                other = cls.of(output.lenders[column - output.inputs], X, False, job)
+                times = loading / (other.latent + 1e-300)
+                lent += [replace(own, loading=times * own.loading) for own in other.fields]
+                loadings.append(times[:, None] * other.loadings)
+                continue
             source = output.sources[column].model
             # What the covariate's own model takes for noise is new at every point.
             smooth, whole = (source.predict(near, noisy, job)[1] for noisy in (False, True))
             fields += _fields(source, near, None, smooth, job, loading / whole)
         more = np.sqrt(parts.variance + parts.carried)
         latent, total = np.hypot(latent, more), np.hypot(total, more)
-        return cls(mean + parts.mean, fields, parts.loadings, latent, total)
+        return cls(
+            mean + parts.mean, _keyed(fields, output) + lent, np.hstack(loadings), latent, total
+        )
 
     @property
     def white(self) -> Floats:
@@ -87,9 +98,13 @@ class Errors:
         np.fill_diagonal(matrix, self.total**2)
         return matrix
 
-    def draws(self, count: int, rng: np.random.Generator, job: _core.Job) -> Floats:
-        """Of the surface."""
-        each = (field.draws(count, int(rng.integers(2**63)), job) for field in self.fields)
+    def draws(self, count: int, seed: int, rng: np.random.Generator, job: _core.Job) -> Floats:
+        """Of the surface. The `seed` is for the fields that outputs share."""
+        streams = (np.random.default_rng([seed, *f.key]) if f.key else rng for f in self.fields)
+        each = (
+            field.draws(count, int(stream.integers(2**63)), job)
+            for field, stream in zip(self.fields, streams, strict=True)
+        )
         draws = next(each)
         for other in each:
             draws += other
@@ -108,6 +123,13 @@ class Errors:
         variances: Floats = np.add.reduceat((weights * self.latent) ** 2 * self.white, starts)
         variances += np.sum(np.add.reduceat(weights[:, None] * self.loadings, starts) ** 2, axis=1)
         return variances + sum(own.variances_of_sums(sets, weights, job) for own in self.fields)
+
+
+def _keyed(fields: list[Field], output: Output) -> list[Field]:
+    """A column of a joint y that borrows nothing is the very one that lends."""
+    if output.column is None or output.lenders:
+        return fields
+    return [replace(own, key=(1 + output.column.number, j)) for j, own in enumerate(fields)]
 
 
 def _fields(

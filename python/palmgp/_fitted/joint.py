@@ -37,7 +37,8 @@ def check_averages(outputs: Sequence[Output], queries: int) -> None:
 
 def _per_query(output: Output) -> int:
     """Floats for copies of a query, its place in trees, its votes and its covariates' terms."""
-    return 48 + 4 * output.inputs + (3 * len(output.effects.matrix) if output.effects else 0)
+    own = 48 + 4 * output.inputs + (3 * len(output.effects.matrix) if output.effects else 0)
+    return own + sum(map(_per_query, output.lenders))
 
 
 def covariance(
@@ -64,12 +65,13 @@ def sample(
     X: Floats,
     count: int,
     include_noise: bool,
-    rng: np.random.Generator,
+    random: tuple[int, np.random.Generator],
     job: _core.Job,
 ) -> Floats:
-    warp = output.warp
+    """`random` holds a seed that all the outputs share, and a stream that they use in turn."""
+    warp, (seed, rng) = output.warp, random
     own = Errors.of(output, X, include_noise or warp is not None, job)
-    draws = own.draws(count, rng, job)
+    draws = own.draws(count, seed, rng, job)
     noise = own.total * np.sqrt(np.maximum(1 - (own.latent / own.total) ** 2, 0))
     if include_noise:
         draws += noise[:, None] * rng.standard_normal(draws.shape)

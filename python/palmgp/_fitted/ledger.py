@@ -5,6 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+from numpy.typing import NDArray
+
 from .._base.types import Floats, Indices
 
 
@@ -25,3 +28,7 @@ class Ledger:
     shares: Floats | None = None
     #: The rows' inputs if the sites are pools, and so lie elsewhere.
     X: Floats | None = None
+    #: As in `Observations`. With them, each row's working reading: how far it lies above y, and how
+    #: many times the row's own noise it has.
+    censored: NDArray[np.int8] | None = None
+    working: Floats | None = None

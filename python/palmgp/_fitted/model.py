@@ -12,14 +12,17 @@ from scipy import sparse
 from .. import _core
 from .._base.covariance import Covariance
 from .._base.settings import Blend, Design, GpLearner, HeldOut, InGaps, Recipe, Structure
-from .._base.types import Floats
+from .._base.types import Floats, Mask
+from .._data.observations import Observations
 from .._data.units import Units
 from .._experts.learner import Learner
 from . import layers
 from .infill import infill
 from .layers import Layer
 from .layers.offsets import Offsets
+from .layers.peaks import Peaks
 from .ledger import Ledger
+from .noise import NoiseField
 from .trend import Trend
 
 #: Rows coded at a time, to bound the memory.
@@ -49,6 +52,8 @@ class Model:
     ledger: Ledger | None = None
     #: That of the plate in the gaps of a map, or zero if there is none.
     stiffness: float = 0.0
+    #: What multiplies the noise from place to place. The ledger's shares leave it out.
+    noise: NoiseField | None = None
 
     @property
     def offsets(self) -> Offsets | None:
@@ -62,6 +67,15 @@ class Model:
     def outliers(self) -> int:
         return 0 if self.set_aside is None else len(self.set_aside)
 
+    @property
+    def are_peaks(self) -> Mask:
+        """For each row that was set aside, whether the surface passes through it all the same."""
+        kept = [value for own in self.layers if isinstance(own, Peaks) for value in own.values]
+        return np.isin(np.empty(0) if self.set_aside is None else self.set_aside[:, -1], kept)
+
+    def without_peaks(self) -> Model:
+        return replace(self, layers=tuple(own for own in self.layers if not isinstance(own, Peaks)))
+
     def typical_covariance(self) -> Covariance | None:
         """A GP's: if each expert has its own parameters, their medians."""
         if not isinstance(self.learner, GpLearner):
@@ -74,6 +88,24 @@ class Model:
     @cached_property
     def _coding(self) -> _core.Coding:
         return self.units.coding()
+
+    def with_values(self, y: Floats, noise: Floats, job: _core.Job) -> Model:
+        """The same experts, with their kernels and amplitudes, on other readings at the sites."""
+        old, data = self.ensemble, self.ensemble.data()
+        empty = _core.Ensemble(_core.Dataset(data.x(), y, noise, data.features()), self.structure)
+        saved = old.save_experts(self.learner), old.correlation()
+        return replace(
+            self, ensemble=empty.add(job, self.learner, old.centers(), old.rows(), saved)
+        )
+
+    def dataset(self, rows: Observations) -> _core.Dataset:
+        """Coded, each with the noise of its place."""
+        return self.units.dataset(weighed(rows, self.noise, self.units))
+
+    @property
+    def _mean_noise(self) -> float:
+        assert isinstance(self.learner, GpLearner)
+        return self.blend.noise_gain * self.learner.covariance.nugget
 
     def with_plate(self, job: _core.Job) -> Model:
         """With one smooth surface in its gaps, if it is a map of local experts."""
@@ -110,14 +142,16 @@ class Model:
         self, X: Floats, include_noise: bool, job: _core.Job, features: Floats | None
     ) -> tuple[Floats, Floats]:
         expanded = self.units.expand(X)
-        queries = self.units.featured(expanded, features)
+        queries, field = self.units.featured(expanded, features), include_noise and self.noise
         mean, std = self.ensemble.predict(
-            job, self._coding, queries, self.blend, include_noise, self._infill(job)
+            job, self._coding, queries, self.blend, include_noise and not field, self._infill(job)
         )
-        if self.units.slopes:
-            for block in range(0, len(X), _BLOCK):
-                rows = slice(block, block + _BLOCK)
-                mean[rows] += self.units.slope_at(self._coding.encode(expanded[rows]))
+        for block in range(0, len(X), _BLOCK) if self.units.slopes or field else ():
+            rows = slice(block, block + _BLOCK)
+            points = self._coding.encode(expanded[rows])
+            mean[rows] += self.units.slope_at(points)
+            if field:
+                std[rows] += self._mean_noise * field.shares(points)
         mean *= self.units.y_scale
         mean += self.units.y_offset
         np.sqrt(std, out=std)
@@ -142,10 +176,15 @@ class Model:
     ) -> tuple[Floats, Floats]:
         """The gradients of the mean and of the standard deviation, at fixed `features`."""
         units, expanded = self.units, self.units.expand(X)
-        queries = units.featured(expanded, features)
+        queries, field = units.featured(expanded, features), include_noise and self.noise
         found = self.ensemble.gradient(
-            job, self._coding, queries, self.blend, include_noise, self._infill(job)
+            job, self._coding, queries, self.blend, include_noise and not field, self._infill(job)
         )
+        if field:
+            points = self._coding.encode(expanded)
+            noise = self._mean_noise * field.shares(points)
+            found[:, 1] += noise
+            found[:, 3::2] += noise[:, None] * field.log_gradient(points)
         of_mean, of_std = found[:, 2::2], found[:, 3::2] / (2 * np.sqrt(found[:, 1:2]))
         if units.slopes:
             of_mean = of_mean + units.slope_gradient(self._coding.encode(expanded))
@@ -202,6 +241,12 @@ def _counted(std: Floats, scale: float | None) -> tuple[Floats, Floats | float]:
     ratio = np.minimum(std / scale, 1e9) ** 4
     share = ratio / (1 + ratio)
     return share * std, share * (5 - 4 * share)
+
+
+def weighed(rows: Observations, noise: NoiseField | None, units: Units) -> Observations:
+    if noise is None:
+        return rows
+    return replace(rows, shares=rows.every_share() * noise.shares(units.encode(rows.X)))
 
 
 def trend_at(trend: Trend | Model | None, X: Floats, job: _core.Job) -> Floats | float:

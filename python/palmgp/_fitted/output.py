@@ -10,16 +10,25 @@ from scipy import sparse
 from scipy.special import ndtri
 
 from .. import _core
-from .._base.types import Floats
+from .._base.types import Floats, Mask
 from .._data.observations import Observations
 from .._data.units import places
 from .effects import Effects, Parts
 from .effects.gaps import Filled, Source
+from .effects.terms import Line
 from .model import Model
 from .warp import Warp
 
 #: The step of a central difference, as a share of an input's scale or of a standard deviation.
 _STEP = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Which column of a joint y an output is, and in which of the rows it was measured."""
+
+    number: int
+    known: Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +43,9 @@ class Output:
     rows: Observations | None = None
     #: For each covariate that has had gaps, a model of it. More are added when a query needs them.
     sources: dict[int, Source] = field(default_factory=dict)
+    #: Other columns of y. For the `effects`, their surfaces follow the columns of X.
+    lenders: tuple[Output, ...] = ()
+    column: Column | None = None
 
     @property
     def inputs(self) -> int:
@@ -43,6 +55,18 @@ class Output:
     def near(self) -> list[int]:
         return [column for column in range(self.inputs) if column not in self.covariates]
 
+    @property
+    def numbers(self) -> dict[int, Line]:
+        """For each covariate that is a number."""
+        lines = self.effects.lines if self.effects else {}
+        return {column: line for column, line in lines.items() if column < self.inputs}
+
+    @cached_property
+    def ranges(self) -> dict[int, Floats]:
+        """The least and the greatest of each of those among the rows."""
+        X = np.empty((0, self.inputs)) if self.rows is None else self.rows.X
+        return {j: np.array([np.nanmin(X[:, j]), np.nanmax(X[:, j])]) for j in self.numbers}
+
     def places(self, X: Floats) -> Floats:
         return places(X, self.near) if self.covariates or self.model.units.categories else X
 
@@ -50,7 +74,12 @@ class Output:
         if self.effects is None:
             return None
         near = self.places(X)
-        return self.effects.at(Filled.of(X, near, dict(self.sources), job), near, job, loadings)
+        filled = Filled.of(X, near, dict(self.sources), self.lenders, job)
+        return self.effects.at(filled, near, job, loadings)
+
+    def surface(self, X: Floats, job: _core.Job) -> tuple[Floats, Floats]:
+        """Its mean and standard deviation on the warped scale, without noise."""
+        return self.normal(self.places(X), self.parts(X, job), False, job)
 
     def normal(
         self, near: Floats, parts: Parts | None, include_noise: bool, job: _core.Job
@@ -143,8 +172,8 @@ class Output:
     def _scales(self, X: Floats) -> dict[int, float]:
         """Of each column that can move the effects. A category cannot."""
         assert self.effects is not None
-        scales = {column: line.scale for column, line in self.effects.lines.items()}
-        if self.effects.drifts or np.isnan(X).any():
+        scales = {column: line.scale for column, line in self.numbers.items()}
+        if self.effects.drifts or self.lenders or np.isnan(X).any():
             return scales | dict(zip(self.near, 0.1 * self.model.units.widths, strict=True))
         return scales
 
@@ -161,7 +190,7 @@ class Output:
             return near
         X = np.full((len(near), self.inputs), np.nan)
         X[:, self.near] = near
-        for column, line in self.effects.lines.items():
+        for column, line in self.numbers.items():
             X[:, column] = line.middle
         return X
 

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .. import _core
 from .._base.types import Floats
 from .._data.observations import Observations
+from .._data.sites import noise_table
 from .model import Model, trend_at
 
 
@@ -27,14 +30,40 @@ def observations(model: Model, job: _core.Job) -> Observations:
         groups,
         ledger.features,
         ledger.shares,
+        ledger.censored,
     )
+
+
+def coded_rows(model: Model, rows: Observations, some: np.ndarray, job: _core.Job) -> _core.Dataset:
+    """`some` of the `rows` that the model was fitted to, unmerged, as the experts see them."""
+    own, ledger = rows[some], model.ledger
+    y = own.y - trend_at(model.trend, own.X, job) - trend_at(model.levels, own.X, job)
+    own = replace(own, y=y - offsets_of(model, some))
+    if ledger is not None and ledger.working is not None:
+        steps, vagueness = ledger.working[some].T
+        noise_var = None if own.noise_var is None else own.noise_var * vagueness
+        own = replace(
+            own, y=own.y + steps, noise_var=noise_var, shares=own.every_share() * vagueness
+        )
+    return model.dataset(own)
+
+
+def offsets_of(model: Model, some: np.ndarray) -> Floats:
+    """Those of the groups of `some` of the rows."""
+    if model.offsets is None or model.ledger is None or model.ledger.groups is None:
+        return np.zeros(len(some))
+    offsets: Floats = model.offsets.values[model.ledger.groups[some]]
+    return offsets
 
 
 def _from_sites(model: Model, X: Floats, job: _core.Job) -> Observations:
     """Rows that merge into the model's own sites."""
     data, units = model.ensemble.data(), model.units
-    y, noise = (data.y() + units.slope_at(data.x())) * units.y_scale + units.y_offset, data.noise()
-    noise = np.tile([1.0, 0, 0, 0], (len(y), 1)) if noise is None else noise
+    y = (data.y() + units.slope_at(data.x())) * units.y_scale + units.y_offset
+    noise = noise_table(data)
+    if model.noise is not None:
+        shares = model.noise.shares(data.x())
+        noise[:, 0], noise[:, 3] = noise[:, 0] / shares, noise[:, 3] * shares
     y += trend_at(model.levels, X[: len(y)], job)
     if model.offsets is not None:
         y = model.offsets.apply(X[: len(y)], units, y, y, False)[0]

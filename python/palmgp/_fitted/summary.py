@@ -16,6 +16,7 @@ from .._data.units import sample_of
 from .._experts.plugin import PluginLearner
 from .layers.offsets import Offsets
 from .layers.outages import Outages
+from .layers.peaks import Peaks
 from .layers.unseen import BetweenLevels
 from .model import Model
 from .output import Output
@@ -48,7 +49,10 @@ def _format(value: Any) -> str:
     return f"{value:.4g}" if isinstance(value, float) else "-" if value is None else str(value)
 
 
-def summarize(output: Output, names: Sequence[str] | None, kinds: Sequence[Kind]) -> Summary:
+def summarize(
+    output: Output, names: Sequence[str] | None, kinds: Sequence[Kind], rmse: float | None
+) -> Summary:
+    """`rmse` is that of rows left out, in the units of y, where the model's own is warped."""
     model, warp = output.model, output.warp
     learner, units, held_out = model.learner, model.units, model.held_out
     kernel = lengthscales = noise = None
@@ -69,23 +73,26 @@ def summarize(output: Output, names: Sequence[str] | None, kinds: Sequence[Kind]
     elif held_out is not None:
         noise = held_out.noise
     gap_rmse, gap_coverage = _in_gaps(model)
+    expected = held_out and _unwarped(held_out.rmse * units.y_scale, output)
+    factor = rmse / expected if rmse and expected else 1.0
+    noise = noise if noise is None else factor * _unwarped(math.sqrt(noise) * units.y_scale, output)
     return Summary(
         recipe=model.recipe.name,
         expert=expert,
         kernel=kernel,
         lengthscales=lengthscales,
-        noise_std=None if noise is None else _unwarped(math.sqrt(noise) * units.y_scale, output),
-        outliers=model.outliers,
+        noise_std=noise,
+        outliers=int(np.sum(~model.are_peaks)),
         n_experts=len(model.ensemble),
         expert_size=model.design.size,
         power=float(model.blend.power),
-        structure=", ".join(_structure(model)) or None,
-        gap_rmse=gap_rmse and _unwarped(gap_rmse, output),
+        structure=structure(model),
+        gap_rmse=gap_rmse and factor * _unwarped(gap_rmse, output),
         gap_coverage=gap_coverage,
-        held_out_rmse=held_out and _unwarped(held_out.rmse * units.y_scale, output),
+        held_out_rmse=expected and factor * expected,
         held_out_coverage=held_out and held_out.coverage,
         covariates=dict(_effects(output, names, kinds)) or None,
-        warp=warp and _name(warp),
+        warp=warp and warp_name(warp),
         bounds=warp and tuple(None if math.isinf(end) else end for end in (warp.low, warp.high)),
     )
 
@@ -112,19 +119,25 @@ def _unwarped(error: float, output: Output) -> float:
     return float(np.hypot.reduce(stds)) / math.sqrt(len(t))
 
 
-def _name(warp: Warp) -> str | None:
+def warp_name(warp: Warp) -> str | None:
     return None if warp.name == "none" else f"log(y + {warp.shift:g})" if warp.shift else warp.name
 
 
 def _effects(
     output: Output, names: Sequence[str] | None, kinds: Sequence[Kind]
 ) -> Iterator[tuple[str, dict[str, Any]]]:
+    lines = output.effects.lines if output.effects else {}
     for effect in output.effects.report if output.effects else ():
-        name = f"x{effect.column}" if names is None else str(names[effect.column])
+        if effect.column >= output.inputs:
+            column = output.lenders[effect.column - output.inputs].column
+            name = f"y{column and column.number}"
+        else:
+            name = f"x{effect.column}" if names is None else str(names[effect.column])
         if effect.code is not None:
             name += f"={kinds[effect.column][effect.code]}" if effect.code >= 0 else " missing"
         entry = {"effect": effect.value, "std_error": effect.error}
-        yield name, entry | {"curved": effect.is_curved, "varies": effect.varies}
+        is_log = effect.column in lines and lines[effect.column].floor is not None
+        yield name, entry | {"curved": effect.is_curved or is_log, "varies": effect.varies}
 
 
 def _in_gaps(model: Model) -> tuple[float | None, float | None]:
@@ -136,12 +149,20 @@ def _in_gaps(model: Model) -> tuple[float | None, float | None]:
     return math.hypot(rmse, model.offsets.std if model.offsets else 0), far.coverage
 
 
+def structure(model: Model) -> str | None:
+    return ", ".join(_structure(model)) or None
+
+
 def _structure(model: Model) -> Iterator[str]:
     ledger = model.ledger
     if ledger is not None and ledger.groups is not None:
         yield f"{int(ledger.groups.max()) + 1:,} {ledger.kind}"
     if ledger is not None and model.is_pooled:
         yield f"{len(ledger.y):,} rows pooled into {len(model.ensemble.data()):,} sites"
+    if ledger is not None and ledger.censored is not None:
+        yield f"{np.count_nonzero(ledger.censored):,} censored rows"
+    if model.noise is not None:
+        yield "noise that varies"
     if model.levels is not None:
         yield "a level for each station"
     if model.recipe.has_step_field:
@@ -153,5 +174,7 @@ def _structure(model: Model) -> Iterator[str]:
             yield "the stations' own covariance"
         elif isinstance(layer, BetweenLevels):
             yield f"few values in {len(layer.inputs)} of the inputs"
+        elif isinstance(layer, Peaks):
+            yield f"narrow peaks at {len(layer.values)} of the rows"
         else:
             yield "a transect"

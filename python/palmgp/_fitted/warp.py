@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
@@ -17,6 +18,8 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
 _REACH = 8.5
 #: Limits on a logarithm's standard deviation and on its size, so that every moment is finite.
 _WIDEST_LOG, _LARGEST_LOG = 10.0, 690.0
+#: With a larger standard deviation than this, a lognormal's mean is over 20 times its median.
+_VAGUE_LOG = math.sqrt(2 * math.log(20))
 #: The Hermite polynomials that carry correlation to the user's scale.
 _ORDERS = 10
 _BLOCK = 1 << 10
@@ -47,6 +50,10 @@ class Warp:
             t = np.clip(t, 0, 1e150) ** 2
         return np.clip(t, self.low, self.high)
 
+    def is_reached(self, y: Floats) -> bool:
+        """Whether any value lies at a bound, or beyond it."""
+        return bool(y.min() <= self.low or y.max() >= self.high)
+
     def variances(self, y: Floats, variances: Floats) -> Floats:
         """Those of t, from those of y. A step upwards, unlike a derivative, is finite at zero."""
         return (self.forward(y + np.sqrt(variances)) - self.forward(y)) ** 2
@@ -58,6 +65,12 @@ class Warp:
 
     def moments(self, mean: Floats, std: Floats) -> tuple[Floats, Floats]:
         """The mean and the standard deviation of y, from those of t."""
+        if self.name == "log" and self.high == math.inf and std.max(initial=0) > _VAGUE_LOG:
+            warnings.warn(
+                "Some predictions are so uncertain on the logarithmic scale that their mean is "
+                "over 20 times their median. Ask for quantiles there, or give an upper bound.",
+                stacklevel=2,
+            )
         found = np.empty((2, len(mean)))
         for some, middle, unit, (_, weights, values) in self._quadrature(mean, std):
             shift = np.sum(weights * values, axis=1)

@@ -248,4 +248,7 @@ def _floored(kernel: Covariance, sites: Sites) -> Covariance:
     points[:, sites.numeric :] = sites.sample[:, sites.numeric :]
     learner, design = GpLearner(kernel), Design(_AROUND)
     found = _core.predict_locally(sites.job, learner, sites.layout, design, points)
-    return kernel.with_nugget(max(kernel.nugget, _FLOOR * float(np.median(found[:, 1]))))
+    # Rows that have several times the nugget each need that much less of it.
+    noise = sites.data.take(around[:, 0].copy()).noise()
+    usual = 1.0 if noise is None else max(float(np.median(noise[:, 0])), 1.0)
+    return kernel.with_nugget(max(kernel.nugget, _FLOOR * float(np.median(found[:, 1])) / usual))

@@ -112,6 +112,12 @@ class Sites:
         vars(twin).update(x=self.x, layout=self.layout)
         return twin
 
+    def with_values(self, data: _core.Dataset) -> Sites:
+        """Other readings at the same sites, which need no new layout."""
+        twin = self.with_data(data)
+        vars(twin).update(x=self.x, layout=self.layout)
+        return twin
+
     def with_data(self, data: _core.Dataset) -> Sites:
         return replace(self, data=data.rounded(self.job))
 

@@ -69,7 +69,7 @@ def krige(
         found = estimate(cells, around, part)
         del around
         if canvas.margin:
-            _join_up(canvas, estimate, cells - [0, canvas.margin], found, part.part(1, 1))
+            _join_up(canvas, estimate, windows.cells_at(places, area), found, part.part(1, 1))
         rows, columns = (cells - windows.corner(outer)).T
         mean = found[:, 0] + explained[rows, columns]
         textures = texture(explained)[rows, columns] if plan.calibration.grain else 0 * mean

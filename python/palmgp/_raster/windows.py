@@ -83,7 +83,7 @@ def cells_at(places: NDArray[np.integer], area: Area) -> Cells:
 
 def places_of(cells: Cells, area: Area) -> NDArray[np.intp]:
     """The inverse of `cells_at`."""
-    return (cells[:, 0] - area[0].start) * shape_of(area)[1] + (cells[:, 1] - area[1].start)
+    return np.asarray(np.ravel_multi_index(tuple((cells - corner(area)).T), shape_of(area)))
 
 
 def by_blocks(cells: Cells, shape: Shape) -> Iterator[tuple[Area, NDArray[np.intp]]]:

@@ -24,16 +24,18 @@ def with_ledger(
 ) -> Model:
     """The `grouping` may be that of all the rows, or of those that were not set aside."""
     data = model.ensemble.data()
+    readings: dict[str, Any] = {"shares": rows.shares, "censored": rows.censored}
     if model.ledger is not None and model.is_pooled:
-        return replace(model, ledger=replace(model.ledger, y=rows.y.copy()))
-    is_plain = grouping is None and rows.shares is None and rows.positions is None
+        return replace(model, ledger=replace(model.ledger, y=rows.y.copy(), **readings))
+    is_plain = grouping is None and rows.shares is None and rows.censored is None
+    is_plain &= rows.positions is None
     if len(rows) == len(data) and not model.outliers and is_plain:
         return replace(model, ledger=None)
     sites = np.arange(len(rows), dtype=np.uint32)
     if len(rows) != len(data) or model.outliers:
         sites = _places(model, rows, job)
     noise_var = None if rows.noise_var is None else np.array(rows.noise_var)
-    ledger = Ledger(sites, rows.y.copy(), noise_var, features=rows.features, shares=rows.shares)
+    ledger = Ledger(sites, rows.y.copy(), noise_var, features=rows.features, **readings)
     if grouping is None:
         return replace(model, ledger=ledger)
     numbers, labels = _of_every_row(grouping, rows, sites < len(data), model)

@@ -1,4 +1,4 @@
-"""A whole fit: any trend, any tuning on held-out rows, and then the recipe."""
+"""A whole fit: any trend, any tuning, and then the recipe, twice if the noise varies."""
 
 from __future__ import annotations
 
@@ -14,11 +14,14 @@ from .._data.observations import Observations
 from .._data.sphere import west_end
 from .._data.units import sample_of
 from .._experts.native import Gp
-from .._fitted.model import Model, trend_at
+from .._fitted.model import Model, trend_at, weighed
+from .._fitted.noise import NoiseField
 from .._fitted.trend import Trend
 from .bookkeeping import with_ledger
 from .by_name import run_recipe
+from .grouping import Grouping
 from .options import Options
+from .readings import noise
 from .tuning import tune
 
 #: The rows of the global GP that ``trend="gp"`` fits.
@@ -39,9 +42,18 @@ def fit(rows: Observations, options: Options, progress: Progress) -> Model:
     if options.tuned:
         options = tune(rows, options, progress.part(0, 0.7))
         progress = progress.part(0.7, 1)
-    model, grouping = run_recipe(rows, options, progress)
-    model = _with_trend(model, trend, rows.X, progress.part(1, 1))
-    return with_ledger(model, given, grouping, progress.part(1, 1).job)
+
+    def finished(found: tuple[Model, Grouping | None], field: NoiseField | None) -> Model:
+        model = _with_trend(replace(found[0], noise=field), trend, rows.X, last)
+        return with_ledger(model, given, found[1], last.job)
+
+    last = progress.part(1, 1)
+    model = finished(run_recipe(rows, options, progress), None)
+    if (field := noise.learn(model, given, options, last.job)) is None:
+        return model
+    options = replace(options, noise_is_mapped=True)
+    mapped = finished(run_recipe(weighed(rows, field, model.units), options, last), field)
+    return noise.better(model, mapped, given, last.job)
 
 
 def _fit_trend(rows: Observations, options: Options, progress: Progress) -> Trend | Model | None:

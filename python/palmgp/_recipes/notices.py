@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from .options import Options
 #: A warning that the fit has found nothing needs at least this many sites behind it.
 _LEAST_SITES = 30
 _MOST_NAMED = 10
+#: A covariate is far outside its range if it lies beyond it by this share of its width.
+_FAR = 0.5
 #: From this many sites on, 95% intervals that cover less than this share have plainly failed.
 _LEAST_JUDGED, _LEAST_COVERAGE = 100, 0.8
 
@@ -65,24 +68,49 @@ class OutlierWarning(UserWarning):
     """It keeps the rows, so that the command line can name lines of a file, and its own flag."""
 
     rows: tuple[int, ...] = ()
+    is_kept: bool = False
 
 
-def about_outliers(model: Model, earlier: Model | None) -> Iterator[Warning]:
-    if model.outliers <= (earlier.outliers if earlier else 0):
-        return
-    sites = len(model.ensemble.data())
-    rows = [] if model.ledger is None else np.flatnonzero(model.ledger.sites >= sites).tolist()
-    named = ", ".join(map(str, rows[:_MOST_NAMED])) + ", ..." * (len(rows) > _MOST_NAMED)
-    warning = OutlierWarning(
-        f"Rows far from all their neighbours were set aside as outliers: {model.outliers} in all"
-        f"{f', at row {named}' if rows else ''}. They get little or no weight. To keep every row "
-        "in full, use LocalGP(noise='constant') or LocalGP(noise='varying')."
-    )
-    warning.rows = tuple(rows)
-    yield warning
+_ABOUT_OUTLIERS = {
+    False: "Rows far from all their neighbours were set aside as outliers: {}. They get little or "
+    "no weight. To keep every row in full, use LocalGP(noise='constant') or "
+    "LocalGP(noise='varying').",
+    True: "Rows far from all their neighbours were kept as narrow peaks, since the others show no "
+    "noise: {}. Add runs beside them to learn their shape, or drop them if they are mistakes.",
+}
+
+
+def about_outliers(output: Output, earlier: Model | None) -> Iterator[Warning]:
+    """The peaks of data with no noise are kept, and get a warning of their own."""
+    model, column = output.model, output.column
+    sites, are_peaks = len(model.ensemble.data()), model.are_peaks
+    places = np.zeros(0, int) if model.ledger is None else model.ledger.sites.astype(int) - sites
+    for is_kept, text in _ABOUT_OUTLIERS.items():
+        count = np.sum(are_peaks == is_kept)
+        if count > (np.sum(earlier.are_peaks == is_kept) if earlier else 0):
+            aside = np.flatnonzero(places >= 0)
+            own = aside[are_peaks[places[aside]] == is_kept]
+            rows = (own if column is None else np.flatnonzero(column.known)[own]).tolist()
+            named = ", ".join(map(str, rows[:_MOST_NAMED])) + ", ..." * (len(rows) > _MOST_NAMED)
+            warning = OutlierWarning(
+                text.format(f"{count} in all" + f", at row {named}" * bool(rows))
+            )
+            warning.rows, warning.is_kept = tuple(rows), is_kept
+            yield warning
 
 
 def about_queries(output: Output, X: Floats, names: Sequence[str] | None) -> Iterator[str]:
+    for column, ends in output.ranges.items():
+        # On the scale on which it acts, before that is bent.
+        line = replace(output.numbers[column], column=0, ends=())
+        (low, high), u = line.values(ends[:, None]), line.values(X[:, column, None])
+        is_far = np.abs(u - (low + high) / 2) > (0.5 + _FAR) * (high - low)
+        if low < high and is_far.any():
+            yield (
+                f"The covariate {column if names is None else names[column]!r} is far outside the "
+                f"range that was fitted, {ends[0]:.4g} to {ends[1]:.4g}, so its effect there is a "
+                "guess. Check its units, or add rows that have such values."
+            )
     for layer in output.model.layers:
         if isinstance(layer, BetweenLevels):
             asked = [

@@ -13,6 +13,7 @@ from .._base.types import Floats
 from .._experts.contract import Expert
 from .._experts.native import Gp
 from .._fitted.effects import Feature
+from .._fitted.output import Output
 from .._learning.written import renamed
 from ..kernels import Kernel, Slope
 
@@ -52,8 +53,12 @@ class Options:
     focus: Floats | None = None
     #: Whether to look for stations, tracks and degenerate inputs.
     finds_structure: bool = True
+    #: Whether the rows' shares already say how the noise varies, so that no expert has its own.
+    noise_is_mapped: bool = False
     #: The expert's kernel, if it is one of `palmgp.kernels`, with its inputs as positions.
     kernel: Kernel | None = None
+    #: Other columns of y, whose surfaces are covariates too.
+    lenders: tuple[Output, ...] = ()
     #: The covariates that the rows carry as features, by their positions among all the columns.
     slopes: dict[int, Feature] = field(default_factory=dict)
 
@@ -87,6 +92,7 @@ class Options:
             categories=tuple(near.index(j) for j in self.categories if j in near),
             kernel=self.kernel and renamed(self.kernel, place),
             warp=None,
+            lenders=(),
             bounds=(-math.inf, math.inf),
         )
 

@@ -12,7 +12,9 @@ from .._base.types import Floats
 from .._data import outliers
 from .._data.observations import Observations
 from .._data.ordering import in_order
-from .._fitted.effects.terms import Levels
+from .._data.units import places
+from .._fitted.effects.gaps import Filled
+from .._fitted.effects.terms import design
 from .._fitted.output import Output
 from .._fitted.recall import observations
 from .._validation.leaving_out import with_honest_score
@@ -23,37 +25,74 @@ from .covariates.library import MOST_LEVELS
 from .learners import screens_outliers
 from .options import Options
 from .preparing import Preparation, near_columns, warped
+from .readings import censoring
 
 #: What stands for a no-data code once y has been changed, so that it is still known for one.
 _CODE = 1e30
+#: The effects are estimated again when a category's rows have multiplied by more than this.
+_GROWTH = 1.25
+#: The pilot of censored rows learns each category's effect in a column of up to this many.
+_WIDEST = 50
 
 
 def fit(rows: Observations, options: Options, progress: Progress) -> tuple[Output, list[str]]:
     """The fitted output, and any warnings."""
-    _check(rows, options)
+    rows, said = _checked(rows, options)
+    censoring.check(rows)
     quick = progress.part(0, 0)
     # The paper's recipe takes the rows as they come, as laGP does.
     longitude = options.lonlat[0] if options.lonlat else None
     ordered = in_order(rows, longitude) if options.recipe == "auto" else rows
-    preparation = prepare(ordered, options, quick)
+    preparation, completion = prepare(ordered, options, quick), None
     own = prepared(preparation, ordered, options, quick.job)
+    if own.censored is not None:
+        preparation, completion = _completed(preparation, ordered, options, progress.part(0, 0.5))
+        own = completion.of(prepared(preparation, ordered, options, quick.job))
+        progress = progress.part(0.5, 1)
     inner = _inner(options, preparation, rows.X)
     model = fitting.fit(own, inner, progress)
+    said += [] if preparation.effects else notices.about_fit(model, own, inner, quick.job)
+    if completion is not None:
+        model = censoring.settle(model, completion, progress.part(1, 1).job)
     is_plain = own is ordered and options.trend is None
     kept = None if is_plain else replace(rows, groups=None)[np.arange(len(rows))]
-    said = [] if preparation.effects else [*notices.about_fit(model, own, inner, quick.job)]
     output = Output(as_given(model, own), **vars(preparation), rows=kept)
     output = with_honest_score(output, progress.part(1, 1))
     return output, [*said, *notices.about_intervals(output.model)]
 
 
-def _check(rows: Observations, options: Options) -> None:
-    warping.check_values(rows.y, options)
+def _checked(rows: Observations, options: Options) -> tuple[Observations, list[str]]:
+    """Within the bounds, and a warning if that moved any."""
+    y, said = warping.within_bounds(rows.y, options)
     if options.kernel is not None and np.any(rows.X[:, options.categories] % 1 > 0):
         raise ValueError(
             "A kernel's Category names a column with fractions. Give its labels as text or as "
             "whole numbers."
         )
+    return replace(rows, y=y) if said else rows, said
+
+
+def _completed(
+    preparation: Preparation, rows: Observations, options: Options, progress: Progress
+) -> tuple[Preparation, censoring.Completion]:
+    """Draws for the censored rows, and the effects with those in place of the limits."""
+    quick, on_scale = progress.part(1, 1), warped(rows, preparation.warp)
+    own, inner = (
+        prepared(preparation, rows, options, quick.job),
+        _inner(options, preparation, rows.X),
+    )
+    if preparation.effects is None:
+        return preparation, censoring.complete(own, inner, progress)
+    near = places(rows.X, near_columns(rows.X, preparation.covariates))
+    filled = Filled.of(rows.X, near, preparation.sources, preparation.lenders, quick.job)
+    # The limits have shrunk the effects. The pilot finds them again, or a factor on those of a
+    # column with many categories.
+    narrow = tuple(term for term in preparation.effects.terms if term.width <= _WIDEST)
+    drift = design(narrow, filled.X, near)
+    drift[:, 0] = np.where(own.y == _CODE, 0, on_scale.y - own.y)
+    completion = censoring.complete(own, inner, progress, drift)
+    drawn = completion.of(replace(on_scale, censored=own.censored))[own.y != _CODE]
+    return preparation.estimated(replace(drawn, censored=None), options, quick), completion
 
 
 def _inner(options: Options, preparation: Preparation, X: Floats) -> Options:
@@ -66,7 +105,7 @@ def _inner(options: Options, preparation: Preparation, X: Floats) -> Options:
 def prepare(rows: Observations, options: Options, progress: Progress) -> Preparation:
     """Settles whatever the user has left open."""
     warp = warping.stated(options)
-    if options.covariates == () and options.warp != "auto":
+    if options.covariates == () and options.warp != "auto" and not options.lenders:
         return Preparation((), None, warp, {})
     if (codes := outliers.codes(rows.y)).any() and screens_outliers(options, rows):
         rows = rows[~codes]
@@ -76,13 +115,13 @@ def prepare(rows: Observations, options: Options, progress: Progress) -> Prepara
         warp = warping.choose(rows, known, sources, progress)
     if options.covariates is None:
         known = replace(known, covariates=roles.covariates(warped(rows, warp), options, progress))
-    return Preparation.of(rows, warp, known, progress, sources)
+    return Preparation.of(warping.censored_at_bounds(rows, warp), warp, known, progress, sources)
 
 
 def prepared(
     preparation: Preparation, rows: Observations, options: Options, job: _core.Job
 ) -> Observations:
-    own = preparation.apply(rows, job)
+    own = preparation.apply(warping.censored_at_bounds(rows, preparation.warp), job)
     if own is rows or not screens_outliers(options, rows):
         return own
     return replace(own, y=np.where(outliers.codes(rows.y), _CODE, own.y))
@@ -92,13 +131,18 @@ def update(
     output: Output, rows: Observations, options: Options, progress: Progress
 ) -> tuple[Output, list[str]]:
     """With the rows added: locally if what was learned still holds, and otherwise afresh."""
-    _check(rows, options)
+    rows, beyond = _checked(rows, options)
     model, job = output.model, progress.part(0, 0).job
     updating.check_alike(model, rows)
     inner = _inner(options, Preparation.within(output), rows.X)
     is_whole = output.rows is None or model.recipe.in_order
+    if not is_whole and rows.censored is not None:
+        raise ValueError(
+            "This model was collected from tiles, and cannot take censored rows. Call fit on all "
+            "the rows."
+        )
     if not is_whole or _still_describes(output, rows):
-        own = _prepared_again(output, rows, options, progress.part(0, 0))
+        own = replace(_prepared_again(output, rows, options, progress.part(0, 0)), censored=None)
         revised, said = updating.add(model, own, inner, progress)
         if revised is None and not is_whole:
             # Of the rows of tiles, only what the model saw is left to learn from.
@@ -106,10 +150,10 @@ def update(
             revised = replace(revised, recipe=replace(revised.recipe, in_order=False))
         if revised is not None:
             kept = output.rows + rows if output.rows and is_whole else output.rows
-            return replace(output, model=revised, rows=kept), said
+            return replace(output, model=revised, rows=kept), [*beyond, *said]
     fresh = fit(updating.joined(user_rows(output, job), rows), options, progress)[0]
     recipe = replace(fresh.model.recipe, in_order=model.recipe.in_order)
-    return replace(fresh, model=replace(fresh.model, recipe=recipe)), []
+    return replace(fresh, model=replace(fresh.model, recipe=recipe)), beyond
 
 
 def user_rows(output: Output, job: _core.Job) -> Observations:
@@ -121,7 +165,9 @@ def ready_for(output: Output, X: Floats, progress: Progress) -> None:
     """Gives the output a model of each covariate that has its first gaps in these queries."""
     if output.effects is None or output.rows is None:
         return
-    new = [j for j in output.effects.lines if j not in output.sources and np.isnan(X[:, j]).any()]
+    for lender in output.lenders:
+        ready_for(lender, X, progress)
+    new = [j for j in output.numbers if j not in output.sources and np.isnan(X[:, j]).any()]
     if new:
         lonlat, rows = output.model.units.lonlat, output.rows
         options = Options.plain(output.model.recipe.seed, lonlat)
@@ -132,19 +178,24 @@ def ready_for(output: Output, X: Floats, progress: Progress) -> None:
 
 
 def _still_describes(output: Output, rows: Observations) -> bool:
-    """Whether the warp takes these rows, and they have no new category and no new kind of gap."""
-    if output.warp is not None and not np.isfinite(output.warp.forward(rows.y)).all():
+    """Whether the warp and the effects hold for these rows too. Censored rows need a whole fit."""
+    warp, effects, ledger = output.warp, output.effects, output.model.ledger
+    if warp is not None and (not np.isfinite(warp.forward(rows.y)).all()):
         return False
-    if output.warp is not None and rows.y.min() < output.warp.low:
+    is_censored = ledger is not None and ledger.censored is not None
+    if is_censored or rows.censored is not None or (warp and warp.is_reached(rows.y)):
         return False
-    if output.effects is None:
+    if effects is None or output.rows is None:
         return True
-    return all(
-        len(term.codes) == MOST_LEVELS
-        or np.isin(term.keys(rows.X[:, term.column]), term.codes).all()
-        for term in output.effects.terms
-        if isinstance(term, Levels)
-    ) and (output.effects.noise > 0 or not np.isnan(rows.X[:, list(output.effects.lines)]).any())
+    X = np.vstack([output.rows.X, rows.X])
+    for term, _ in effects.levels:
+        flags = term.places(X)
+        before = np.bincount(flags[: effects.rows or len(output.rows)], minlength=term.width)
+        has_grown = np.bincount(flags, minlength=term.width) > _GROWTH * before
+        # Beyond the commonest categories, the others have no effect to learn.
+        if has_grown[:MOST_LEVELS].any():
+            return False
+    return effects.noise > 0 or not np.isnan(rows.X[:, list(effects.lines)]).any()
 
 
 def _prepared_again(

@@ -19,12 +19,13 @@ from .options import Options
 
 @dataclass(frozen=True)
 class Preparation:
-    """All of an `Output` but its model."""
+    """All that an `Output` does to a row before its model sees it."""
 
     covariates: tuple[int, ...]
     effects: Effects | None
     warp: Warp | None
     sources: dict[int, Source]
+    lenders: tuple[Output, ...] = ()
 
     @classmethod
     def of(
@@ -36,27 +37,32 @@ class Preparation:
         sources: dict[int, Source],
     ) -> Preparation:
         """For the options' covariates. The `sources` fill their gaps."""
-        if not options.covariates:
+        if not (options.covariates or options.lenders):
             return cls((), None, warp, {})
-        near = near_columns(rows.X, options.covariates)
-        inner, own = (
-            replace(options.for_columns(near), focus=None),
-            replace(rows, X=places(rows.X, near)),
-        )
-        filled = Filled.of(rows.X, own.X, sources, progress.job)
-        effects = covariates.estimate(filled, warped(own, warp), options, inner, progress)
-        return cls(options.covariates, effects, warp, sources)
+        plain = cls(options.covariates or (), None, warp, sources, options.lenders)
+        return plain.estimated(warped(rows, warp), options, progress)
+
+    def estimated(self, rows: Observations, options: Options, progress: Progress) -> Preparation:
+        """With the effects that these warped rows show."""
+        options = replace(options, covariates=self.covariates)
+        near = near_columns(rows.X, self.covariates)
+        inner = replace(options.for_columns(near), focus=None)
+        own = replace(rows, X=places(rows.X, near))
+        filled = Filled.of(rows.X, own.X, self.sources, self.lenders, progress.job)
+        is_log = self.warp is not None and self.warp.name == "log"
+        wanted = replace(options, warp="log" if is_log else None)
+        return replace(self, effects=covariates.estimate(filled, own, wanted, inner, progress))
 
     @classmethod
     def within(cls, output: Output) -> Preparation:
-        return cls(output.covariates, output.effects, output.warp, output.sources)
+        return cls(output.covariates, output.effects, output.warp, output.sources, output.lenders)
 
     def apply(self, rows: Observations, job: _core.Job) -> Observations:
         rows = warped(rows, self.warp)
         near = places(rows.X, near_columns(rows.X, self.covariates))
         if self.effects is None:
             return rows if near is rows.X else replace(rows, X=near)
-        parts = self.effects.at(Filled.of(rows.X, near, self.sources, job), near, job)
+        parts = self.effects.at(Filled.of(rows.X, near, self.sources, self.lenders, job), near, job)
         shares = covariates.noise_shares(parts.carried, self.effects.noise)
         return replace(rows, X=near, y=rows.y - parts.mean, features=parts.features, shares=shares)
 

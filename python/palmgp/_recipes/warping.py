@@ -19,6 +19,7 @@ from .._validation.selection import Saving
 from .options import Options
 from .pilot import Pilot, some_rows
 from .preparing import Preparation, near_columns
+from .readings.censoring import has_scale
 
 _ROWS, _ASKED, _LEAST_ROWS = 10_000, 1000, 10
 #: Over a range narrower than this ratio, every warp is nearly a straight line.
@@ -27,13 +28,53 @@ _NARROW = 1.5
 _MARGIN = 0.01
 #: No single row counts as more surprising than this many standard deviations.
 _MOST_SURPRISE = 6.0
+#: Noise may take a reading beyond a bound by this share of the range of those within them.
+_SLACK = 0.5
+
+
+def within_bounds(y: Floats, options: Options) -> tuple[Floats, list[str]]:
+    """With any reading just beyond a bound moved onto it, and then a warning."""
+    check_values(y, options)
+    low, high = options.bounds
+    if not len(beyond := np.flatnonzero((y < low) | (y > high))):
+        return y, []
+    return np.clip(y, low, high), [
+        f"y is just beyond its bounds ({which_rows(beyond)}: {y[beyond[0]]:g}), and is taken to be "
+        "at the bound there. If that is a code for no data, drop it."
+    ]
+
+
+def censored_at_bounds(rows: Observations, warp: Warp | None) -> Observations:
+    """The warped value of a row at a bound may be anywhere beyond it."""
+    if warp is None or not warp.is_reached(rows.y):
+        return rows
+    sides = (rows.y >= warp.high).astype(np.int8) - (rows.y <= warp.low)
+    sides = np.where(rows.is_censored, rows.every_side(), sides)
+    # With nothing between the bounds, as in data of zeros and ones, no scale could be learned.
+    return replace(rows, censored=sides) if has_scale(rows.y[sides == 0]) else rows
+
+
+def beyond_noise(y: Floats, bounds: tuple[float, float]) -> tuple[float, float]:
+    """The least and the most that noise could make of values within the `bounds`."""
+    inside = y[(y >= bounds[0]) & (y <= bounds[1])]
+    slack = _SLACK * float(np.ptp(inside)) if len(inside) else 0.0
+    return bounds[0] - slack, bounds[1] + slack
 
 
 def check_values(y: Floats, options: Options) -> None:
-    low, high = options.bounds
+    (low, high), (least, most) = options.bounds, beyond_noise(y, options.bounds)
+    given, y = y, np.clip(y, low, high)
     for bad, problem, cure in (
-        (y < low, f"below its lower bound, {low:g}", "Correct or drop it, or lower the bound."),
-        (y > high, f"above its upper bound, {high:g}", "Correct or drop it, or raise the bound."),
+        (
+            given < least,
+            f"far below its lower bound, {low:g}",
+            "Correct or drop it, or lower that.",
+        ),
+        (
+            given > most,
+            f"far above its upper bound, {high:g}",
+            "Correct or drop it, or raise that.",
+        ),
         (
             (y < 0) & (options.warp in ("log", "sqrt")),
             f"negative, which the warp {options.warp!r} cannot take",
@@ -47,7 +88,7 @@ def check_values(y: Floats, options: Options) -> None:
     ):
         if bad.any():
             rows = np.flatnonzero(bad)
-            error = OutOfRange(f"y is {problem} ({which_rows(rows)}: {y[rows[0]]:g}). {cure}")
+            error = OutOfRange(f"y is {problem} ({which_rows(rows)}: {given[rows[0]]:g}). {cure}")
             error.row = int(rows[0])
             raise error
 
@@ -106,7 +147,7 @@ def _scores(
     sources: dict[int, Source],
     progress: Progress,
 ) -> Floats:
-    """The log density of each asked row. A zero stands for anything too small to be recorded."""
+    """Each asked row's log density, or log chance if censored. A zero is too small to record."""
     job, inner = progress.job, options.for_columns(near_columns(rows.X, options.covariates or ()))
     own = Preparation.of(rows, warp, options, progress, sources).apply(rows, job)
     errors, variances = Pilot.of(own, inner, progress).held_out(asked, None, job)
@@ -116,6 +157,8 @@ def _scores(
     slope = {"none": 1.0, "sqrt": 0.5 / np.sqrt(step), "log": 1 / (step + warp.shift)}[warp.name]
     surprise = np.minimum(np.abs(errors / std), _MOST_SURPRISE)
     density = np.log(slope / std / math.sqrt(2 * math.pi)) - surprise**2 / 2
-    below = warp.forward(np.array(least)) - (warp.forward(y) - errors)
-    scores: Floats = np.where(y > 0, density, log_ndtr(np.maximum(below / std, -_MOST_SURPRISE)))
+    sides = np.where(y > 0, rows.every_side()[asked], -1)
+    above = warp.forward(y) - errors - warp.forward(step)
+    beyond = log_ndtr(np.maximum(sides * above / std, -_MOST_SURPRISE))
+    scores: Floats = np.where(sides == 0, density, beyond)
     return scores

@@ -99,7 +99,7 @@ def _contents(tree: Any, version: int) -> Contents:
     if not all(isinstance(model, Output) for model in models):
         raise ValueError("A file holds ensembles alone.")
     kinds = from_plain(tree["kinds"] if version > 3 else [], tuple[Kind, ...], "kinds")
-    for output in models:
+    for output in (own for one in models for own in (one, *one.lenders)):
         check_kinds(output, kinds)
     return Contents(options, tree["columns"], kinds, models, dict(tree["notes"]))
 

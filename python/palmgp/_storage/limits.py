@@ -13,7 +13,7 @@ from .._data.arrays import MOST_INPUTS
 from .._fitted.model import Model
 from .._recipes.options import MOST_FACTORS, MOST_ROWS_PER_EXPERT
 
-_MOST_STEPS, _MOST_NEIGHBORS, _MOST_CANDIDATES = 100, 256, 20_000
+_MOST_STEPS, _MOST_NEIGHBORS, _MOST_CANDIDATES, _MOST_BUMPS = 100, 256, 20_000, 1000
 #: The arithmetic, per byte of its arrays, that a model may spend on a trial prediction.
 _TRIAL_WORK = 20_000
 
@@ -28,6 +28,9 @@ def check(records: dict[str, Any], sizes: Indices, rows: Indices) -> None:
         kernels.append(len(learner.covariance.factors))
         _at_most("steps in a search", learner.refine.steps if learner.refine else 0, _MOST_STEPS)
     _at_most("terms in a polynomial", _terms(learner, records["units"].dim), MOST_ROWS_PER_EXPERT)
+    _at_most(
+        "bumps of noise", len(records["noise"].heights) if records["noise"] else 0, _MOST_BUMPS
+    )
     _at_most("inputs", records["units"].inputs, MOST_INPUTS)
     _at_most("rows for an expert", largest, MOST_ROWS_PER_EXPERT)
     _at_most("rows for an expert of this design", int(sizes.max(initial=0)), largest)

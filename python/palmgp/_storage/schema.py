@@ -23,13 +23,16 @@ from .._experts.plugin import PluginLearner
 from .._fitted.effects import Effect, Effects, terms
 from .._fitted.layers.offsets import Offsets
 from .._fitted.layers.outages import Outages
+from .._fitted.layers.peaks import Peaks
 from .._fitted.layers.unseen import Beside, BetweenLevels
 from .._fitted.ledger import Ledger
+from .._fitted.noise import NoiseField
+from .._fitted.output import Column
 from .._fitted.per_query import PerQuery
 from .._fitted.trend import Trend
 from .._fitted.warp import Warp
 
-VERSION = 7
+VERSION = 8
 
 
 @dataclass(frozen=True)
@@ -69,12 +72,15 @@ FORMS: dict[type, Form] = {
     BetweenLevels: Form("inputs", "between_levels"),
     Offsets: Form("values std ridges", "offsets"),
     Outages: Form("axis places times cells", "outages"),
-    Ledger: Form("sites y noise_var groups kind labels features shares X"),
-    Observations: Form("X y noise_var groups features shares"),
+    Peaks: Form("points radii values", "peaks"),
+    Ledger: Form("sites y noise_var groups kind labels features shares X censored working"),
+    Observations: Form("X y noise_var groups features shares censored"),
+    Column: Form("number known"),
+    NoiseField: Form("level heights centers rates"),
     Warp: Form("name shift low high"),
-    Effects: Form("places terms matrix shared report unresolved usual noise slopes"),
+    Effects: Form("places terms matrix shared report unresolved usual noise slopes rows"),
     Effect: Form("column code value error evidence is_curved varies"),
-    terms.Line: Form("column middle scale", "line"),
+    terms.Line: Form("column middle scale floor ends", "line"),
     terms.Curve: Form("line pivot stretch low high count", "curve"),
     terms.Pair: Form("first second", "pair"),
     terms.Drift: Form("line centers reach", "drift"),

@@ -16,10 +16,12 @@ from .._fitted.effects.terms import Curve, Drift, Levels, Line, Pair, Term
 from .._fitted.layers import Layer
 from .._fitted.layers.offsets import Offsets
 from .._fitted.layers.outages import Outages
+from .._fitted.layers.peaks import Peaks
 from .._fitted.layers.unseen import Beside
 from .._fitted.ledger import Ledger
 from .._fitted.model import Model
-from .._fitted.output import Output
+from .._fitted.noise import NoiseField
+from .._fitted.output import Column, Output
 from .._fitted.warp import Warp
 
 
@@ -36,6 +38,8 @@ def check_structure(model: Model) -> None:
         )
     ):
         raise ValueError("Its stations, tracks or rows do not fit the data.")
+    if model.noise is not None and not _is_field(model.noise, model):
+        raise ValueError("Its field of noise does not fit the data.")
     if model.stiffness and not (model.may_have_plate and 0.01 <= model.stiffness <= 10):
         raise ValueError("Its plate does not fit the data.")
 
@@ -45,14 +49,16 @@ def check_output(output: Output) -> None:
     features = output.model.ensemble.data().features()
     if not (
         list(columns) == sorted(set(columns) & set(range(output.inputs)))
-        and (effects is None) == (not columns)
+        and (effects is None) == (not columns and not output.lenders)
+        and all(lender.inputs == output.inputs and lender.column for lender in output.lenders)
+        and (output.column is None or _is_column(output.column, output))
         and (effects.shared if effects else 0) == (0 if features is None else features.shape[1])
         and (effects is None or (rows is not None and _can_be_summed(effects, output)))
         and (warp is None or _can_be_undone(warp))
         and (rows is None or _are_rows(rows, output))
         and all(
             effects
-            and column in effects.lines
+            and column in output.numbers
             and source.model.units.inputs == len(output.near)
             and _can_be_undone(source.warp)
             for column, source in output.sources.items()
@@ -83,13 +89,15 @@ def _can_be_summed(effects: Effects, output: Output) -> bool:
     codes = {t.column: t.codes for t in effects.terms if isinstance(t, Levels)}
     return (
         effects.places.inputs == len(output.near)
-        and sorted([*effects.lines, *codes]) == list(output.covariates)
+        and sorted([*effects.lines, *codes])
+        == [*output.covariates, *range(output.inputs, output.inputs + len(output.lenders))]
         and all(_is_term(term, effects) for term in effects.terms)
         and _finite(effects.matrix, 2)
         and len(effects.matrix) == 1 + sum(term.width for term in effects.terms)
         and effects.matrix.shape[1] > effects.shared
+        and effects.rows >= 0
         and len(effects.slopes) <= effects.shared
-        and {*effects.slopes} <= {*effects.lines}
+        and {*effects.slopes} <= {*output.numbers}
         and 0 <= effects.unresolved <= 1
         and 0 <= min(effects.usual, effects.noise) <= max(effects.usual, effects.noise) < math.inf
         and all(
@@ -103,7 +111,16 @@ def _is_term(term: Term, effects: Effects) -> bool:
     if isinstance(term, Levels):
         return len(term.codes) > 0 and list(term.codes) == sorted(set(term.codes))
     if isinstance(term, Line):
-        return abs(term.middle) < 1e301 and 0 < term.scale < 1e301
+        is_bent = len(term.ends) == 2 and -1e30 < term.ends[0] <= term.ends[1] < 1e30
+        is_whole = (
+            term.floor is None or 1e-200 * max(term.scale, abs(term.middle)) < term.floor < 1e301
+        )
+        return (
+            abs(term.middle) < 1e301
+            and 0 < term.scale < 1e301
+            and is_whole
+            and (is_bent or not term.ends)
+        )
     lines = [term.first, term.second] if isinstance(term, Pair) else [term.line]
     if isinstance(term, Curve):
         numbers = np.array([term.pivot, term.stretch, term.low, term.high], dtype=np.float64)
@@ -132,6 +149,7 @@ def _are_rows(rows: Observations, output: Output) -> bool:
         and _finite(np.nan_to_num(rows.X, posinf=np.inf, neginf=np.inf), 2)
         and _finite(output.places(rows.X), 2)
         and _finite(rows.y, 1)
+        and _are_sides(rows.censored, count)
         and (
             rows.noise_var is None or (_finite(rows.noise_var, 1) and len(rows.noise_var) == count)
         )
@@ -157,6 +175,15 @@ def _is_sound(layer: Layer, model: Model) -> bool:
             and _finite(layer.ridges[:, :-1], 2, 1e30)
             and bool(np.all(layer.ridges[:, -2] > 1e-20))
             and 0 < layer.std < 1e301
+        )
+    if isinstance(layer, Peaks):
+        count = len(layer.values)
+        return (
+            _finite(layer.points, 2, 1e30)
+            and _finite(layer.radii, 1, 1e30)
+            and _finite(layer.values, 1)
+            and (layer.points.shape, len(layer.radii)) == ((count, dim), count)
+            and bool(np.all(layer.radii > 1e-20))
         )
     if isinstance(layer, Outages):
         return (
@@ -197,6 +224,16 @@ def _adds_up(ledger: Ledger, model: Model) -> bool:
             or (_finite(ledger.features, 2) and len(ledger.features) == rows)
         )
         and (groups is not None or (ledger.labels is None))
+        and _are_sides(ledger.censored, rows)
+        and (ledger.censored is None) == (ledger.working is None)
+        and (
+            ledger.working is None
+            or (
+                _finite(ledger.working, 2)
+                and ledger.working.shape == (rows, 2)
+                and ledger.working[:, 1].min() >= 1
+            )
+        )
         and (
             ledger.X is None
             or (
@@ -208,6 +245,30 @@ def _adds_up(ledger: Ledger, model: Model) -> bool:
             )
         )
     )
+
+
+def _are_sides(sides: np.ndarray | None, rows: int) -> bool:
+    return sides is None or (
+        sides.dtype == np.int8 and sides.shape == (rows,) and bool(np.isin(sides, (-1, 0, 1)).all())
+    )
+
+
+def _is_field(noise: NoiseField, model: Model) -> bool:
+    return (
+        isinstance(model.learner, GpLearner)
+        and abs(noise.level) < 1e30
+        and _finite(noise.heights, 1, 1e30)
+        and all(
+            _finite(own, 2, 1e30) and own.shape == (len(noise.heights), model.units.dim)
+            for own in (noise.centers, noise.rates)
+        )
+    )
+
+
+def _is_column(column: Column, output: Output) -> bool:
+    model, known = output.model, column.known
+    rows = len(model.ensemble.data()) if model.ledger is None else len(model.ledger.y)
+    return column.number >= 0 and known.dtype == bool and known.ndim == 1 and known.sum() == rows
 
 
 def _finite(values: np.ndarray, ndim: int, limit: float = 1e301) -> bool:

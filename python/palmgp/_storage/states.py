@@ -34,10 +34,11 @@ _RECORDS = (
     "layers",
     "ledger",
     "stiffness",
+    "noise",
 )
 
 
-_AROUND = ("covariates", "effects", "warp", "rows")
+_AROUND = ("covariates", "effects", "warp", "rows", "column")
 
 
 def to_state(model: Output | Model | PerQuery | Trend | None) -> Any:
@@ -48,7 +49,8 @@ def to_state(model: Output | Model | PerQuery | Trend | None) -> Any:
             for column, own in sorted(model.sources.items())
         ]
         around = {name: to_plain(getattr(model, name)) for name in _AROUND}
-        return {"type": "output", "model": to_state(model.model), "sources": sources} | around
+        beneath = {"sources": sources, "lenders": [*map(to_state, model.lenders)]}
+        return {"type": "output", "model": to_state(model.model)} | beneath | around
     if not isinstance(model, Model):
         return to_plain(model)
     ensemble, data = model.ensemble, model.ensemble.data()
@@ -76,7 +78,10 @@ def from_state(state: dict[str, Any], n_jobs: int | None = None) -> Any:
             column: Source(_ensemble(own, n_jobs), from_plain(warp, Warp, "warp"))
             for column, own, warp in state["sources"]
         }
-        output = Output(_ensemble(state["model"], n_jobs), **around, sources=sources)
+        lenders = tuple(_lender(own, n_jobs) for own in state["lenders"])
+        output = Output(
+            _ensemble(state["model"], n_jobs), **around, sources=sources, lenders=lenders
+        )
         check_output(output)
         return output
     if state["type"] != "ensemble":
@@ -109,6 +114,12 @@ def from_state(state: dict[str, Any], n_jobs: int | None = None) -> Any:
 def _ensemble(state: dict[str, Any], n_jobs: int | None) -> Any:
     if state["type"] != "ensemble":
         raise ValueError("An output is made of ensembles alone.")
+    return from_state(state, n_jobs)
+
+
+def _lender(state: dict[str, Any], n_jobs: int | None) -> Any:
+    if state["type"] != "output" or state["lenders"]:
+        raise ValueError("A lender is an output that borrows nothing.")
     return from_state(state, n_jobs)
 
 

@@ -14,10 +14,10 @@ from .._base.jobs import Progress
 from .._base.rows import all_rows
 from .._base.settings import Blend, Design, GpLearner
 from .._base.types import Floats, Indices
+from .._data.observations import Observations
 from .._fitted.effects import Parts
-from .._fitted.model import trend_at
 from .._fitted.output import Output
-from .._fitted.recall import observations
+from .._fitted.recall import coded_rows, observations, offsets_of
 from .._fitted.warp import Warp
 from .categories import has_small_categories, relearned
 from .scores import Z95_SQUARED
@@ -29,6 +29,8 @@ _CELL = 24
 _BATCH = 20_000
 #: A withheld block holds at least this many rows, and at most this share of them.
 _LEAST_BLOCK, _MOST_BLOCK = 4, 0.1
+#: Under a warp a few rows have most of the error, so it takes this many to score a model.
+_SCORED = 50_000
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,8 @@ class _Guess:
 class LeftOut:
     """The kernel, the calibration and the covariates' overall slopes stay as they were fitted."""
 
-    def __init__(self, output: Output, progress: Progress) -> None:
+    def __init__(self, output: Output, progress: Progress, most: int | None = None) -> None:
+        """With `most`, only `rmse` may be asked for, and is of no more rows than that."""
         self._output, model = output, output.model
         if not model.recipe.in_order:
             raise ValueError(
@@ -58,6 +61,15 @@ class LeftOut:
         )
         #: The rows that were not set aside.
         self.fitted = np.flatnonzero(self._sites < sites)
+        if most is not None and len(self.fitted) > most:
+            rng = np.random.default_rng([model.recipe.seed, 26])
+            self.fitted = np.sort(rng.choice(self.fitted, most, replace=False))
+
+    def rmse(self) -> float:
+        """In the units of y. A prediction on the right side of a limit does not miss it."""
+        rows, (mean, std) = self.rows[self.fitted], self._of_fitted(self.without_each())
+        errors = rows.y - (self._output.warp or Warp()).moments(mean, std)[0]
+        return float(np.hypot.reduce(beside_limits(errors, rows))) / math.sqrt(len(rows))
 
     def each_row(self) -> tuple[Floats, Floats]:
         return self._answers(self.without_each())
@@ -104,13 +116,7 @@ class LeftOut:
     @cached_property
     def data(self) -> _core.Dataset:
         """The fitted rows, unmerged, as the experts see them."""
-        model, rows = self._model, self._rows[self.fitted]
-        y = (
-            rows.y
-            - trend_at(model.trend, rows.X, self._job)
-            - trend_at(model.levels, rows.X, self._job)
-        )
-        return model.units.dataset(replace(rows, y=y - self._offsets))
+        return coded_rows(self._model, self._rows, self.fitted, self._job)
 
     @cached_property
     def layout(self) -> _core.Layout:
@@ -119,12 +125,12 @@ class LeftOut:
         )
 
     @cached_property
-    def _offsets(self) -> Floats:
-        model = self._model
-        if model.offsets is None or model.ledger is None or model.ledger.groups is None:
-            return np.zeros(len(self.fitted))
-        offsets: Floats = model.offsets.values[model.ledger.groups[self.fitted]]
-        return offsets
+    def working(self) -> Floats:
+        """For each fitted row, how far its working reading is above y, and how much vaguer."""
+        ledger = self._model.ledger
+        if ledger is None or ledger.working is None:
+            return np.tile([[0.0], [1.0]], len(self.fitted))
+        return ledger.working[self.fitted].T
 
     def _answers(self, guess: _Guess) -> tuple[Floats, Floats]:
         (mean, std), warp = self._warped(guess), self._output.warp
@@ -136,14 +142,17 @@ class LeftOut:
         if len(self.fitted) < len(self._rows):
             aside = np.setdiff1d(np.arange(len(self._rows)), self.fitted)
             own = self._rows[aside]
-            mean[aside], std[aside] = self._model.predict(own.X, True, self._job, own.features)
-        scale = self._model.units.y_scale
+            blind = self._model.without_peaks()
+            mean[aside], std[aside] = blind.predict(own.X, True, self._job, own.features)
         if (parts := self._parts) is not None:
             mean, std = mean + parts.mean, np.hypot(std, np.sqrt(parts.variance))
-        y = (self._output.warp or Warp()).forward(self.rows.y[self.fitted])
-        mean[self.fitted] = y - scale * guess.errors
-        std[self.fitted] = scale * np.sqrt(guess.variances)
+        mean[self.fitted], std[self.fitted] = self._of_fitted(guess)
         return mean, std
+
+    def _of_fitted(self, guess: _Guess) -> tuple[Floats, Floats]:
+        scale = self._model.units.y_scale
+        y = (self._output.warp or Warp()).forward(self.rows.y[self.fitted]) + self.working[0]
+        return y - scale * guess.errors, scale * np.sqrt(guess.variances)
 
     @cached_property
     def _parts(self) -> Parts | None:
@@ -166,7 +175,7 @@ class LeftOut:
     def _by_formula(self) -> _Guess:
         sites = self._sites[self.fitted]
         errors, latent, noise = without_each(self._model, self.data, sites, self._progress.job)
-        return _Guess(errors, latent + noise)
+        return _Guess(errors, latent + noise / self.working[1])
 
     def _by_lone_experts(self, labels: Indices) -> _Guess:
         model, x = self._model, self.data.x()
@@ -203,6 +212,7 @@ class LeftOut:
                 _core.trial(job, model.learner, data, centers[batch], rows, asked.take(batch))
             )
         mean, latent, noise, doubt = np.vstack(found)[np.argsort(order)].T
+        noise = noise / self.working[1]
         return _Guess(self.data.y() - mean, _calibrated(model.blend, latent, noise, doubt))
 
     def _known(self, labels: Indices) -> tuple[_core.Dataset, _core.Layout, Indices, np.ndarray]:
@@ -227,7 +237,8 @@ class LeftOut:
         is_gone = (np.bincount(own, labels != first[own]) == 0)[own]
         errors, variances = np.zeros((2, len(own)))
         if model.offsets is not None:
-            errors, variances = self._offsets / scale, errors + (model.offsets.std / scale) ** 2
+            errors = offsets_of(model, self.fitted) / scale
+            variances += (model.offsets.std / scale) ** 2
         elif (levels := model.levels) is not None:
             data, factor = levels.ensemble.data(), levels.units.y_scale / scale
             layout = _core.Layout(self._job, data, levels.structure.metric, 0)
@@ -262,6 +273,20 @@ def _calibrated(blend: Blend, latent: Floats, noise: Floats, doubt: Floats) -> F
     gain = blend.latent_gain * (blend.gap_gain / blend.latent_gain) ** (1 - 1 / (1 + measure**4))
     variances: Floats = gain * latent + blend.noise_gain * noise + (blend.published or 0)
     return variances
+
+
+def beside_limits(errors: Floats, rows: Observations) -> Floats:
+    """The rows' y less some predictions, or zero where a censored row allows the prediction."""
+    return np.where(rows.every_side() * errors < 0, 0, errors)
+
+
+def rmse_in_units_of_y(output: Output, progress: Progress) -> float | None:
+    """Of rows that are left out. None if the model's own score is that, or if it has no rows."""
+    model = output.model
+    if output.warp is None or model.held_out is None or not model.recipe.in_order:
+        return None
+    is_whole = output.rows is not None and has_small_categories(output, output.rows.X)
+    return LeftOut(output, progress, None if is_whole else _SCORED).rmse()
 
 
 def with_honest_score(output: Output, progress: Progress) -> Output:

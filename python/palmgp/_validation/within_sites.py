@@ -30,10 +30,10 @@ def without_each(
     without, whole = model.ensemble.predict_left_out(job, asked, blends)
     mean, latent = without[which, 0], without[which, 1]
     pooled, y = np.maximum(whole[which, 1] - latent, 1e-100), rows.y()
-    table, own = data.noise(), rows.noise()
+    table, own, ledger = data.noise(), rows.noise(), model.ledger
     if model.is_pooled:
         y -= rise(model, data.x()[sites], rows.x(), job)
-    elif table is None or len(data) == len(rows):
+    elif table is None or ledger is None or np.bincount(ledger.sites)[asked].max() == 1:
         return y - mean, latent, pooled
     assert table is not None
     # Each row's share of its site's precision. Exact copies count once, and leave together.
@@ -93,7 +93,7 @@ def for_single_rows(model: Model, job: _core.Job) -> Model:
     some = np.random.default_rng([model.recipe.seed, 19]).integers(len(ledger.y), size=_ROWS)
     some = some[ledger.sites[some] < len(model.ensemble.data())]
     rows = Observations(ledger.X, ledger.y, ledger.noise_var, shares=ledger.shares)[some]
-    data = model.units.dataset(replace(rows, y=rows.y - trend_at(model.trend, rows.X, job)))
+    data = model.dataset(replace(rows, y=rows.y - trend_at(model.trend, rows.X, job)))
     errors, latent, noise = without_each(model, data, ledger.sites[some], job)
     gain = 1.0 if model.recipe.absolute_noise else covering_gain(errors, noise, latent)
     held_out = HeldOut(

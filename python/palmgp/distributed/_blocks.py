@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from dask.delayed import Delayed, delayed
+from distributed import warn
 
 from .. import _core
 from .._base.jobs import thread_count
@@ -22,7 +23,7 @@ from .._estimators.regressor import PALMRegressor
 from .._recipes.grouping import may_find_structure
 from .._recipes.options import Options
 from .._recipes.preparing import near_columns
-from .._recipes.warping import check_values
+from .._recipes.warping import within_bounds
 from ._partitions import Blocks, beside, in_block
 
 
@@ -97,9 +98,11 @@ def _checked(
     with in_block(start):
         inputs = arrays.queries(shell, X)
         target = arrays.per_row("y", y, len(inputs), several=True)[:, 0]
-        check_values(target, options)
-        variances = arrays.noise_variances(noise_var, target.shape)
+        target, beyond = within_bounds(target, options)
+        variances = arrays.noise_variances(noise_var, target)
         labels = arrays.group_labels(groups, len(target))
+    if beyond:
+        warn("y is just beyond its bounds in some rows, and is taken to be at the bound there.")
     ids = start + np.arange(len(target))
     if labels is not None:
         return Table(ids, inputs, target, variances, _numbered(labels))

@@ -28,15 +28,17 @@ from .._data.units import corners
 from .._estimators.options import read_options
 from .._estimators.regressor import PALMRegressor
 from .._fitted.layers.offsets import Offsets
-from .._fitted.model import trend_at
+from .._fitted.model import trend_at, weighed
 from .._recipes import notices
 from .._recipes.auto.levelling import Levelling, refined
+from .._recipes.bookkeeping import with_ledger
 from .._recipes.cover import Cover, Plan
 from .._recipes.grouping import Grouping
 from .._recipes.learners import native_gp
 from .._recipes.options import Options
 from .._recipes.outputs import prepared
 from .._recipes.preparing import near_columns
+from .._recipes.readings import censoring
 from . import _learning, _tiling
 from ._blocks import Table, column_kinds, join, training_blocks
 from ._learning import Template
@@ -143,6 +145,13 @@ def _fit_tile(
     progress = Progress(thread_count(template.n_jobs))
     own = Observations(table.X, table.y, table.noise_var, table.groups)
     own = given = prepared(template.preparation, own, options, progress.job)
+    inner = options.for_columns(near_columns(table.X, template.preparation.covariates))
+    effects = template.preparation.effects
+    slopes = replace(inner, slopes=effects.features if effects else {})
+    completion = None
+    if own.censored is not None:
+        completion = censoring.complete(weighed(own, records["noise"], units), slopes, progress)
+    own = given = own if completion is None else completion.of(own)
     own = replace(own, y=own.y - trend_at(records["trend"], own.X, progress.job))
     is_own, is_outlier = _tiling.inside(units.encode(own.X), core), np.zeros(len(own), dtype=bool)
     if records["set_aside"] is not None:
@@ -151,7 +160,9 @@ def _fit_tile(
     own, offsets = replace(own, y=own.y - trend_at(records["levels"], own.X, progress.job)), None
     if template.offsets is not None:
         own, offsets = _levelled(own, template, template.offsets, progress.job)
-    data = merge_sites(units.dataset(own), recipe.absolute_noise, progress)
+    data = merge_sites(
+        units.dataset(weighed(own, records["noise"], units)), recipe.absolute_noise, progress
+    )
     points = data.x()
     members = np.flatnonzero(_tiling.inside(points, box)).astype(np.uint32)
     layout = _core.Layout(progress.job, data, structure.metric, recipe.seed)
@@ -162,7 +173,11 @@ def _fit_tile(
     centers, rows = cover.place(members, count, region, progress)
     ensemble = _core.Ensemble(data, structure).add(progress.job, learner, centers, rows)
     output = template.output(ensemble, offsets)
-    inner = options.for_columns(near_columns(table.X, output.covariates))
+    if completion is not None and own.censored is not None:
+        bare = replace(output.model, trend=None, levels=None, layers=())
+        bare = with_ledger(bare, replace(own, groups=None), None, progress.job)
+        kept = completion.without(is_outlier[given.is_censored])
+        output = template.output(censoring.settle(bare, kept, progress.job).ensemble, offsets)
     judged = replace(output.model, held_out=template.best_trial)
     said = notices.about_fit(judged, given[is_own], inner, progress.job)
     set_aside = table.ids[is_own & is_outlier].tolist()

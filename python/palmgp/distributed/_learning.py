@@ -129,7 +129,7 @@ def _thin(table: Table, share: float, seed: int, may_warp: bool) -> Table:
 def _fit(table: Table, options: Options) -> Template:
     progress = Progress(thread_count(options.n_jobs))
     output = outputs.fit(table.observations(), options, progress)[0]
-    model = output.model
+    model = output.model.without_peaks()
     model = model if model.set_aside is None else replace(model, set_aside=model.set_aside[:0])
     # The rows of a sample are no record of the whole.
     model = replace(model, ledger=None, recipe=replace(model.recipe, in_order=False))

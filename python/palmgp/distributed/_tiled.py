@@ -12,7 +12,9 @@ from distributed import Client, get_client
 
 from .. import _core
 from .._base.jobs import thread_count
+from .._base.settings import GpLearner
 from .._base.types import Floats
+from .._data.sites import noise_table
 from .._estimators.regressor import PALMRegressor
 from .._fitted.model import Model
 from .._fitted.output import Output
@@ -51,13 +53,19 @@ class Tile:
         own: Floats = offsets.ridges[_tiling.inside(offsets.ridges[:, : core.shape[1]], core)]
         return own
 
+    def amplitudes(self, core: Floats) -> Floats:
+        """And any other parameters of the GP experts there."""
+        model = self.model
+        own = _tiling.inside(model.ensemble.centers(), core)
+        saved: Floats = model.ensemble.save_experts(model.learner)[own]
+        return saved
+
     def export(
         self, core: Floats
     ) -> tuple[Floats, np.ndarray, Floats, tuple[np.ndarray, np.ndarray]]:
         """Its rows, which of them lie in its `core`, and the centres and rows of experts there."""
         ensemble, data = self.model.ensemble, self.model.ensemble.data()
-        x, noise, centers = data.x(), data.noise(), ensemble.centers()
-        noise = np.tile([1.0, 0, 0, 0], (len(x), 1)) if noise is None else noise
+        x, noise, centers = data.x(), noise_table(data), ensemble.centers()
         own = np.flatnonzero(_tiling.inside(centers, core)).astype(np.uint32)
         features = data.features()
         table = np.column_stack([x, data.y(), noise, x[:, :0] if features is None else features])
@@ -131,9 +139,12 @@ class TiledModel:
             x, y.ravel(), None if np.all(noise == [1, 0, 0, 0]) else noise, features
         )
         job = _core.Job(thread_count(self._shell.n_jobs))
-        ensemble = _core.Ensemble(data, records["structure"]).add(
-            job, records["learner"], np.vstack(centers), sets
-        )
+        empty, learner = _core.Ensemble(data, records["structure"]), records["learner"]
+        ensemble = empty.add(job, learner, np.vstack(centers), sets)
+        if isinstance(learner, GpLearner):
+            # Those that were learned from draws of censored rows cannot be learned again here.
+            saved = np.vstack(self._ask(Tile.amplitudes)), ensemble.correlation()
+            ensemble = empty.add(job, learner, np.vstack(centers), sets, saved)
         if offsets := self._template.offsets:
             offsets = replace(offsets, values=np.empty(0), ridges=np.vstack(self._ask(Tile.ridges)))
         output, estimator = self._template.output(ensemble, offsets), copy.deepcopy(self._shell)

@@ -46,7 +46,8 @@ def variogram(model: Fitted, *, ax: Axes | None = None) -> Axes:
     x, y, table = data.x(), data.y(), data.noise()
     share, known = (np.ones(len(y)), np.zeros(len(y))) if table is None else table[:, :2].T
     stretch, label = _distance(fitted)
-    trusted = np.flatnonzero(share <= 1 + 1e-9)
+    # Doubtful and censored rows have more than the noise of their place.
+    trusted = np.flatnonzero(share <= (1 + 1e-9) * (fitted.noise.shares(x) if fitted.noise else 1))
     first, second = trusted[_pairs(x[trusted] * stretch)]
     steps = x[first] - x[second]
     distances = np.maximum(np.linalg.norm(steps * stretch, axis=1), 1e-300)
@@ -83,7 +84,8 @@ def residuals(model: Fitted, *, ax: Axes | None = None) -> Axes:
     """Draw each training row's error when it is left out, in standard deviations.
 
     With coordinates, or two inputs, they are colours on a map. Otherwise they stand against the
-    only input, or against the prediction, and 95% should lie between the dotted lines.
+    only input, or against the prediction, and 95% should lie between the dotted lines. Censored
+    rows are not drawn.
 
     Parameters
     ----------
@@ -95,7 +97,8 @@ def residuals(model: Fitted, *, ax: Axes | None = None) -> Axes:
         # Errors are normal on the warped scale, so they are compared there.
         left_out = LeftOut(estimator._output, progress)
         mean, std = left_out.each_row_warped()
-    shown = left_out.fitted[thinned(len(left_out.fitted))]
+    measured = left_out.fitted[left_out.working[0] == 0]
+    shown = measured[thinned(len(measured))]
     rows, mean, warp = left_out.rows[shown], mean[shown], estimator._output.warp or Warp()
     X, scores = untorn(estimator, rows.X), (warp.forward(rows.y) - mean) / std[shown]
     ax, name = one_axes(ax), "left-out residual / std"

@@ -66,13 +66,13 @@ def grid(
     rows = replace(rows, notes=replace(known, geographic=places.in_degrees(systems.of_points)))
     points = rows.X[:, [rows.inputs.index(name) for name in known.coordinates]]
     with ExitStack() as stack:
-        samples, values = points[rows.usable], rows.y[rows.usable]
+        samples, values = points[rows.usable], rows.y[rows.each()[0].usable]
         chart = _lay_out(known, answers, systems, samples, values, frame, area, (), stack)
         _check_outputs(data, output, plot, chart, frame, area)
         x, y = places.moved(points[:, 0], points[:, 1], systems.of_points, systems.of_map)
         rows, given = inputs.join(rows, inputs.open_all(area.rasters, chart.plan.grid, stack), x, y)
         others = inputs.Inputs(rows.inputs, rows.notes, rows.categories, given)
-        fitted = fitting.fit(table, rows, flags, jobs)
+        fitted = fitting.fit(table, rows, flags, jobs).first("The map")
         _write(fitted, chart, others, output, plot, jobs, as_json)
 
 
@@ -87,7 +87,7 @@ def predict(
     jobs: int | None,
     as_json: bool,
 ) -> None:
-    fitted = notes.load(model)
+    fitted = notes.load(model).first("The map")
     fitted.model.n_jobs, known, names = jobs, fitted.notes, fitted.inputs
     if sphere := sphere_columns(fitted.model):
         known = replace(known, coordinates=[names[j] for j in sphere], geographic=True)

@@ -71,6 +71,8 @@ class Effects:
     noise: float = 0.0
     #: The covariates that the last features are multiples of, for a kernel's `Slope`.
     slopes: tuple[int, ...] = ()
+    #: How many rows there were when the effects were estimated, or 0 if that is not known.
+    rows: int = 0
 
     @property
     def lines(self) -> dict[int, Line]:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -33,6 +34,12 @@ class Source:
         return self.warp.backward(inside[:, None] + np.hypot(std, mean - inside)[:, None] * _NODES)
 
 
+class Lender(Protocol):
+    """Another output, which is a covariate that is unknown everywhere."""
+
+    def surface(self, X: Floats, job: _core.Job) -> tuple[Floats, Floats]: ...
+
+
 @dataclass(frozen=True)
 class Filled:
     X: Floats
@@ -40,14 +47,24 @@ class Filled:
     ends: dict[int, Floats]
 
     @classmethod
-    def of(cls, X: Floats, near: Floats, sources: Mapping[int, Source], job: _core.Job) -> Filled:
-        """Each of the `sources` predicts its column from the `near` ones."""
+    def of(
+        cls,
+        X: Floats,
+        near: Floats,
+        sources: Mapping[int, Source],
+        lenders: Sequence[Lender],
+        job: _core.Job,
+    ) -> Filled:
+        """Each of the `sources` predicts its column from the `near` ones. Each lender adds one."""
         filled, ends = X, {}
         for column, source in sorted(sources.items()):
             if (gaps := np.isnan(X[:, column])).any():
                 filled = X.copy() if filled is X else filled
                 nodes, ends[column] = source.nodes(near[gaps], job), np.full((len(X), 2), np.nan)
                 filled[gaps, column], ends[column][gaps] = nodes[:, 1], nodes[:, ::2]
+        for mean, std in (lender.surface(X, job) for lender in lenders):
+            ends[filled.shape[1]] = mean[:, None] + std[:, None] * _NODES[::2]
+            filled = np.column_stack([filled, mean])
         return cls(filled, ends)
 
     def __getitem__(self, rows: slice | np.ndarray) -> Filled:

@@ -6,6 +6,7 @@ input that is a number.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -20,17 +21,30 @@ _FURTHEST = 1e12
 
 @dataclass(frozen=True)
 class Line:
-    """A number, standardised."""
+    """A number or its logarithm, standardised."""
 
     column: int
+    #: The number at which the term is zero, and its change there for one unit of the term.
     middle: float
     scale: float
+    #: If there is one, asinh(x / floor) is used. That is a logarithm well above the floor.
+    floor: float | None = None
+    #: If there are two, the term grows only as a logarithm beyond these values of it.
+    ends: tuple[float, ...] = ()
 
     width = 1
 
     def values(self, X: Floats) -> Floats:
+        x, middle, scale = X[:, self.column], self.middle, self.scale
         with np.errstate(over="ignore"):
-            return np.clip((X[:, self.column] - self.middle) / self.scale, -_FURTHEST, _FURTHEST)
+            if self.floor is not None:
+                x, scale = np.arcsinh(x / self.floor), scale / math.hypot(middle, self.floor)
+                middle = math.asinh(middle / self.floor)
+            u: Floats = np.clip((x - middle) / scale, -_FURTHEST, _FURTHEST)
+        if self.ends:
+            inside = np.clip(u, self.ends[0], self.ends[1])
+            u = inside + np.arcsinh(u - inside)
+        return u
 
     def softened(self, X: Floats) -> Floats:
         """Nearly the same among the data, and bounded beyond it."""

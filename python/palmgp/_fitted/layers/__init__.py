@@ -14,9 +14,10 @@ from ..._base.types import Floats
 from ..._data.units import Units
 from .offsets import Offsets
 from .outages import Outages
+from .peaks import Peaks
 from .unseen import Beside, BetweenLevels
 
-Layer: TypeAlias = Beside | BetweenLevels | Offsets | Outages
+Layer: TypeAlias = Beside | BetweenLevels | Offsets | Outages | Peaks
 
 
 def apply(

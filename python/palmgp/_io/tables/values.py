@@ -7,6 +7,7 @@ from typing import Literal, NoReturn
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from numpy.typing import NDArray
 from pyarrow import compute as pc
 
 from ..._base.types import Floats, Mask
@@ -20,7 +21,8 @@ Kind = Literal["number", "date", "clock", "text", "empty"]
 _SAMPLE_ROWS = 1000
 #: A workbook may store a time of day on a date that means nothing.
 _CLOCK = rf"(?:(?:1899-12-3.|190[04]-01-01).)?{spelling.CLOCK}[-+:0-9a-z ]*"
-_CENSORED = r"(?:[<>≤≥]=?|(?:less|more|greater) than) ?.+|b\.?d\.?l?\.?|n\.?d\.?|lo[dq]|tr(?:ace)?"
+_BELOW, _ABOVE = "[<≤]=?|less than", "[>≥]=?|(?:more|greater) than"
+_CENSORED = rf"(?:{_BELOW}|{_ABOVE}) ?.+|b\.?d\.?l?\.?|n\.?d\.?|lo[dq]|tr(?:ace)?"
 
 
 class Values:
@@ -73,6 +75,16 @@ class Values:
         if (bad := np.isinf(values)).any():
             self.table.refuse(cells, bad, "is not finite. Correct it, or empty the cell.")
         return values
+
+    def limits(self, chunk: pd.DataFrame, column: int) -> tuple[pd.DataFrame, NDArray[np.int8]]:
+        """The column with each cell such as <0.5 cut to its number, and -1 or 1 for those rows."""
+        text, cells = self.text(chunk[column]), chunk[column]
+        bare = text.str.replace(f"^(?:{_BELOW}|{_ABOVE}) *", "", regex=True)
+        is_limit = _is_number(bare, ".") | _is_number(bare, ",")
+        sides = matches(text, f"(?:{_ABOVE}).+").astype(np.int8) - matches(text, f"(?:{_BELOW}).+")
+        sides *= is_limit
+        cells = cells if self.table.dialect else cells.astype(object)
+        return cells.mask(sides != 0, bare.astype(cells.dtype)).to_frame(column), sides
 
     def days(self, chunk: pd.DataFrame, column: int) -> Floats:
         """A column's dates as days since 1970 in UTC, with NaN in its gaps."""
@@ -144,9 +156,9 @@ class Values:
         elif matches(first, _CENSORED)[0]:
             flag = f"{cell[0]}*" if cell[0] in "<>≤≥" else cell
             reason = (
-                "is not a number, and may be beyond a detection limit. Replace such cells with the "
-                f"limit, half of it or 0; or give --nodata {flag!r} to treat them as gaps, which "
-                "biases the results if they are many."
+                "is not a number, and may be beyond a detection limit. A target to fit may give "
+                f"the limit, as in <0.5. Otherwise replace such cells, or give --nodata {flag!r} "
+                "to treat them as gaps, which biases the results if they are many."
             )
         elif bad.sum() == filled(text).sum() > 10 and text[bad].nunique() > 2:
             reason = "is not a number, and nor are the others. Choose a column of plain numbers."

@@ -26,6 +26,7 @@ from . import levelling, pooling, stations
 from .assembly import assemble
 from .degenerate import blind_spots
 from .levelling import Levelling
+from .peaks import with_peaks
 from .planning import plan
 from .screening import Screened, screen, with_doubtful
 from .splitting import split
@@ -80,6 +81,7 @@ def fit(rows: Observations, options: Options, progress: Progress) -> tuple[Model
         model = replace(model, layers=blind_spots(model, rows.X, outline.level_errors))
     if grouping is not None:
         model = _with_groups(model, rows, grouping, levels, options, progress.part(1, 1))
+    model = with_peaks(model, screened.peaks, progress.part(1, 1).job)
     return _noting_step_field(model, steps), grouping
 
 

@@ -67,8 +67,7 @@ def plan(proposal: Proposal, lines: Lines | None, options: Options, progress: Pr
     if gp is not None and options.expert_size is None and sites <= FEW_SITES:
         size = sites
     is_open = options.n_experts in (None, 1) and options.centers is None
-    # Each expert has one noise level, so noise that varies needs several even for few rows.
-    if size == sites and is_open and not (gp and gp.noise == "varying" and sites > 64):
+    if size == sites and is_open:
         return _one_expert(proposal, lines, options)
     return many_experts(proposal, lines, options, progress)
 
@@ -136,6 +135,7 @@ def many_experts(
         most = _POOLED_SIZE if sites.fixed.is_pooled else count // _LEAST_SHARES
         most = size if options.expert_size or options.n_experts else most
         noise = "known" if sites.fixed.absolute_noise else str(gp.noise)
+        noise = "constant" if options.noise_is_mapped else noise
         # A periodic kernel needs rows from other cycles, which are not among the nearest.
         repeats = any(factor.period for factor in proposal.likeliest.factors)
         design = "alc" if repeats and gp.design == "auto" else gp.design

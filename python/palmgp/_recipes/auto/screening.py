@@ -16,6 +16,7 @@ from ..._experts.learner import Learner
 from ..coding import Coded
 from ..learners import screens_outliers
 from ..options import Options
+from . import peaks
 
 #: A doubtful row is weighed as under Student's t with this many degrees of freedom.
 _DOF = 4
@@ -28,6 +29,8 @@ class Screened:
     #: Their places among the rows, in rising order.
     rows: np.ndarray
     departures: Floats
+    #: The rows of the table that are real runs of a simulator.
+    peaks: Floats
     features: Floats | None = None
 
     @property
@@ -39,11 +42,26 @@ def screen(
     rows: Observations, options: Options, progress: Progress
 ) -> tuple[Observations, Screened]:
     if not screens_outliers(options, rows):
-        return rows, Screened(None, np.empty(0, np.intp), np.empty(0))
+        return rows, Screened(None, np.empty(0, np.intp), np.empty(0), np.empty((0, 0)))
     found = outliers.find(rows.X, rows.y, options.lonlat, progress)
-    table = np.column_stack([rows.X[found.rows], rows.y[found.rows]])
-    screened = Screened(table, found.rows, found.departures, rows[found.rows].features)
-    return rows[~found.mask(len(rows))] if len(table) else rows, screened
+    if not len(found.rows):
+        empty = np.empty((0, rows.X.shape[1] + 1))
+        return rows, Screened(empty, found.rows, found.departures, empty)
+    departures, is_value, is_peak = (
+        np.zeros(len(rows)),
+        ~outliers.codes(rows.y),
+        found.mask(len(rows)),
+    )
+    departures[found.rows] = found.departures
+    is_peak[is_value] = peaks.find(rows[is_value], is_peak[is_value], options, progress)
+    is_peak &= is_value
+    departures[is_peak] = np.inf
+    aside = np.flatnonzero(departures)
+    table = np.column_stack([rows.X[aside], rows.y[aside]])
+    screened = Screened(
+        table, aside, departures[aside], table[is_peak[aside]], rows[aside].features
+    )
+    return rows[departures == 0], screened
 
 
 def with_doubtful(coded: Coded, screened: Screened, learner: Learner, progress: Progress) -> Coded:

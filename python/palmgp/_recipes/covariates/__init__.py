@@ -23,7 +23,7 @@ from ..grouping import Grouping, find_grouping
 from ..learners import native_gp
 from ..options import Options
 from ..pilot import Pilot, some_rows
-from . import cokriging, local, whitening
+from . import cokriging, local, scales, whitening
 from .evidence import Regression
 from .library import MOST_LEVELS, Group, Library
 from .loadings import Loadings
@@ -36,6 +36,8 @@ _PASSES, _SETTLED = 6, 0.03
 _MOST_BATCHES = 300
 #: At stations, the slopes of up to this many covariates may change with time.
 _MOST_SLOPES = 4
+#: It takes about this many rows to show that the surface picks up a part of a lender's error.
+_FEW_BORROWING = 100
 
 
 def estimate(
@@ -44,20 +46,30 @@ def estimate(
     """The `rows` and the `options` are those of the columns that `wanted` leaves near."""
     job, covariates = progress.job, wanted.covariates or ()
     categories = tuple(column for column in wanted.categories if column in covariates)
-    some = _sample(filled.X, rows.y, categories, options.seed)
+    count, some = len(rows), _sample(filled.X, rows.y, categories, options.seed)
     filled, rows = filled[some], rows[some]
     units = Units.robust(rows.X, rows.y, options.lonlat, options.categories)
     places = units.encode(rows.X)
     numbers = [column for column in covariates if column not in wanted.categories]
     grouping = find_grouping(rows, units, options, job)
-    slopes = _with_own_slopes(numbers, grouping, wanted)
-    library = Library(filled.X, places, (numbers, [*categories]), slopes, options.seed, job)
-    raw = filled.expected(library.terms, places)[:, 1:]
-    H, groups = _with_batches(raw @ library.transform, library, grouping)
-    own = library.transform.shape[1]
+    slopes, inputs = _with_own_slopes(numbers, grouping, wanted), filled.X.shape[1]
+    lent = [*range(inputs - len(wanted.lenders), inputs)]
 
     # To begin with, a rough surface: neighbours are then compared much as by their differences.
     kernel = Covariance.of("matern12", np.full(units.dim, 0.3), 0.05)
+
+    def whiten(columns: Floats) -> Floats:
+        data = _core.Dataset(places, units.dataset(rows).y(), None, columns).rounded(job)
+        return whitening.across_scales(data, kernel, options.seed, job)
+
+    lines = scales.lines(filled.X, (numbers + lent, slopes + lent), wanted.warp == "log", whiten)
+    library = Library(filled.X, places, lines, categories)
+    # Limits in place of censored values would show curves that are not there.
+    if is_free := rows.censored is None:
+        library.add_shapes(slopes, options.seed, job)
+    raw = filled.expected(library.terms, places)[:, 1:]
+    H, groups = _with_batches(raw @ library.transform, library, grouping)
+    own = library.transform.shape[1]
     kept, mean, pilot = np.arange(len(rows)), np.zeros(H.shape[1]), None
     share, noise, carried = 1.0, 0.0, np.zeros(len(rows))
     for _ in range(_PASSES):
@@ -87,7 +99,8 @@ def estimate(
         errors = pilot.proposal.likelihood.left_out(pilot.kernel)[0] * pilot.units.y_scale
         is_whole = len(pilot.sites) <= FEW_SITES and not (options.n_experts or options.expert_size)
         loadings.share(float(np.mean(errors**2)), is_whole)
-        if not is_whole and len(kept) >= 8 * local.PATCH and (columns := loadings.local_columns()):
+        may_vary = is_free and not is_whole and len(kept) >= 8 * local.PATCH
+        if may_vary and (columns := loadings.local_columns()):
             left_over = data.y() - H[kept] @ mean
             data = _core.Dataset(data.x(), left_over, noises, raw[:, columns][kept])
             patches = whitening.in_patches(data.rounded(job), kernel, local.PATCH, job)
@@ -95,7 +108,8 @@ def estimate(
         loadings.carry(slopes)
     effects = loadings.effects(units, filled.X, places)
     usual = float(np.quantile(carried[carried > 0], 0.9)) if carried.any() else 0.0
-    return replace(effects, unresolved=min(share, 1.0), usual=usual, noise=noise)
+    share = 1 - max(1 - share, 0) * (count / (count + _FEW_BORROWING) if lent else 1)
+    return replace(effects, unresolved=share, usual=usual, noise=noise, rows=count)
 
 
 def _with_own_slopes(numbers: list[int], grouping: Grouping | None, wanted: Options) -> list[int]:

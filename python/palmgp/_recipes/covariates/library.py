@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -37,28 +38,23 @@ class Group:
 
 class Library:
     def __init__(
-        self,
-        X: Floats,
-        places: Floats,
-        columns: tuple[list[int], list[int]],
-        carried: list[int],
-        seed: int,
-        job: _core.Job,
+        self, X: Floats, places: Floats, lines: list[Line], categories: Sequence[int]
     ) -> None:
-        """The `columns` are those of numbers, which have no gaps, and those of categories.
-
-        The slopes of those that are `carried` may vary in the kernel, and so do not drift here.
-        """
+        """With a slope for each number, which has no gaps, and a level for each category."""
         self.terms: tuple[Term, ...] = ()
         self.groups: list[Group] = []
         self._blocks: list[Floats] = []
         self._slopes: list[tuple[int, int, Floats]] = []
         self._X, self._places = X, places
-        lines = [_line(X[:, column], column) for column in columns[0]]
         for line in lines:
             self._add(line, "line", (line.column,), np.eye(1))
-        for column in columns[1]:
+        for column in categories:
             self._add_levels(column)
+
+    def add_shapes(self, carried: list[int], seed: int, job: _core.Job) -> None:
+        """Curves, pairs and drifts. The slopes that are `carried` vary in the kernel instead."""
+        X, places = self._X, self._places
+        lines = [term for term in self.terms if isinstance(term, Line)]
         varying = [line for line in lines if np.ptp(X[:, line.column]) > 0]
         if len(X) < _LEAST_ROWS or not varying:
             return
@@ -129,14 +125,6 @@ class Library:
             first = sum(one.shape[1] for one in self._blocks)
             self._slopes.append((rows[line.column], first, mean @ block))
             self._add(Drift(line, centers, reach), "drift", (line.column,), block, split=True)
-
-
-def _line(values: Floats, column: int) -> Line:
-    size = float(np.abs(values).max()) or 1.0
-    if values.min() == values.max():
-        return Line(column, float(values[0]), size)
-    # Dividing by the size first keeps the squares of huge or tiny values in range.
-    return Line(column, size * float(np.mean(values / size)), size * float(np.std(values / size)))
 
 
 def _evenest(line: Line, u: Floats, count: int) -> Curve:

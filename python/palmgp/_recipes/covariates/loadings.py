@@ -127,9 +127,10 @@ class Loadings:
             kinds = {group.kind for group in self._live if term.column in group.columns}
             varies = "drift" in kinds or not self._varying.isdisjoint(range(rows.start, rows.stop))
             if isinstance(term, Line):
-                step = 0.05 * term.scale * (np.arange(X.shape[1]) == term.column)
+                share = 0.05 if term.floor is None else 1e-3
+                step = share * term.scale * (np.arange(X.shape[1]) == term.column)
                 change = design(terms, X + step, coded) - design(terms, X - step, coded)
-                weights, unit = change.mean(axis=0)[None, 1:] / 0.1, term.scale
+                weights, unit = change.mean(axis=0)[None, 1:] / (2 * share), term.scale
             else:
                 weights, unit = np.zeros((len(term.codes), len(self._mean))), 1.0
                 weights[:, rows] = np.eye(len(term.codes), term.width) - np.eye(term.width)[-1]

@@ -16,10 +16,12 @@ from ..._data.observations import Observations
 from ..._data.sites import merge_sites
 from ..._fitted.layers.offsets import Offsets
 from ..._fitted.layers.outages import Outages
+from ..._fitted.layers.peaks import Peaks
 from ..._fitted.layers.unseen import BetweenLevels
 from ..._fitted.model import Model, trend_at
 from ..._fitted.recall import observations
 from ..._validation.within_sites import into_pools
+from ..auto.peaks import NOISELESS
 from ..bookkeeping import with_ledger, with_rows_in_pools
 from ..grouping import find_grouping
 from ..options import Options
@@ -51,12 +53,23 @@ def add(
         model.recipe.pooled or len(revised.ensemble.data())
     ):
         return None, []
+    if _may_be_peaks(model, revised):
+        return None, []
     warning = (
         "Many of the new rows are far from what the model expects, and its kernel "
         "was kept. If the data has changed in kind, call fit on all the rows."
     )
     revised = _recorded(replace(revised, trend=model.trend), model, rows, options, job)
     return revised, [warning] * (surprises > 2 + 0.2 * len(rows))
+
+
+def _may_be_peaks(model: Model, revised: Model) -> bool:
+    """Whether values were set aside in data that may have no noise. Only a fit can tell."""
+    if revised.outliers <= model.outliers or model.held_out is None:
+        return False
+    assert revised.set_aside is not None
+    is_code = outliers.codes(revised.set_aside[:, -1], _values(model))
+    return model.held_out.noise < NOISELESS**2 and not is_code.all()
 
 
 def check_alike(model: Model, rows: Observations) -> None:
@@ -73,7 +86,7 @@ def check_alike(model: Model, rows: Observations) -> None:
 def _still_describes(model: Model, X: Floats) -> bool:
     """Whether the rows can be added locally. Levels and offsets depend on all the rows at once."""
     for layer in model.layers:
-        if isinstance(layer, Offsets | Outages) or (
+        if isinstance(layer, Offsets | Outages | Peaks) or (
             isinstance(layer, BetweenLevels) and layer.strays(X).max() > 1e-12
         ):
             return False
@@ -112,7 +125,7 @@ def _add(model: Model, rows: Observations, progress: Progress) -> tuple[Model | 
         rows, model = _screen(model, model.set_aside, rows, progress)
         if not len(rows):
             return model, 0
-    fresh, recipe = model.units.dataset(rows), model.recipe
+    fresh, recipe = model.dataset(rows), model.recipe
     fresh = into_pools(model, fresh, progress.part(0, 0).job) if model.is_pooled else fresh
     data = merge_sites(model.ensemble.data() + fresh, recipe.absolute_noise, progress)
     if len(data) >= _GROWTH * recipe.sites:
@@ -140,6 +153,11 @@ def _surprises(model: Model, rows: Observations, progress: Progress) -> NDArray[
     return np.abs(rows.y - mean) > _SURPRISE * std
 
 
+def _values(model: Model) -> Floats:
+    data, units = model.ensemble.data(), model.units
+    return (data.y() + units.slope_at(data.x())) * units.y_scale + units.y_offset
+
+
 def _screen(
     model: Model, aside: Floats, rows: Observations, progress: Progress
 ) -> tuple[Observations, Model]:
@@ -147,8 +165,7 @@ def _screen(
     features = None if rows.features is None else np.zeros((len(aside), rows.features.shape[1]))
     rows = Observations(aside[:, :-1], aside[:, -1], features=features) + replace(rows, groups=None)
     old, units = model.ensemble.data(), model.units
-    known = (old.y() + units.slope_at(old.x())) * units.y_scale + units.y_offset
-    mask = outliers.codes(rows.y, known)
+    mask = outliers.codes(rows.y, _values(model))
     if not mask.all():
         both = old + units.dataset(rows[~mask])
         new, metric = np.arange(len(old), len(both)), model.structure.metric

@@ -134,6 +134,29 @@ def _from_6(state: State) -> State:
     return state | beneath | {"stiffness": 0.0}
 
 
+#: What version 8 added to each record that has all the given keys.
+_NEW_IN_8: dict[tuple[str, ...], State] = {
+    ("sources",): {"lenders": [], "column": None},
+    ("stiffness",): {"noise": None},
+    ("X", "noise_var"): {"censored": None},
+    ("sites", "labels"): {"working": None},
+    ("unresolved",): {"rows": 0},
+    ("middle", "scale"): {"floor": None, "ends": []},
+}
+
+
+def _from_7(node: Any) -> Any:
+    """Version 7 had no censored rows, field of noise, logarithms of covariates or joint outputs."""
+    if isinstance(node, list):
+        return [_from_7(item) for item in node]
+    if not isinstance(node, dict):
+        return node
+    own = {k: item if k in ("expert", "experts") else _from_7(item) for k, item in node.items()}
+    for keys, added in _NEW_IN_8.items():
+        own |= added if all(key in node for key in keys) else {}
+    return own
+
+
 #: For each version, what turns one model's state into that of the next version.
 MIGRATIONS: dict[int, Callable[[State], State]] = {
     1: _from_1,
@@ -142,6 +165,7 @@ MIGRATIONS: dict[int, Callable[[State], State]] = {
     4: _from_4,
     5: _from_5,
     6: _from_6,
+    7: _from_7,
 }
 
 
