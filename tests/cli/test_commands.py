@@ -163,10 +163,12 @@ def test_notes_that_do_not_match_the_model_are_refused(run, model, notes):
     assert "damaged" in run("info odd", 1).err
 
 
-def test_a_model_of_several_targets_is_refused(run):
+def test_a_model_of_several_outputs_from_python_predicts_each(run):
     rows = survey().to_numpy()[:20]
     PALMRegressor().fit(rows[:, :1], rows[:, 1:]).save("two")
-    assert "2 targets" in run("predict two data.csv", 1).err
+    found = pd.read_csv(io.StringIO(run("predict two data.csv --inputs east").out))
+    expected = palmgp.load("two").predict(found[["east"]].to_numpy())
+    assert_allclose(found[["y0_mean", "y1_mean"]], expected, rtol=1e-5)
 
 
 def test_flags_reach_the_estimator(run):

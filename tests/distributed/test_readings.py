@@ -18,7 +18,9 @@ def test_dry_ground_and_growing_noise(client, quick):
 
     y = rng.normal(wetness(X), spread(X))
     rows, asked = da.from_array(X, chunks=(1500, 2)), da.from_array(queries)
-    rain = fit(quick(bounds=(0, None)), rows, da.from_array(np.maximum(y, 0), chunks=1500))
+    rain = fit(
+        quick(bounds=(0, None), expert_size=128), rows, da.from_array(np.maximum(y, 0), chunks=1500)
+    )
     dry = wetness(queries) < -0.9
     assert predict(rain, asked).compute()[dry].mean() < 0.01
     assert rain.collect().predict_exceedance(queries[dry], 0).mean() < 0.02

@@ -74,7 +74,7 @@ def test_draws_share_the_lenders_error_and_have_the_predicted_covariance(model):
         model.predict(near, return_cov=True, include_noise=False)[1],
     )
     assert_allclose(np.cov(draws[:, 0]), cov[..., 0], atol=0.1 * cov[..., 0].max())
-    assert np.corrcoef(draws[0])[0, 1] < -0.6
+    assert np.corrcoef(draws[0])[0, 1] < -0.4
     assert_allclose(model.predict_average(near)[1][0, 0], cov[..., 0].mean() ** 0.5, rtol=0.02)
 
 

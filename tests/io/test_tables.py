@@ -119,7 +119,7 @@ REFUSED = {
     "cell A2: the formula has no stored result": workbook([["x", "y"], ["=1+1", 2]]),
     "old or password-protected": b"\xd0\xcf\x11\xe0 and so on",
     "not a table": bytes(range(256)),
-    "'ND' is not a number.*half of it.*--nodata 'ND'": "x,y\n1,2\nND,3\n",
+    "'ND' is not a number.*give the limit.*--nodata 'ND'": "x,y\n1,2\nND,3\n",
     r"'< 0.5' is not a number.*detection limit.*--nodata '<\*'": "x,y\n1,2\n< 0.5,3\n",
     "holds 'a.csv', 'b.csv'. Name one with --sheet": zipped(a_csv=CLEAN, b_csv=CLEAN),
     "an archive within": zipped(a_zip=zipped(a_csv=CLEAN)),

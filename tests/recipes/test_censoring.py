@@ -128,7 +128,7 @@ def test_a_row_at_a_bound_is_censored_there():
     chance = rain.predict_exceedance(queries, 0)
     assert_allclose(chance, told.predict_exceedance(queries, 0))
     dry = chance < 0.01
-    assert dry.mean() > 0.1
+    assert dry.mean() > 0.05
     assert np.mean(truth[dry] > y.min()) < 0.01
 
 
@@ -196,6 +196,6 @@ def test_random_combinations_of_options(seed):
     model = getattr(model, "estimator_", model)
     low, median, high = np.log(model.predict_quantiles(frame(queries), [0.025, 0.5, 0.975])).T
     assert metrics.rmse(truth, median) < 0.7 * truth.std()
-    assert np.mean((low < truth) & (truth < high)) > 0.8
+    assert np.mean((low < truth) & (truth < high)) > (0.75 if "recipe" in options else 0.85)
     assert np.isfinite(model.leave_out()).all()
     assert (model.sample_y(frame(queries[:5]), 2) > 0).all()

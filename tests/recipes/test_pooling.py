@@ -110,7 +110,7 @@ def test_known_variances_weigh_the_rows_of_a_pool():
 def pools_of(X, y, expert):
     given, options = Observations(X, y), Options(expert, "gp", "auto", 0)
     coded = code(given, Units.robust(X, y, None), options, Progress(1))
-    return pool(coded, given, Screened(None, [], []), options, Progress(1).job)
+    return pool(coded, given, Screened(None, [], [], []), options, Progress(1).job)
 
 
 def test_a_user_who_states_less_noise_keeps_every_row():

@@ -92,7 +92,7 @@ def across_scales(sites: Sites, effort: float = 1.0) -> Blocks:
     if not sites.is_map or sites.fixed.categories:
         return _with_distant_rows(sites, effort, rng)
     most = np.interp(len(sites), _FEW_AND_MANY, _BLOCKS)
-    count = math.ceil(effort * np.clip(2 * len(sites) / _SIZE, _LEAST_BLOCKS, most))
+    count = math.ceil(effort * np.clip(len(sites) / _SIZE, _LEAST_BLOCKS, most))
     centers = sites.anchors[_evenly(len(sites.anchors), 2 * count, rng)]
     rows, distances = sites.layout.nearest(sites.job, centers, _SIZE)
     new, sampled = 1 - _GIVEN / _SIZE, min(2 * count * _SIZE / len(sites), 1)
@@ -107,6 +107,8 @@ def across_scales(sites: Sites, effort: float = 1.0) -> Blocks:
     # Each step holds four times the rows, on a line as on a map.
     step = 4 if sites.numeric == 1 else 2
     radius = step * max(float(np.median(distances[:, -1])), 1e-6 * widest)
+    # With gaps, each wide octave counts as much as the finest, and so gets as many blocks.
+    count = min(2 * count, math.ceil(effort * most)) if sites.has_gaps else count
     while radius < widest:
         reach, centers = 0.9 * radius, sites.x[_evenly(len(sites), count, rng)]
         sets, given = _thinned(sites, centers, reach, rng)

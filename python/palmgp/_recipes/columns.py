@@ -1,7 +1,7 @@
 """Fits the columns of y: each by itself, or with what the others say where it was not measured.
 
 A column that borrows takes the others' own surfaces for covariates, with their errors. This is
-cokriging in the recursive form of Kennedy and O'Hagan (2000) and Le Gratiet and Garnier (2014).
+cokriging in the recursive form of Kennedy and O'Hagan (2000) and Le Gratiet and Garnier (2012).
 """
 
 from __future__ import annotations

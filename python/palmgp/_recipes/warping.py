@@ -28,7 +28,7 @@ _NARROW = 1.5
 _MARGIN = 0.01
 #: No single row counts as more surprising than this many standard deviations.
 _MOST_SURPRISE = 6.0
-#: Noise may take a reading beyond a bound by this share of the range of those within them.
+#: Noise may take a reading beyond those within the bounds by this share of their range.
 _SLACK = 0.5
 
 
@@ -57,8 +57,11 @@ def censored_at_bounds(rows: Observations, warp: Warp | None) -> Observations:
 def beyond_noise(y: Floats, bounds: tuple[float, float]) -> tuple[float, float]:
     """The least and the most that noise could make of values within the `bounds`."""
     inside = y[(y >= bounds[0]) & (y <= bounds[1])]
-    slack = _SLACK * float(np.ptp(inside)) if len(inside) else 0.0
-    return bounds[0] - slack, bounds[1] + slack
+    if not len(inside):
+        return bounds
+    low, high = float(inside.min()), float(inside.max())
+    slack = _SLACK * (high - low)
+    return min(bounds[0], low - slack), max(bounds[1], high + slack)
 
 
 def check_values(y: Floats, options: Options) -> None:

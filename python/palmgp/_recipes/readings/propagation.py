@@ -1,4 +1,4 @@
-"""Expectation propagation (Minka, 2001; Rasmussen and Williams, 2006, section 3.6).
+"""Expectation propagation (Rasmussen and Williams, 2006, section 3.6).
 
 A censored row is replaced by the normal reading that would move its leave-one-out prediction as far
 as the limit does, in mean and in variance. Each such reading changes the others' predictions, so
