@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 from paper_tables import measure
-from problems import ARRAYS, load
+from problems import ARRAYS, load, spread
 
 from palmgp import PALMRegressor
 
@@ -35,12 +35,6 @@ def report(folder: Path, problem: str, seeds: int) -> None:
         spread(gap, ".3g"),
     ]
     print(f"| {name} | {' | '.join(figures)} | {seconds} |", flush=True)
-
-
-def spread(values: np.ndarray, style: str) -> str:
-    """The median, and the range in brackets."""
-    low, middle, high = (format(value, style) for value in np.quantile(values, [0, 0.5, 1]))
-    return middle if low == high else f"{middle} ({low} to {high})"
 
 
 def is_problem(path: Path) -> bool:

@@ -14,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -22,11 +23,14 @@ from typing import Any
 import numpy as np
 import rasterio
 from numpy.typing import NDArray
+from problems import spread
 from rasterio.fill import fillnodata
 
 from palmgp import fill_gaps, metrics
 
 Array = NDArray[Any]
+#: Each generated case is drawn anew for each.
+SEEDS = range(3)
 
 
 def field(shape: tuple[int, int], seed: int, slope: float = 3.6, length: float = 500) -> Array:
@@ -69,38 +73,44 @@ def gdal(array: Array) -> Array:
     return np.asarray(fillnodata(np.nan_to_num(array), ~np.isnan(array)))
 
 
-def accuracy(truth: Array, gaps: Array, filled: Array, std: Array) -> str:
+def accuracy(truth: Array, gaps: Array, filled: Array, std: Array) -> list[float]:
     """The RMSE as a share of GDAL's, where that reaches, and the coverage of 95% intervals."""
     theirs = fillnodata(np.where(gaps, np.nan, truth), ~gaps)
     both = gaps & ~np.isnan(theirs)
     share = metrics.rmse(truth[both], filled[both]) / metrics.rmse(truth[both], theirs[both])
-    return f"{share:.2f} | {metrics.coverage(truth[gaps], filled[gaps], std[gaps]):.2f}"
+    return [share, metrics.coverage(truth[gaps], filled[gaps], std[gaps])]
+
+
+def spreads(runs: list[list[float]], *styles: str) -> str:
+    return " | ".join(map(spread, np.transpose(runs), styles))
 
 
 def speed(_: Path | None) -> Iterator[str]:
-    shape = (3000, 3000)
-    truth = field(shape, 0).astype(np.float32)
-    yield "gaps | seconds | × GDAL's | processor time, × GDAL's | error / GDAL's | coverage"
-    for name, gaps in {
-        "single cells": np.random.default_rng(0).random(shape) < 0.02,
-        "holes of radius 2 to 5": discs(shape, 0, 0.02, (2, 5)),
-        "holes of radius 3 to 25": discs(shape, 0, 0.02, (3, 25)),
-        "holes of radius 50 to 70": discs(shape, 0, 0.02, (50, 70)),
-    }.items():
-        array = np.where(gaps, np.nan, truth)
-        their_wall, their_cpu = timed(partial(gdal, array), 3)[1:]
-        found, wall, cpu = timed(partial(fill_gaps, array), 2)
-        times = f"{wall:.1f} | {wall / their_wall:.1f} | {cpu / their_cpu:.1f}"
-        yield f"{name} | {times} | {accuracy(truth, gaps, *found)}"
+    shape, runs = (3000, 3000), defaultdict(list)
+    yield "gaps | seconds | × GDAL's | error / GDAL's | coverage"
+    for seed in SEEDS:
+        truth = field(shape, seed).astype(np.float32)
+        for name, gaps in {
+            "single cells": np.random.default_rng(seed).random(shape) < 0.02,
+            "holes of radius 2 to 5": discs(shape, seed, 0.02, (2, 5)),
+            "holes of radius 3 to 25": discs(shape, seed, 0.02, (3, 25)),
+            "holes of radius 50 to 70": discs(shape, seed, 0.02, (50, 70)),
+        }.items():
+            array = np.where(gaps, np.nan, truth)
+            theirs = timed(partial(gdal, array), 2)[1]
+            found, wall, _cpu = timed(partial(fill_gaps, array), 2)
+            runs[name].append([wall, wall / theirs, *accuracy(truth, gaps, *found)])
+    for name, results in runs.items():
+        yield f"{name} | {spreads(results, '.1f', '.1f', '.2f', '.2f')}"
 
 
-def scenes(data: Path | None) -> Iterator[str]:
-    shape, rng = (600, 600), np.random.default_rng(0)
+def _scenes(seed: int, data: Path | None) -> dict[str, tuple[Array, Array]]:
+    shape, rng = (600, 600), np.random.default_rng(seed)
     rows, columns = np.indices(shape)
-    land, cloud = field(shape, 1), clouds(shape, 0, 0.3)
+    land, cloud = field(shape, 1 + seed), clouds(shape, 2 * seed, 0.3)
     cases = {
         "30% cloud": (land, cloud),
-        "80% cloud": (land, clouds(shape, 1, 0.8)),
+        "80% cloud": (land, clouds(shape, 2 * seed + 1, 0.8)),
         "one hole, 400 cells wide": (land, np.hypot(rows - 300, columns - 300) < 200),
         "stripes": (land, (rows + columns // 9) % 32 < 7),
         "half the cells, at random": (land, rng.random(shape) < 0.5),
@@ -115,9 +125,17 @@ def scenes(data: Path | None) -> Iterator[str]:
         height = y[np.lexsort(X.T)].reshape(len(np.unique(X[:, 1])), -1)
         height = np.pad(height, [(0, 600 - side) for side in height.shape], mode="reflect")
         cases["cloud, the Jacksboro terrain model"] = height, cloud
+    return cases
+
+
+def scenes(data: Path | None) -> Iterator[str]:
     yield "scene | error / GDAL's | coverage"
-    for name, (truth, gaps) in cases.items():
-        yield f"{name} | {accuracy(truth, gaps, *fill_gaps(np.where(gaps, np.nan, truth)))}"
+    runs = defaultdict(list)
+    for seed in SEEDS:
+        for name, (truth, gaps) in _scenes(seed, data).items():
+            runs[name].append(accuracy(truth, gaps, *fill_gaps(np.where(gaps, np.nan, truth))))
+    for name, results in runs.items():
+        yield f"{name} | {spreads(results, '.2f', '.2f')}"
     if data:
         with np.load(data / "madrid_clouds.npz") as saved:
             image, masks, others = saved["image"], saved["masks"], saved["other_dates"]
@@ -127,7 +145,8 @@ def scenes(data: Path | None) -> Iterator[str]:
                 filled, std = fill_gaps(np.where(gaps, np.nan, image), covariates)
                 errors = np.abs(filled - image)[gaps]
                 scores.append([errors.mean(), np.mean(errors < 1.96 * std[gaps])])
-            yield "Madrid, {} | MAE {:.3f} | {:.2f}".format(name, *np.mean(scores, axis=0))
+            mean = np.mean(scores, axis=0)[0]
+            yield f"Madrid, {name}, mean MAE {mean:.3f} | {spreads(scores, '.3f', '.2f')}"
 
 
 def dates(_: Path | None) -> Iterator[str]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from problems import load
+from problems import load, spread
 
 from palmgp import PALMRegressor, SequentialBooster, datasets, metrics, space_filling
 from palmgp.baselines import LAGP, AveragedGP, PartitionGP
@@ -90,14 +90,11 @@ def report(name: str, data: Path | None, seeds: int) -> None:
     for seed in range(seeds):
         for entry in TABLES[name](seed, data):
             runs[entry.method, entry.published].append(measure(entry.estimator, entry.problem))
-    print(f"\n{name}, median of {seeds} seeds\n")
-    print(
-        "| method | published RMSE, score | RMSE | score | CRPS | coverage | fit, s | query, µs |"
-    )
-    print("| --- " * 8 + "|")
+    print(f"\n{name}, median and range of {seeds} seeds\n")
+    print("| method | published RMSE, score | RMSE | score | coverage | fit, s | query, µs |")
+    print("| --- " * 7 + "|")
     for (method, published), results in runs.items():
-        rmse, score, crps, coverage, fit, query = np.median(results, axis=0)
-        figures = (
-            f"{rmse:.4g} | {score:.3f} | {crps:.3g} | {coverage:.3f} | {fit:.1f} | {query:.1f}"
-        )
+        rmse, score, _, coverage, fit, query = np.transpose(results)
+        scores = " | ".join([spread(rmse, ".3g"), spread(score, ".2f"), spread(coverage, ".2f")])
+        figures = f"{scores} | {np.median(fit):.1f} | {np.median(query):.1f}"
         print(f"| {method} | {published} | {figures} |", flush=True)

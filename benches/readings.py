@@ -8,8 +8,8 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
-from accuracy import spread
 from filling import timed
+from problems import spread
 from scipy.ndimage import map_coordinates
 
 from palmgp import PALMRegressor, metrics

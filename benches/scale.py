@@ -94,11 +94,13 @@ def efficiency(data: Path, threads: int) -> None:
 
 def growth(largest: int, threads: int, picture: Path) -> None:
     sizes = [10**power for power in range(3, largest + 1)]
-    runs = [peers.apart(threads, probes.grow, rows) for rows in sizes]
-    for rows, run in zip(sizes, runs, strict=True):
+    seeded = [[peers.apart(threads, probes.grow, rows, seed) for seed in range(3)] for rows in sizes]
+    runs = [probes.Growth(*np.median(own, axis=0)) for own in seeded]
+    for rows, run, own in zip(sizes, runs, seeded, strict=True):
+        errors = spread([one.rmse for one in own], ".2g")
         row(
             f"{rows:,} rows: fit, a query, RMSE, peak memory, serial share",
-            f"{run.fit:.1f} s, {run.query:.1f} µs, {run.rmse:.2g}, "
+            f"{run.fit:.1f} s, {run.query:.1f} µs, {errors}, "
             f"{run.megabytes:,.0f} MB, {run.serial:.1%}",
         )
     dearest = max(run.query for run in runs)

@@ -39,9 +39,9 @@ def megabytes(field: str) -> float:
     )
 
 
-def herbie(rows: int) -> tuple[Array, Array]:
+def herbie(rows: int, seed: int = 0) -> tuple[Array, Array]:
     """Rows in random order, with noise of 0.05."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     X = rng.uniform(-2, 2, (rows, 2))
     return X, rng.normal(datasets.herbie(X), 0.05)
 
@@ -135,9 +135,9 @@ def correlation_error() -> float:
     return float(np.abs(ours - theirs).max())
 
 
-def grow(rows: int) -> Growth:
+def grow(rows: int, seed: int) -> Growth:
     """The serial share is the part of the fit's processor time in which other threads were idle."""
-    X, y = herbie(rows)
+    X, y = herbie(rows, seed)
     model = PALMRegressor(n_jobs=2)
     wall, processor = time.perf_counter(), time.process_time()
     model.fit(X, y)

@@ -81,3 +81,10 @@ def test_a_best_run_that_is_added_later_is_kept():
     X = X[np.hypot(*(X - 0.3).T) > 0.08]
     model, best = PALMRegressor(expert_size=60).fit(X, simulator(X)), np.full((1, 2), 0.3)
     assert model.partial_fit(best, simulator(best)).predict(best) == pytest.approx(simulator(best))
+
+
+def test_a_run_that_its_replicate_contradicts_is_no_peak():
+    X = np.random.default_rng(0).random((250, 2))[np.r_[:250, 7]]
+    y = np.cos(2 * X[:, 0] + X[:, 1])
+    model = PALMRegressor().fit(X, y + 5 * (np.arange(251) == 7))
+    assert model.predict(X[7:8]) == pytest.approx(y[7], abs=1e-3)

@@ -119,3 +119,15 @@ def test_errors_name_the_cure():
         PALMRegressor(outputs="joint").fit(X[DEAR:], Y[DEAR:])
     with pytest.raises(ValueError, match="outputs must be"):
         PALMRegressor(outputs="both").fit(X[:DEAR], Y[:DEAR, 0])
+    with pytest.raises(ValueError, match=r"far below.*at row 50:"):
+        PALMRegressor(outputs="joint", bounds=(-9, 9)).fit(
+            X, Y - 99 * (np.arange(ROWS) == 50)[:, None]
+        )
+
+
+def test_a_code_in_the_borrower_does_no_harm_and_nan_is_not_scored(model):
+    coded = Y.copy()
+    coded[3, 0] = -9999
+    fitted = PALMRegressor(outputs="joint").fit(X, coded)
+    assert fitted.score(QUERIES, TRUTH) > model.score(QUERIES, TRUTH) - 0.01 > 0.9
+    assert model.score(X, Y) > 0.95

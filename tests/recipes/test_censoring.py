@@ -199,3 +199,20 @@ def test_random_combinations_of_options(seed):
     assert np.mean((low < truth) & (truth < high)) > (0.75 if "recipe" in options else 0.85)
     assert np.isfinite(model.leave_out()).all()
     assert (model.sample_y(frame(queries[:5]), 2) > 0).all()
+
+
+@pytest.mark.parametrize("limit", [999, 1e9, -9999])
+def test_a_limit_that_looks_like_a_code_does_no_harm(limit):
+    X, y, sides, queries, _ = survey(120)
+    X, queries = (np.c_[P, P.sum(axis=1) % 0.1] for P in (X, queries))
+    right = PALMRegressor(covariates=[2]).fit(X[2:], y[2:], censored=sides[2:]).predict(queries)
+    y[:2], sides[:2] = limit, -1
+    found = PALMRegressor(covariates=[2]).fit(X, y, censored=sides).predict(queries)
+    assert metrics.rmse(right, found) < 0.15
+
+
+def test_rows_that_are_nearly_all_censored_get_a_warning():
+    X, y, *_ = survey(60)
+    limit = np.quantile(y, 0.9)
+    with pytest.warns(UserWarning, match="90% of the rows are censored"):
+        PALMRegressor().fit(X, np.maximum(y, limit), censored=-1 * (y < limit))

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import MultiOutputMixin, RegressorMixin
 from sklearn.exceptions import NotFittedError
+from sklearn.metrics import r2_score
 
 from .._base.checks import as_seed, check_number
 from .._base.jobs import working
@@ -457,6 +458,19 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
                 )
                 pairs.append((pair[0], pair[1]))
         return _stacked(pairs)
+
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """R², averaged over the outputs. Joint ones are scored where y is not NaN."""
+        if self.outputs != "joint":
+            return float(super().score(X, y, sample_weight))
+        means = self.predict(X)
+        Y = arrays.per_row("y", y, len(means), several=True, gaps=True)
+        weights = arrays.one_or_per_row(
+            "sample_weight", 1 if sample_weight is None else sample_weight, len(Y)
+        )
+        parts = zip(Y.T, means.reshape(len(Y), -1).T, ~np.isnan(Y.T), strict=True)
+        scores = [r2_score(a[k], b[k], sample_weight=weights[k]) for a, b, k in parts if k.any()]
+        return float(np.mean(scores))
 
     def weights(self, X: ArrayLike) -> Any:
         """Each expert's weight at each query: sparse, (n_queries, n_experts_). Rows sum to 1."""

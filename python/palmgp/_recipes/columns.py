@@ -20,7 +20,7 @@ from .._fitted.output import Column, Output
 from .._validation.leaving_out import LeftOut, beside_limits
 from .._validation.scores import crps
 from .._validation.selection import Saving
-from . import notices, outputs, updating
+from . import notices, outputs, updating, warping
 from .options import Options
 
 #: A lender has at least this share of the borrower's number of rows.
@@ -53,7 +53,9 @@ def jointly(
 ) -> list[Fitted]:
     """Each y is NaN where it was not measured. With `earlier` outputs, all are fitted afresh."""
     masks = [~np.isnan(rows.y) for rows in columns]
-    columns = [rows[known] for rows, known in zip(columns, masks, strict=True)]
+    # Checked whole, so that messages have the user's row numbers.
+    values, beyond = zip(*(warping.within_bounds(rows.y, options) for rows in columns), strict=True)
+    columns = [replace(rows, y=y)[k] for rows, y, k in zip(columns, values, masks, strict=True)]
     for j, output in enumerate(earlier):
         updating.check_alike(output.model, columns[j])
         old = outputs.user_rows(output, progress.part(0, 0).job)
@@ -75,7 +77,7 @@ def jointly(
         start = next(marks)
         part = progress.part(start, start + 0.5 / len(columns))
         output, said = outputs.fit(columns[j], replace(options, lenders=lenders), part)
-        output = replace(output, column=Column(j, masks[j]))
+        output, said = replace(output, column=Column(j, masks[j])), beyond[j] + said
         return output, [
             *said,
             *notices.about_outliers(output, earlier[j].model if earlier else None),

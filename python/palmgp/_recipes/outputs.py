@@ -38,11 +38,12 @@ _WIDEST = 50
 def fit(rows: Observations, options: Options, progress: Progress) -> tuple[Output, list[str]]:
     """The fitted output, and any warnings."""
     rows, said = _checked(rows, options)
-    censoring.check(rows)
+    said += censoring.check(rows)
     quick = progress.part(0, 0)
     # The paper's recipe takes the rows as they come, as laGP does.
     longitude = options.lonlat[0] if options.lonlat else None
     ordered = in_order(rows, longitude) if options.recipe == "auto" else rows
+    ordered = censoring.without_codes(ordered)
     preparation, completion = prepare(ordered, options, quick), None
     own = prepared(preparation, ordered, options, quick.job)
     if own.censored is not None:
@@ -54,7 +55,7 @@ def fit(rows: Observations, options: Options, progress: Progress) -> tuple[Outpu
     said += [] if preparation.effects else notices.about_fit(model, own, inner, quick.job)
     if completion is not None:
         model = censoring.settle(model, completion, progress.part(1, 1).job)
-    is_plain = own is ordered and options.trend is None
+    is_plain = own is ordered and options.trend is None and rows.censored is None
     kept = None if is_plain else replace(rows, groups=None)[np.arange(len(rows))]
     output = Output(as_given(model, own), **vars(preparation), rows=kept)
     output = with_honest_score(output, progress.part(1, 1))
@@ -124,7 +125,7 @@ def prepared(
     own = preparation.apply(warping.censored_at_bounds(rows, preparation.warp), job)
     if own is rows or not screens_outliers(options, rows):
         return own
-    return replace(own, y=np.where(outliers.codes(rows.y), _CODE, own.y))
+    return replace(own, y=np.where(outliers.codes(rows.y) & ~rows.is_censored, _CODE, own.y))
 
 
 def update(

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import fields, replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from .. import _core
 from .._base.jobs import Progress
@@ -162,9 +163,12 @@ def rows_to_leave_out(model: Model, among: Indices | None) -> Indices:
     rng = np.random.default_rng([model.recipe.seed, 3])
     chosen = rng.choice(sites, min(sites, _ROWS), replace=False).astype(np.uint32)
     chosen = chosen if among is None else among[chosen]
-    noise = model.ensemble.data().take(chosen).noise() if model.outliers else None
+    if model.set_aside is None or not model.outliers:
+        return chosen
     # Doubtful rows say nothing of how the others are predicted.
-    return chosen if noise is None else chosen[noise[:, 0] <= 1 + 1e-9]
+    aside = KDTree(model.units.encode(np.ascontiguousarray(model.set_aside[:, :-1])))
+    is_plain = aside.query(model.ensemble.data().take(chosen).x())[0] > 1e-9
+    return chosen[is_plain] if is_plain.any() else chosen
 
 
 def left_out(model: Model, rows: Indices, blends: list[Blend], progress: Progress) -> list[Outcome]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ... import _core
 from ..._base.covariance import identity_metric
@@ -47,6 +48,8 @@ def find(rows: Observations, suspects: Mask, options: Options, progress: Progres
     limits = np.maximum(_MISSED * np.sqrt(found[:, 1] + found[:, 2]), NOISELESS)
     around[around] = np.abs(near.y() - found[:, 0]) > limits
     peaks: Mask = suspects | around
+    # A run that its own replicate contradicts is a mistake after all.
+    peaks[peaks] = KDTree(data.x()[~peaks]).query(data.x()[peaks])[0] > 1e-9
     return peaks
 
 

@@ -27,9 +27,11 @@ from .propagation import Readings, Working, truncated
 
 #: The model's own rounds of propagation: the least and the most, and between those, as many as it
 #: takes to read this many sites.
-_ROUNDS, _WORK = (2, 12), 20_000
+_ROUNDS, _WORK = (1, 12), 20_000
 #: A pilot of this many rows serves for all, if its variance is under this share of the noise.
 _SAMPLE, _DENSE = 8000, 0.15
+#: With more than this share of the rows censored, the user is warned.
+_MOSTLY = 0.8
 
 
 @dataclass(frozen=True)
@@ -50,12 +52,31 @@ class Completion:
         return Completion(self.steps[~out], working)
 
 
-def check(rows: Observations) -> None:
+def check(rows: Observations) -> list[str]:
+    """Any warnings."""
     if rows.censored is not None and not has_scale(rows.y[~rows.is_censored]):
         raise ValueError(
             "Beside the censored rows, y needs two different measured values to give it a scale. "
             "Add some, or fit whether each row is beyond its limit, as 0 or 1."
         )
+    if (share := rows.is_censored.mean()) <= _MOSTLY:
+        return []
+    return [
+        f"{share:.0%} of the rows are censored, so few show how y varies. Rely on the chance of "
+        "being beyond a limit, and not on how far beyond it a value is said to lie."
+    ]
+
+
+def without_codes(rows: Observations) -> Observations:
+    """A code for no data is no limit, even if it was flagged as one for being at most -9999.
+
+    A limit as far off on the other side merely says little.
+    """
+    if rows.censored is None:
+        return rows
+    is_code = outliers.codes(rows.y) & (rows.censored * (rows.y - np.median(rows.y)) > 0)
+    sides = rows.censored * ~is_code
+    return replace(rows, censored=sides if sides.any() else None)
 
 
 def has_scale(measured: Floats) -> bool:

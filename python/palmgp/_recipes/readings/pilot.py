@@ -29,8 +29,9 @@ from ..options import Options
 from ..pilot import some_rows
 from .propagation import Readings, Working
 
-#: The rounds of propagation after each time that the kernel is learned.
-_ROUNDS = 2
+#: The rounds of propagation after each time that the kernel is learned: from scratch, and from a
+#: sample.
+_ROUNDS = (2, 1)
 #: The rows of an expert, on a map and beyond.
 _SIZES = (48, 96)
 #: The level and the slopes come from this many rows. A column's effect over its range has this
@@ -60,6 +61,7 @@ class CensoredPilot:
         self._rows, self._drift = rows, drift = rows[kept], drift[kept]
         self._job, self._seed, own = quick.job, options.seed, rows.is_censored
         self.units: Units = sample.units if sample else _units(rows, options)
+        self._rounds = _ROUNDS[sample is not None]
         self._slopes: Floats = sample._slopes if sample else np.zeros(drift.shape[1])
         fixed = replace(constraints(self.units, rows, options), absolute_noise=True)
         sites = Sites.of(self._coded(rows, drift), fixed, options.seed, quick)
@@ -152,7 +154,7 @@ class CensoredPilot:
         records = Recipe("auto", self._seed), self._structure, learner, Design(_SIZES[0]), Blend(4)
         self.kernel, self.readings = kernel, Readings(data.take(own), own, rows.every_side()[own])
         self.model, self.working = self.readings.propagate(
-            Model(self.units, *records, ensemble), self.working, _ROUNDS, job
+            Model(self.units, *records, ensemble), self.working, self._rounds, job
         )
 
 

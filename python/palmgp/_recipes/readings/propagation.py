@@ -40,8 +40,8 @@ class Working:
     @classmethod
     def of(cls, heights: Floats, stds: Floats, sides: np.ndarray) -> Working:
         """For predictions that are `heights` above the limits."""
-        z = np.clip(sides * heights / stds, -1e4, 12)
-        mills = math.sqrt(2 / math.pi) / erfcx(-z / math.sqrt(2))
+        z = np.maximum(sides * heights / stds, -1e4)
+        mills = math.sqrt(2 / math.pi) / erfcx(-np.minimum(z, 30) / math.sqrt(2))
         lost = np.clip(mills * (mills + z), 1e-30, 1)
         return cls(sides * stds * (z + 1 / (mills + z)), stds**2 * (1 / lost - 1))
 
