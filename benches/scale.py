@@ -10,11 +10,13 @@ options; scale_probes.py says how each is made. It needs Linux, and takes about 
 import argparse
 from pathlib import Path
 
+import numpy as np
 import peers
 import scale_probes as probes
 import shortcuts
 from matplotlib.figure import Figure
 from numpy.linalg import LinAlgError
+from problems import spread
 
 PROBLEMS = ("satellite", "borehole", "terrain", "argo", "protein")
 
@@ -94,7 +96,9 @@ def efficiency(data: Path, threads: int) -> None:
 
 def growth(largest: int, threads: int, picture: Path) -> None:
     sizes = [10**power for power in range(3, largest + 1)]
-    seeded = [[peers.apart(threads, probes.grow, rows, seed) for seed in range(3)] for rows in sizes]
+    seeded = [
+        [peers.apart(threads, probes.grow, rows, seed) for seed in range(3)] for rows in sizes
+    ]
     runs = [probes.Growth(*np.median(own, axis=0)) for own in seeded]
     for rows, run, own in zip(sizes, runs, seeded, strict=True):
         errors = spread([one.rmse for one in own], ".2g")
