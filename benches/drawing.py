@@ -17,7 +17,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from palmgp._cli import fitting, main, pictures
+from palmgp._cli import main, pictures
+from palmgp._tabular import fitting
 
 SPENT = Counter[str]()
 COMMANDS = (

@@ -12,13 +12,14 @@ if TYPE_CHECKING:
     from ._estimators.aggregate import aggregate
     from ._estimators.booster import SequentialBooster
     from ._estimators.experts import Linear, LocalGP, LocalPolynomial
-    from ._estimators.filling.arrays import fill_gaps
     from ._estimators.loading import load
     from ._estimators.regressor import PALMRegressor
     from ._estimators.space_filling import space_filling
     from ._experts.contract import Context, Expert
     from ._experts.registry import available_experts
     from ._experts.sklearn import SklearnExpert
+    from ._maps.arrays.filling import fill_gaps
+    from ._maps.functions import grid, validate
 
     __version__: str
 del TYPE_CHECKING
@@ -37,10 +38,12 @@ __all__ = [
     "baselines",
     "datasets",
     "fill_gaps",
+    "grid",
     "kernels",
     "load",
     "metrics",
     "space_filling",
+    "validate",
 ]
 _MODULES = ("baselines", "datasets", "distributed", "kernels", "metrics", "plot", "testing")
 _HOMES = {
@@ -54,9 +57,11 @@ _HOMES = {
     "SklearnExpert": "_experts.sklearn",
     "aggregate": "_estimators.aggregate",
     "available_experts": "_experts.registry",
-    "fill_gaps": "_estimators.filling.arrays",
+    "fill_gaps": "_maps.arrays.filling",
+    "grid": "_maps.functions",
     "load": "_estimators.loading",
     "space_filling": "_estimators.space_filling",
+    "validate": "_maps.functions",
 }
 
 _old_names.install()

@@ -13,8 +13,9 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import palmgp
-from palmgp._cli import main, predicting
+from palmgp._cli import main
 from palmgp._io.tables import text
+from palmgp._tabular import predicting
 
 ROWS = 100
 GAPS = np.arange(ROWS) % 10 == 3

@@ -15,8 +15,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import palmgp
 from palmgp import PALMRegressor, _cli, metrics
 from palmgp._base import extras
-from palmgp._cli import main, predicting, terrain
+from palmgp._cli import main, terrain
 from palmgp._io.tables import text
+from palmgp._tabular import predicting
 
 GAPS = np.arange(120) % 7 == 3
 

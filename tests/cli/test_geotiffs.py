@@ -22,8 +22,8 @@ from rasterio.enums import ColorInterp
 from scenes import COLUMN, HOLE, NORTH, PLACE, ROUGH, ROW, TRUTH, WEST, bands, holed, save
 from scipy import ndimage, stats
 
-from palmgp._cli.maps import filling
 from palmgp._io.rasters.opening import open_raster
+from palmgp._maps import filling
 
 run, untuned = scenes.run, scenes.untuned
 pytestmark = pytest.mark.usefixtures("untuned")

@@ -129,4 +129,4 @@ def test_refusals(run):
     assert "Write a .nc" in run("fill uneven.nc -o b.tif", 1)
     places = {"lon": ("site", LON), "lat": ("site", LON - 300)}
     xr.DataArray(holed(), places, ("time", "site"), "rain").to_netcdf("sites.nc")
-    assert "stations" in run("fill sites.nc -o b.nc", 1)
+    assert "stations" in run("fill sites.nc -o b.nc", 2)

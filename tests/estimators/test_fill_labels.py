@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from sklearn.linear_model import BayesianRidge
 
 from palmgp import fill_gaps
-from palmgp._estimators.filling.labels import globe, positions, time_dimension
+from palmgp._maps.arrays.labels import globe, positions, time_dimension
 
 xr = pytest.importorskip("xarray")
 

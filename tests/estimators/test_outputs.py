@@ -45,3 +45,10 @@ def test_errors_name_the_column(data):
     Y[7, 2] = np.nan
     with pytest.raises(ValueError, match=r"y has NaN in column 2 \(at row 7\)"):
         PALMRegressor().fit(X, Y)
+
+
+def test_a_model_of_several_outputs_can_be_listed_and_shown():
+    X = np.random.default_rng(0).random((30, 2))
+    for model in (PALMRegressor().fit(X, X), PALMRegressor("unknown")):
+        assert "predict" in dir(model)
+        assert "PALMRegressor" in model._repr_mimebundle_()["text/html"]

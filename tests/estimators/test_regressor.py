@@ -5,10 +5,12 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import pdist
+from sklearn.ensemble import BaggingRegressor
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.utils import get_tags
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from palmgp import LocalGP, PALMRegressor, metrics, space_filling
@@ -27,7 +29,9 @@ def model(wavy):
         PALMRegressor(recipe="paper", n_experts=1, expert_size=200),
     ],
     expected_failed_checks=lambda estimator: (
-        {"check_estimators_nan_inf": "A covariate may have gaps."} if estimator.covariates else {}
+        {"check_estimators_pickle": "Only a covariate may have gaps."}
+        if estimator.covariates
+        else {}
     ),
 )
 def test_scikit_learn_conventions(estimator, check):
@@ -146,3 +150,21 @@ def test_arrays_that_are_not_aligned_in_memory_are_read(wavy):
     X, y = wavy[0][:100], wavy[1][:100]
     got = PALMRegressor().fit(misaligned(X), misaligned(y)).predict(misaligned(X))
     assert np.array_equal(got, PALMRegressor().fit(X, y).predict(X))
+
+
+def test_gaps_in_a_covariate_get_through_a_meta_estimator(wavy):
+    X, y = np.c_[wavy[0][:80], np.where(np.arange(80) % 9, wavy[1][:80], np.nan)], wavy[1][:80]
+    assert not get_tags(PALMRegressor(covariates=[])).input_tags.allow_nan
+    bagged = BaggingRegressor(PALMRegressor(covariates=[2]), 2, bootstrap=False).fit(X, y)
+    assert get_tags(bagged).input_tags.allow_nan
+    assert bagged.score(X, y) > 0.9
+
+
+@pytest.mark.parametrize("warp", [None, "log"])
+def test_quantiles_and_chances_without_noise_are_those_of_the_surface(wavy, warp):
+    X, y = wavy[0][:150], np.exp(np.random.default_rng(0).normal(wavy[1][:150], 0.5))
+    model, levels = PALMRegressor(warp=warp).fit(X, y), np.array([0.1, 0.9])
+    found = model.predict_quantiles(X[:5], levels, include_noise=False)
+    draws = model.sample_y(X[:5], 8000)
+    assert_allclose((draws[..., None] < found[:, None]).mean(axis=1), [levels] * 5, atol=0.02)
+    assert_allclose(model.predict_exceedance(X[:5], found[:, 1], include_noise=False), 0.1, 1e-3)

@@ -3,9 +3,12 @@ import json
 import struct
 
 import numpy as np
+import openpyxl
 import pyarrow as pa
 import pytest
+import shapely
 from numpy.testing import assert_array_equal
+from openpyxl.utils.escape import unescape
 from pyarrow import parquet
 from pyogrio import raw
 from table_files import column, copy, zipped
@@ -113,8 +116,8 @@ def test_wkt_gives_coordinates_and_is_written_back_alone(file, tmp_path):
     ("content", "message"),
     [
         (
-            json.dumps(feature("LineString", [[0, 0], [1, 1]], 1)),
-            "row 1: the shape is not a single",
+            json.dumps([FEATURES[0], feature("LineString", [[0, 0], [1, 1]], 1)]),
+            "row 2: the shape is not a single",
         ),
         ('g,x\nPOINT (1 2),1\n"LINESTRING (0 0, 1 1)",2\n', "line 3.*not a single point"),
         (GEOJSON[:-40], "damaged"),
@@ -164,3 +167,39 @@ def test_coordinates_are_told_by_their_names(names):
 
 def test_other_names_are_no_coordinates():
     assert not axes.pairs(dict(enumerate(["x1", "y1", "x_speed", "y_speed", "e", "n", "flat"])))
+
+
+def test_shapes_nested_beyond_reason_are_refused_and_real_ones_are_read(tmp_path, file):
+    ring = shapely.Point(8, 47).buffer(1, 200)
+    real = shapely.GeometryCollection(
+        [shapely.MultiPolygon([ring, ring.buffer(-0.5)]), ring.exterior]
+    )
+    deep = struct.pack("<BII", 1, 7, 1) * 200_000 + POINTS[0]
+    about = {"primary_column": "g", "columns": {"g": {"encoding": "WKB"}}}
+    for shape, flavor in (
+        (real, "iso"),
+        (shapely.force_3d(real), "iso"),
+        (shapely.force_3d(real), "extended"),
+    ):
+        rows = {"g": [shapely.to_wkb(shape, flavor=flavor)], "v": [1.0]}
+        parquet.write_table(pa.table(rows, metadata={"geo": json.dumps(about)}), tmp_path / "a")
+        assert column(tmp_path / "a", "v") == 1
+    rows["g"] = [deep]
+    parquet.write_table(pa.table(rows, metadata={"geo": json.dumps(about)}), tmp_path / "a")
+    text = f"g,v\nPOINT (1 2),1\n{'GEOMETRYCOLLECTION(' * 200_000}POINT(1 2){')' * 200_000},2\n"
+    for path in (tmp_path / "a", file(text)):
+        with pytest.raises(ValueError, match="the shape cannot be read"):
+            column(path, "v")
+
+
+@pytest.mark.parametrize("delimiter", [" ", ",", "\t", ";"])
+@pytest.mark.parametrize("header", ["x, y, depth", "x,y,depth", "x y depth", "Lake 7\nx; y; depth"])
+def test_a_header_that_numpy_wrote(tmp_path, header, delimiter):
+    rows = np.random.default_rng(0).random((30, 3))
+    np.savetxt(tmp_path / "a.txt", rows, header=header, delimiter=delimiter)
+    assert_array_equal([column(tmp_path / "a.txt", name) for name in ("x", "y", "depth")], rows.T)
+
+
+def test_a_workbook_spells_the_characters_that_xml_lacks(file, tmp_path):
+    path = copy(file("note,v\na\uffffb\x01,1\n"), tmp_path / "out.xlsx")
+    assert unescape(openpyxl.load_workbook(path).active["A2"].value) == "a\uffffb\x01"

@@ -93,7 +93,7 @@ def test_the_schema_stores_every_field(kind):
 
 
 def test_the_command_lines_notes_survive():
-    from palmgp._cli import notes
+    from palmgp._tabular import notes
 
     found = notes.load(STORED / "v1/command.palm").notes
     assert (found.target, found.dates, found.nodata) == ("depth", ["day"], [-9999])

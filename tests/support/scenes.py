@@ -14,8 +14,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from palmgp._cli import main
-from palmgp._cli.maps import filling
 from palmgp._io.rasters import gdal
+from palmgp._maps import filling
 
 WEST, NORTH, CELL, SHAPE = 431_000, 5_402_240, 10, (24, 30)
 UTM = "EPSG:32632"
@@ -68,6 +68,14 @@ def centres(name):
 def survey(rows=120):
     east, north = np.random.default_rng(0).random((2, rows)) * [[300], [-240]] + [[WEST], [NORTH]]
     return pd.DataFrame({"y": north, "x": east, "z": height(east, north)})
+
+
+def layer(table):
+    """With its x and y as the points of a GeoDataFrame."""
+    import geopandas as gpd
+
+    points = gpd.points_from_xy(table["x"], table["y"])
+    return gpd.GeoDataFrame(table.drop(columns=["x", "y"]), geometry=points, crs=UTM)
 
 
 def outline(name, *rings, crs=UTM, encoding="utf-8"):

@@ -55,7 +55,7 @@ class Progress:
 def working(label: str, n_jobs: int | None, verbose: bool | str) -> Iterator[Progress]:
     """Progress for one task, shown always, never, or (``"auto"``) when someone is waiting."""
     threads = thread_count(n_jobs)
-    if not verbose or (verbose == "auto" and not _is_watched()):
+    if not verbose or (verbose == "auto" and not is_watched()):
         yield Progress(threads)
         return
     # Imported late: it is slow, and probes for a notebook.
@@ -75,6 +75,6 @@ def working(label: str, n_jobs: int | None, verbose: bool | str) -> Iterator[Pro
         progress.report(1)
 
 
-def _is_watched() -> bool:
+def is_watched() -> bool:
     in_terminal = getattr(sys.stderr, "isatty", lambda: False)()
     return bool(in_terminal) or "ipykernel" in sys.modules

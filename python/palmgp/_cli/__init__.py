@@ -5,7 +5,6 @@ import errno
 import os
 import sys
 
-_NEEDED = ("click", "pandas", "pyarrow", "openpyxl", "matplotlib")
 # What a shell reports for a program ended by SIGINT and by SIGPIPE.
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
@@ -44,10 +43,9 @@ def _run(arguments: list[str]) -> int:
     with exit_at_once():
         import warnings
 
-        from .._base.extras import require
+        from .._base.extras import require_cli
 
-        for module in _NEEDED:
-            require(module, "cli")
+        require_cli()
         import click
 
         from .commands import palmgp

@@ -1,4 +1,4 @@
-"""What each command does."""
+"""What each command does with a table or a model: it calls, writes and prints."""
 
 from __future__ import annotations
 
@@ -10,17 +10,18 @@ from typing import Any
 import click
 import numpy as np
 
-from .. import metrics
-from .._base.types import Floats
 from .._experts.registry import available_experts
-from .._io.messages import counted, quoted, say
-from .._io.tables import codes, writing
+from .._io.messages import counted, say
+from .._io.tables import writing
 from .._io.tables.choices import Reading
 from .._io.tables.opening import open_table
-from .._io.tables.spelling import folded
 from .._io.tables.table import Table
-from . import fitting, notes, options, predicting, reports, targets, training, validation
-from .flags import Answers, Fitting
+from .._maps.choices import Area
+from .._maps.validating import of_table
+from .._tabular import filling, fitting, notes, predicting, scoring, targets, training, validation
+from .._tabular.choices import Answers, Fitting
+from .._tabular.columns import Columns
+from . import options, reports
 
 # `pictures` and `terrain` are imported where they are used, since matplotlib is slow to load.
 
@@ -38,7 +39,7 @@ def fit(
 ) -> None:
     options.keep_apart([data], [output, plot])
     with open_table(data, reading) as table:
-        rows = training.prepare(table, reading, flags, jobs)
+        rows = training.prepare(Columns(table, reading), flags, jobs)
     fitted = fitting.fit(table, rows, flags, jobs)
     fitted.save(output)
     say(f"Wrote {output}.")
@@ -65,15 +66,12 @@ def fill(
     options.keep_apart([data], [output, plot])
     with open_table(data, reading) as table:
         names = predicting.result_names(table, _targets(table, flags), answers.parts)
-        rows = training.prepare(table, reading, flags, jobs, fills=True)
+        rows = training.prepare(Columns(table, reading), flags, jobs, fills=True)
     fitted = fitting.fit(table, rows, flags, jobs)
     pairs = [*zip(fitted.each(), rows.each(), strict=True)]
-    found = [_filled(*pair, answers) for pair in pairs]
-    if (unfilled := np.any([np.isnan(own[0]) for own in found], axis=0)).any():
-        first = table.place(rows.cells.index[unfilled.argmax()])
-        predicting.say_unpredicted(int(unfilled.sum()), first)
+    found, unfilled = filling.fill(table, rows, fitted, answers)
     block = writing.Block(rows.cells, rows.numbers, [*np.vstack(found)], rows.decimal)
-    writing.write(output, table, names, [block], verbatim)
+    writing.write(output, table, names, [block], verbatim, rows.points)
     filled = [int(np.sum(np.isnan(own.values) & ~unfilled)) for own in rows.targets]
     where = f" to {output}" if output else ""
     say(f"Filled {counted(sum(filled), 'gap')}, and wrote {counted(len(rows.y), 'row')}{where}.")
@@ -111,7 +109,7 @@ def predict(
         )
         stream = predicting.Stream(fitted, table, reading, inputs, answers=answers)
         with stream.blocks() as blocks:
-            writing.write(output, table, names, blocks, verbatim)
+            writing.write(output, table, names, blocks, verbatim, stream.queries.points)
     if output:
         say(f"Wrote {counted(stream.rows, 'row')} to {output}.")
     if plot:
@@ -133,64 +131,43 @@ def score(
 ) -> None:
     fitted = notes.load(model)
     fitted.model.n_jobs = jobs
-    named = [own for own in fitted.each() if folded(own.notes.target) == folded(target or "")]
-    fitted = named[0] if named else fitted.first("The score")
-    if (target := target or fitted.notes.target) is None:
-        raise ValueError(f"{model} does not record its target. Name the column with --target.")
     with open_table(data, reading) as table:
-        column = table.find(target, "Name the observed values with --target.")
-        stream = predicting.Stream(fitted, table, reading, inputs, column)
-        with stream.blocks() as blocks:
-            y, mean, std = np.hstack([[block.numbers[column], *block.added] for block in blocks])
-    for code in codes.find(y).sure if stream.queries.values.reading.guesses_codes else ():
-        say(f"Took {code:.10g} in {quoted(target)} for a gap. To keep it, give --nodata none.")
-        y[y == code] = np.nan
-    if unobserved := int(np.isnan(y).sum()):
-        say(f"Not scoring {counted(unobserved, 'row')} with no {quoted(target)}.")
-    if not (kept := ~np.isnan(y + mean)).any():
-        raise ValueError(f"No row of {table.source} has both {quoted(target)} and the inputs.")
-    y, mean, std = y[kept], mean[kept], std[kept]
-    report: dict[str, Any] = {"rows": len(y)}
-    report |= {measure.__name__: measure(y, mean) for measure in (metrics.rmse, metrics.mae)}
-    for measure in (metrics.crps, metrics.interval_score, metrics.coverage, metrics.score):
-        report[measure.__name__] = measure(y, mean, std) if std.all() else None
-    reports.show(report, as_json)
+        reports.show(scoring.score(fitted, table, reading, target, inputs), as_json)
 
 
 def validate(
     data: Path,
     output: Path | None,
     plot: Path | None,
+    area: Area,
     flags: Fitting,
     reading: Reading,
     verbatim: bool,
     jobs: int | None,
     as_json: bool,
 ) -> None:
-    options.keep_apart([data], [output, plot])
+    options.keep_apart([data, *area.files], [output, plot])
     with open_table(data, reading) as table:
-        parts = validation.COLUMNS if output else ()
+        parts: tuple[str, ...] = validation.COLUMNS if output else ()
         names = predicting.result_names(table, _targets(table, flags), parts)
-        rows = training.prepare(table, reading, flags, jobs)
-    fitted = fitting.fit(table, rows, flags, jobs)
-    found = [validation.run(single.model) for single in fitted.each()]
+        found = of_table(Columns(table, reading), area, flags, jobs)
     if output:
-        columns = np.full((len(names), len(rows.y)), np.nan)
-        for part, one, own in zip(np.split(columns, len(found)), found, rows.each(), strict=True):
-            part[:, own.usable] = one.columns
-        writing.write(
-            output,
-            table,
-            names,
-            [writing.Block(rows.cells, rows.numbers, [*columns], rows.decimal)],
-            verbatim,
-        )
+        rows, columns = found.model.rows, found.model.residuals()
+        if found.map:
+            parts = tuple(f"map_{part}" for part in parts)
+            names += predicting.result_names(table, _targets(table, flags), parts)
+            columns += found.map.residuals()
+        block = writing.Block(rows.cells, rows.numbers, columns, rows.decimal)
+        writing.write(output, table, names, [block], verbatim, rows.points)
         say(f"Wrote {output}.")
     if plot:
         from . import pictures
 
-        pictures.save(pictures.of_validation(fitted.first(_PICTURE)), plot)
-    validation.show(found, [own.name for own in rows.targets], as_json)
+        # A map that pools dates or depths is not the model that such a table is validated for.
+        is_map = found.map and found.map.fitted.near == found.model.fitted.near
+        drawn = found.map if found.map and is_map else found.model
+        pictures.save(pictures.of_validation(drawn.fitted.first(_PICTURE)), plot)
+    reports.show_scores(found, as_json)
 
 
 def info(model: Path, as_json: bool) -> None:
@@ -211,18 +188,6 @@ def demo(plot: Path, jobs: int | None) -> None:
 
 def _targets(table: Table, flags: Fitting) -> list[str]:
     return [table.names[column] for column in targets.find(table, flags)]
-
-
-def _filled(fitted: notes.Fitted, rows: training.Training, answers: Answers) -> Floats:
-    """A row for each of `answers.parts`. A censored value is a gap of which something is known."""
-    found, censored = predicting.observed(rows.y, answers), rows.targets[0].censored != 0
-    if not (asked := np.isnan(rows.y) | censored).any():
-        say(f"{quoted(rows.notes.target)} has no gaps. If a number marks them, give --nodata.")
-    found[:, asked] = predicting.predict(fitted, rows.X[asked], answers)
-    if (censored := censored & rows.usable).any():
-        found[:, censored] = predicting.beyond_limits(fitted, answers)
-    predicting.mind_sign(fitted, predicting.lowest(found, answers))
-    return found
 
 
 def _usage(rows: training.Training) -> dict[str, Any]:

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import click
 
-from .._base.extras import require
+from .._base.extras import require_geo
 from .._io.rasters import choices as rasters
 from .._io.tables.choices import SUFFIXES
+from . import map_options as maps
 from . import options
 from .interrupts import exit_at_once
-from .maps import options as maps
 
-_GEO = ("rasterio", "pyproj", "netCDF4", "pyogrio")
 #: The flags that mean something for any raster, and for one that is filled.
 _FOR_RASTERS = ("output", "plot", "jobs", "as_json", "quantiles", "exceeds", *maps.AREA)
 _FOR_FILLING = ("data", "target", "covariates", "warp", "bounds", "nodata", "encoding", "seed")
@@ -24,7 +22,7 @@ _table_or_raster = click.option(
     "-o",
     "--output",
     type=options.Destination(*SUFFIXES, *rasters.SUFFIXES),
-    help="A table (.csv, .tsv, .csv.gz, .parquet, .xlsx) or a raster (.tif, .nc, .asc). "
+    help="A table (.csv, .tsv, .csv.gz, .parquet, .xlsx, .gpkg) or a raster (.tif, .nc, .asc). "
     "Default: a table on standard output.",
 )
 
@@ -51,6 +49,7 @@ def palmgp() -> None:
 @options.as_json
 def fit(**given: Any) -> None:
     """Fit a model to a table, and save it."""
+    _need_target(given)
     if given["output"].name.lower().endswith(SUFFIXES):
         raise click.UsageError(
             "fit writes a model, not a table. Give -o a name like model.palm, or use fill."
@@ -62,7 +61,7 @@ def fit(**given: Any) -> None:
 @options.data
 @_table_or_raster
 @options.plot
-@maps.area
+@maps.area_to_fill
 @options.fitting
 @options.answers
 @options.reading
@@ -78,20 +77,21 @@ def fill(**given: Any) -> None:
     A GeoTIFF, ESRI ASCII grid or NetCDF file keeps its known cells, and gains their standard
     deviation. It needs --target only to choose among bands or variables.
     """
-    if rasters.format_of(given["data"]):
+    if _is_raster(given["data"]):
         if not rasters.written_as(given["output"]):
             raise click.UsageError(
                 f"{given['data']} is a raster. Give -o a .tif, .nc or .asc file."
             )
         maps.refuse("is for tables, and not rasters.", beyond=(*_FOR_RASTERS, *_FOR_FILLING))
         del given["verbatim"]
-        _maps("filling").fill(**given)
+        _maps().fill(**given)
         return
     if rasters.written_as(given["output"]):
         raise click.UsageError(
-            f"{given['data']} is not a raster such as a GeoTIFF, an ESRI ASCII grid or NetCDF. "
-            "Convert it to one. To make one from points, use palmgp grid."
+            f"{given['data']} is not a raster such as a GeoTIFF, an ESRI ASCII grid or a NetCDF "
+            "grid. To fill points or stations, give -o a table. To map them, use palmgp grid."
         )
+    _need_target(given)
     maps.refuse("is for rasters. A table's own columns go in --covariates.", among=["rasters"])
     maps.refuse("is for rasters. To make one from points, use palmgp grid.", among=maps.AREA)
     del given["area"]
@@ -118,12 +118,13 @@ def fill(**given: Any) -> None:
 @options.as_json
 def grid(**given: Any) -> None:
     """Make a map from points: a raster of values, and of their standard deviation."""
-    given["flags"].required_target()
-    if rasters.format_of(given["data"]):
+    _check_frame(given)
+    _need_target(given)
+    if _is_raster(given["data"]):
         raise click.UsageError(
             f"{given['data']} is a raster already. For its gaps, use palmgp fill."
         )
-    _maps("gridding").grid(**given)
+    _maps().grid(**given)
 
 
 @palmgp.command()
@@ -146,16 +147,20 @@ def grid(**given: Any) -> None:
 @options.jobs
 @options.as_json
 def predict(**given: Any) -> None:
-    """Add a model's mean and standard deviation to a table, or write them as a raster."""
+    """Add a model's mean and standard deviation to a table, or write them as a raster.
+
+    If DATA holds polygons, each gets the average over it.
+    """
     if rasters.written_as(given["output"]):
         if given["data"]:
             raise click.UsageError("A raster takes no DATA. Set its cells with --cell or --like.")
         if given["grid"]:
             maps.refuse("sets the cells, and so does --grid. Give one.", among=["cell", "like"])
-        own = ("model", "grid", *maps.FRAME, *_FOR_RASTERS)
+        _check_frame(given)
+        own = ("model", "grid", "include_noise", *maps.FRAME, *_FOR_RASTERS)
         maps.refuse("is for tables, and not rasters.", beyond=own)
         del given["data"], given["inputs"], given["reading"], given["verbatim"]
-        _maps("gridding").predict(**given)
+        _maps().predict(**given)
         return
     maps.refuse("is for rasters. Give -o a .tif file.", among=(*maps.AREA, *maps.FRAME))
     del given["frame"], given["area"]
@@ -184,6 +189,7 @@ def score(**given: Any) -> None:
     "-o", "--output", type=options.Destination(*SUFFIXES), help="Write each row with its residuals."
 )
 @options.plot
+@maps.covariates
 @options.fitting
 @options.reading
 @options.verbatim
@@ -192,8 +198,18 @@ def score(**given: Any) -> None:
 def validate(**given: Any) -> None:
     """Measure the error on rows that are left out, beside two plain methods.
 
-    Rows are left out singly, and then with their whole group, station, track or block.
+    Rows are left out singly, and then with their whole group, station, track or block. If
+    other columns help, the map that grid makes without them is scored too.
+
+    In a raster, known cells are hidden singly and in patches, and filled again.
     """
+    if _is_raster(given["data"]):
+        own = (*_FOR_FILLING, "plot", "jobs", "as_json", "rasters")
+        maps.refuse("is for tables, and not rasters.", beyond=own)
+        del given["output"], given["verbatim"]
+        _maps().validate(**given)
+        return
+    _need_target(given)
     _actions().validate(**given)
 
 
@@ -228,14 +244,30 @@ def _check_stdout(output: Path | None, as_json: bool) -> None:
         raise click.UsageError("--json prints a report, so the rows need a file. Add -o FILE.")
 
 
+def _is_raster(data: Path) -> bool:
+    """NetCDF may hold a table of stations."""
+    kind = rasters.format_of(data)
+    return bool(kind) and not (kind in ("netcdf", "packed") and _maps().is_table(data))
+
+
+def _need_target(given: dict[str, Any]) -> None:
+    if given["flags"].target is None:
+        raise click.MissingParameter(param_hint="'--target'", param_type="option")
+
+
+def _check_frame(given: dict[str, Any]) -> None:
+    if clash := given["frame"].clash:
+        raise click.UsageError(clash)
+
+
 def _actions() -> Any:
     with exit_at_once():
         from . import actions
     return actions
 
 
-def _maps(module: str) -> Any:
+def _maps() -> Any:
     with exit_at_once():
-        for needed in _GEO:
-            require(needed, "geo")
-        return import_module(f".maps.{module}", __package__)
+        require_geo()
+        from . import map_actions
+    return map_actions

@@ -14,8 +14,8 @@ from typing import Any
 import click
 
 from .._base.names import KERNELS, RECIPES
-from .._io.tables.choices import SUFFIXES, Reading
-from .flags import Answers, Fitting
+from .._io.tables.choices import Reading
+from .._tabular.choices import Answers, Fitting
 
 Command = Callable[..., None]
 Decorator = Callable[[Command], Command]
@@ -122,7 +122,8 @@ def _gathered(name: str, kind: type[Any], *options: Decorator) -> Decorator:
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def gather(**given: Any) -> None:
-            group = kind(**{field.name: given.pop(field.name) for field in fields(kind)})
+            names = [field.name for field in fields(kind) if field.name in given]
+            group = kind(**{name: given.pop(name) for name in names})
             command(**given, **{name: group})
 
         decorated: Command = gather
@@ -138,12 +139,6 @@ PICTURE = Destination(".png", ".pdf", ".svg")
 
 data = click.argument("data", type=TABLE)
 model = click.argument("model", type=click.Path(exists=True, dir_okay=False, path_type=Path))
-output = click.option(
-    "-o",
-    "--output",
-    type=Destination(*SUFFIXES),
-    help="A .csv, .tsv, .csv.gz, .parquet or .xlsx file. Default: standard output.",
-)
 plot = click.option("--plot", type=PICTURE, help="Draw the result in a .png, .pdf or .svg file.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print a report as JSON.")
 jobs = click.option(
@@ -182,6 +177,11 @@ reading = _gathered(
     click.option(
         "--sheet", metavar="NAME", help="A workbook's sheet, a GeoPackage's layer or a zip's file."
     ),
+    click.option(
+        "--from-crs",
+        metavar="EPSG:N",
+        help="The coordinate system of the points, if the file does not say, or is wrong.",
+    ),
 )
 
 verbatim = click.option(
@@ -205,6 +205,13 @@ answers = _gathered(
         metavar="LIMIT",
         callback=_numbers(-math.inf, math.inf, "a number, such as 50"),
         help="Also give the chance that a measurement is above this. May be repeated.",
+    ),
+    click.option(
+        "--no-noise",
+        "include_noise",
+        is_flag=True,
+        callback=lambda _context, _option, is_given: not is_given,
+        help="Give the uncertainty of the surface itself, and not that of a new measurement.",
     ),
 )
 

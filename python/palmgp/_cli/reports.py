@@ -12,7 +12,9 @@ import numpy as np
 import pandas as pd
 
 from .._fitted.summary import describe_effect
-from .notes import Fitted
+from .._io.messages import listed
+from .._tabular.notes import Fitted
+from .._tabular.validation import METHODS, Scores
 
 
 def describe(fitted: Fitted) -> dict[str, Any]:
@@ -78,3 +80,37 @@ def _readable(value: Any) -> str:
     if isinstance(value, list | tuple):
         return ", ".join(map(_readable, value)) or "-"
     return f"{value:.5g}" if isinstance(value, float) else "-" if value is None else str(value)
+
+
+def show_validation(report: dict[str, Any], unit: str = "rows") -> None:
+    gaps = f"each of {report['gap_count']:,} {report['gaps']}"
+    click.echo(f"{'left out':24}{'method':20}{'RMSE':>10}{'MAE':>10}{'CRPS':>10}{'95% covers':>12}")
+    for name, title in (("held_out", f"each of {report[unit]:,} {unit}"), ("gap", gaps)):
+        for method, scores in report[name].items():
+            cells = "".join(
+                f"{scores[key]:10.4g}" for key in ("rmse", "mae", "crps") if key in scores
+            )
+            cells += f"{scores['coverage']:12.1%}" if "coverage" in scores else ""
+            click.echo(f"{title if method == 'palmgp' else '':24}{METHODS[method]:20}{cells}")
+
+
+def show_scores(found: Scores, as_json: bool) -> None:
+    """The map's come first, since a map cannot use the other columns."""
+    names, model, plain = [own.name for own in found.model.rows.targets], found.model, found.map
+    each = []
+    for j, name in enumerate(names):
+        each.append(({"target": name} if len(names) > 1 else {}) | model.each[j].report)
+        if model.rows.notes.coordinates:
+            each[-1]["map"] = (plain or model).each[j].report
+        if as_json:
+            continue
+        if len(names) > 1:
+            click.echo(f"{name}:")
+        if plain:
+            click.echo(f"The map that grid makes, from {listed(plain.rows.inputs)} alone:")
+            show_validation(plain.each[j].report)
+            more = [own for own in model.rows.inputs if own not in plain.rows.inputs]
+            click.echo(f"\nA prediction that also knows {listed(more)}, as fit and fill make:")
+        show_validation(model.each[j].report)
+    if as_json:
+        show_each(each, as_json)

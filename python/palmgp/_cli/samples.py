@@ -68,14 +68,15 @@ def _cloudy(elevation: Floats) -> Floats:
 def _write_raster(path: Path, values: Floats, name: str, unit: str) -> None:
     from rasterio import Affine
 
-    from .._io.rasters import places, writing
+    from .._data import earth
+    from .._io.rasters import writing
     from .._io.rasters.grid import Grid
     from .._io.rasters.packing import Packing
     from .._io.rasters.raster import Band
     from .._io.rasters.writing.plan import Cells, Plan
 
     height, width = values.shape
-    grid = Grid(height, width, Affine(_CELL, 0, _WEST, 0, -_CELL, _NORTH), places.WGS84)
+    grid = Grid(height, width, Affine(_CELL, 0, _WEST, 0, -_CELL, _NORTH), earth.WGS84)
     band = Band(name, Packing(np.dtype(np.float32), codes=(-9999,)), unit)
     cells = Cells(0, slice(0, height), slice(0, width), values, [])
     writing.write(path, Plan(grid, name, [band], []), [cells])

@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
 from .._base.types import Floats
 from . import frames
+from .points import expanded
 
 MOST_INPUTS = 256
 #: Differences of larger values could overflow.
@@ -40,6 +41,10 @@ def training_data(
         raise ValueError(
             f"{type(estimator).__name__} requires y to be passed, but the target y is None."
         )
+    if reset:
+        X, estimator._place = expanded(X, None)
+    else:
+        X = _placed(estimator, X)
     columns = frames.columns_of(X)
     if reset:
         inputs = _first_inputs(estimator, X, columns, covariates)
@@ -130,7 +135,7 @@ def _kinds(estimator: BaseEstimator) -> tuple[frames.Kind, ...]:
 
 def copy_columns(source: BaseEstimator, target: BaseEstimator) -> None:
     """Tells `target` the inputs that `training_data` recorded on `source`."""
-    for name in ("n_features_in_", "feature_names_in_", "_kinds"):
+    for name in ("n_features_in_", "feature_names_in_", "_kinds", "_place"):
         if hasattr(source, name):
             setattr(target, name, getattr(source, name))
 
@@ -144,6 +149,7 @@ def queries(estimator: BaseEstimator, X: Any) -> Floats:
     )
     ready = ready and names is None and X.shape[1:] == (estimator.n_features_in_,) and len(X)
     if not ready or frames.has_categories(kinds):
+        X = _placed(estimator, X)
         try:
             X = _converted(estimator, X, kinds)
         except ValueError as error:
@@ -154,6 +160,11 @@ def queries(estimator: BaseEstimator, X: Any) -> Floats:
     _check_finite("X", X, names, getattr(estimator, "_covariates", ()))
     checked: Floats = X
     return checked
+
+
+def _placed(estimator: BaseEstimator, X: Any) -> Any:
+    known = (getattr(estimator, name, None) for name in ("_place", "feature_names_in_"))
+    return expanded(X, *known)[0]
 
 
 def _converted(estimator: BaseEstimator, X: Any, kinds: tuple[frames.Kind, ...]) -> Any:

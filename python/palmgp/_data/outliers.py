@@ -7,7 +7,6 @@ is a peak in skewed data.
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +17,7 @@ from .. import _core
 from .._base.covariance import identity_metric
 from .._base.jobs import Progress
 from .._base.types import Floats, Mask
+from . import codes
 from .units import Units, sample_of
 
 _NEIGHBORS = 16
@@ -35,10 +35,6 @@ _LEAST_ROWS, _BLOCK = 200, 1 << 16
 _SKEWED, _PEAK = 3, 300
 #: An outlier this many spreads of y from its neighbours gets no weight at all.
 _ABSURD = 20
-#: Runs of nines, the ends of 16-bit and 32-bit integers, and the huge values that rasters use.
-_CODE = re.compile(r"9{2,}(\.9+)?|3276[78]|65535|2\.14748e\+09|1e\+0[6-9]|.*e\+[23]\d")
-#: A code lies this many times the range of the other values beyond them.
-_CODE_WIDTHS, _MOST_CODES, _LEAST_BESIDE_CODES = 5, 3, 5
 
 
 @dataclass(frozen=True)
@@ -54,31 +50,13 @@ class Suspects:
 
 
 def find(X: Floats, y: Floats, lonlat: tuple[int, int] | None, progress: Progress) -> Suspects:
-    departures = np.where(codes(y), np.inf, 0)
+    departures = np.where(codes.among(y), np.inf, 0)
     rest = np.flatnonzero(departures == 0)
     if len(rest) >= _LEAST_ROWS:
         X, y = (X, y) if len(rest) == len(y) else (X[rest], y[rest])
         departures[rest] = _among_neighbors(X, y, Units.robust(X, y, lonlat), progress)
     rows = np.flatnonzero(departures)
     return Suspects(rows, departures[rows])
-
-
-def codes(y: Floats, others: Floats | None = None) -> Mask:
-    """Which values are a code for no data, such as -9999, far beyond the rest and the `others`."""
-    mask = np.zeros(len(y), dtype=bool)
-    every = y if others is None else np.concatenate([y, others])
-    suspects: list[float] = []
-    for _ in range(_MOST_CODES):
-        ends = [end for end in {every.min(), every.max()} if _CODE.fullmatch(f"{abs(end):.6g}")]
-        rest = every[~np.isin(every, ends)] if ends else every[:0]
-        if len(rest) < _LEAST_BESIDE_CODES:
-            break
-        suspects, every = [*suspects, *ends], rest
-    low, high = every.min(), every.max()
-    for code in suspects:
-        if max(low - code, code - high) > _CODE_WIDTHS * (high - low) > 0:
-            mask |= y == code
-    return mask
 
 
 def _among_neighbors(X: Floats, y: Floats, units: Units, progress: Progress) -> Floats:

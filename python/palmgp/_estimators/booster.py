@@ -179,6 +179,12 @@ class SequentialBooster(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         check_number("variance_weight", self.variance_weight, low=0, high=1)
         check_number("cycles", self.cycles, low=0, whole=True)
 
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        if isinstance(self.estimator, PALMRegressor):
+            tags.input_tags.allow_nan = self.estimator.__sklearn_tags__().input_tags.allow_nan
+        return tags
+
     def _fitted_start(self, X: ArrayLike) -> PALMRegressor | None:
         if not (self.warm_start and self.estimator and self.estimator.__sklearn_is_fitted__()):
             return None

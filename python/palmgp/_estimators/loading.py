@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._base.public import public
+from .._data import points
 from .._storage import files
 from .options import read_options
 from .regressor import PALMRegressor
@@ -36,5 +37,6 @@ def load_with_notes(path: str | os.PathLike[str]) -> tuple[PALMRegressor, dict[s
             if [type(name) for name in names] != [str] * estimator.n_features_in_:
                 raise ValueError("The column names do not match the inputs.")
             estimator.feature_names_in_ = np.array(names, dtype=object)
+            estimator._place = points.from_notes(contents.notes, names)
         read_options(estimator)
         return estimator, contents.notes

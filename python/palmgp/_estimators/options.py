@@ -44,7 +44,8 @@ def read_options(estimator: Any) -> Options:
     if given.recipe == "paper":
         check_paper_count(count or 0)
     name, inputs = type(expert).__name__, given.n_features_in_
-    lonlat = _lonlat(given.lonlat, inputs, names)
+    is_on_sphere = given.lonlat is None and given._place is not None and given._place[3]
+    lonlat = _lonlat(given._place[:2] if is_on_sphere else given.lonlat, inputs, names)
     covariates = arrays.covariate_columns(given.covariates, inputs, names)
     categories = arrays.categories(given)
     roles = Roles(None, covariates, categories)
@@ -103,11 +104,11 @@ def read_options(estimator: Any) -> Options:
         categories=categories,
         kernel=roles.kernel,
         warp=given.warp,
-        bounds=_bounds(given.bounds),
+        bounds=read_bounds(given.bounds),
     )
 
 
-def _bounds(pair: Any) -> tuple[float, float]:
+def read_bounds(pair: Any) -> tuple[float, float]:
     if pair is None:
         return -math.inf, math.inf
     is_pair = hasattr(pair, "__len__") and not isinstance(pair, str | set | dict) and len(pair) == 2

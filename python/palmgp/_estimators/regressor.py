@@ -20,7 +20,7 @@ from .._base.jobs import working
 from .._base.public import public
 from .._base.types import Floats
 from .._core import Job
-from .._data import arrays
+from .._data import arrays, points
 from .._data.frames import Kind
 from .._data.observations import Observations
 from .._data.regions import Regions
@@ -39,6 +39,10 @@ from .stored import Stored
 from .written import learned
 
 _T = TypeVar("_T")
+
+
+class _SeveralOutputs(ValueError, AttributeError):
+    """`dir` and a notebook's display try every property, and pass over only the second kind."""
 
 
 @public
@@ -118,6 +122,8 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
 
     #: What each column held. A model stored before format 4 has no record of that.
     _kinds: tuple[Kind, ...] = ()
+    #: The inputs that a column of points gave, if one did.
+    _place: points.Place | None = None
 
     def __init__(
         self,
@@ -175,6 +181,8 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
         Parameters
         ----------
         X : array of shape (n_samples, n_features)
+            In a GeoDataFrame, the points become the inputs x and y or, on the sphere, lon and lat.
+            Points that are asked about later are moved into their reference system.
         y : array of shape (n_samples,) or (n_samples, n_outputs)
         noise_var : float or array of shape (n_samples,) or that of y, optional
             Each row's known noise variance. The expert's own ``noise`` comes on top of it.
@@ -314,7 +322,9 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
         mean, spread = self._pairs(method, queries, include_noise)
         return (mean, spread) if return_std or return_cov else mean
 
-    def predict_quantiles(self, X: ArrayLike, levels: ArrayLike) -> Floats:
+    def predict_quantiles(
+        self, X: ArrayLike, levels: ArrayLike, *, include_noise: bool = True
+    ) -> Floats:
         """The values that a new observation stays below with each of these probabilities.
 
         Parameters
@@ -322,6 +332,8 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
         X : array of shape (n_queries, n_features)
         levels : array of shape (n_levels,)
             Each between 0 and 1, such as ``[0.05, 0.5, 0.95]``.
+        include_noise : bool, default=True
+            If False, they are those of the surface itself.
 
         Returns
         -------
@@ -329,16 +341,22 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
         """
         queries, chances = self._queries(X), arrays.probabilities("levels", levels)
         self._warn_about(queries, stacklevel=3)
-        found = self._each(lambda output, job: output.quantiles(queries, chances, job))
+        found = self._each(
+            lambda output, job: output.quantiles(queries, chances, job, include_noise)
+        )
         return found[0] if len(found) == 1 else np.stack(found, axis=1)
 
-    def predict_exceedance(self, X: ArrayLike, threshold: ArrayLike) -> Floats:
+    def predict_exceedance(
+        self, X: ArrayLike, threshold: ArrayLike, *, include_noise: bool = True
+    ) -> Floats:
         """The probability that a new observation is above `threshold`.
 
         Parameters
         ----------
         X : array of shape (n_queries, n_features)
         threshold : float or array of shape (n_queries,)
+        include_noise : bool, default=True
+            If False, it is the probability that the surface itself is.
 
         Returns
         -------
@@ -347,7 +365,9 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
         queries = self._queries(X)
         limits = arrays.one_or_per_row("threshold", threshold, len(queries))
         self._warn_about(queries, stacklevel=3)
-        found = self._each(lambda output, job: output.exceedance(queries, limits, job))
+        found = self._each(
+            lambda output, job: output.exceedance(queries, limits, job, include_noise)
+        )
         return found[0] if len(found) == 1 else np.stack(found, axis=1)
 
     def predict_average(
@@ -376,9 +396,9 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
         own = Regions.of(regions, weights, len(queries))
         joint.check_averages(models, len(queries))
         self._warn_about(queries, stacklevel=3)
-        points = queries[own.points]
+        asked = queries[own.points]
         return _stacked(
-            self._each(lambda model, job: averages(model, points, own.sizes, own.weights, job))
+            self._each(lambda model, job: averages(model, asked, own.sizes, own.weights, job))
         )
 
     def predict_gradient(
@@ -503,7 +523,7 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
         The file holds arrays and JSON, the training rows among them. A model with a scikit-learn
         trend, or a plugin that is not registered or has no ``get_state``, needs pickle instead.
         """
-        self._save(path, {})
+        self._save(path, points.as_notes(self._place))
 
     def _save(self, path: str | os.PathLike[str], notes: dict[str, Any]) -> None:
         models, options = self._fitted(), self.get_params(deep=False)
@@ -539,6 +559,11 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
     def correlation_(self) -> Any:
         return _one_or_all([one.model.correlation() for one in self._fitted()])
 
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.covariates is not None and np.size(self.covariates) > 0
+        return tags
+
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_models")
 
@@ -555,6 +580,8 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
     def _covariates(self) -> tuple[int, ...]:
         """The columns that are categories, or covariates for every output, and so may have gaps."""
         if not self.__sklearn_is_fitted__():
+            if not hasattr(self, "n_features_in_"):
+                raise NotFittedError("The columns are not known yet.")
             options = read_options(self)
             return (*options.known_covariates, *options.categories)
         first, *others = (own.covariates for one in self._models for own in (one, *one.lenders))
@@ -573,7 +600,9 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
     def _output(self) -> Output:
         first, *others = self._fitted()
         if others:
-            raise ValueError("This needs a model of one output. Fit the columns of y one by one.")
+            raise _SeveralOutputs(
+                "This needs a model of one output. Fit the columns of y one by one."
+            )
         return first
 
     def _each(self, work: Callable[[Output, Job], _T]) -> list[_T]:

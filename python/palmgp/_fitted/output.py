@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from .. import _core
 from .._base.types import Floats, Mask
@@ -21,6 +21,8 @@ from .warp import Warp
 
 #: The step of a central difference, as a share of an input's scale or of a standard deviation.
 _STEP = 1e-5
+#: These find a normal score between -8 and 8 to within 10⁻⁵.
+_BISECTIONS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,13 +113,39 @@ class Output:
             std *= np.sqrt(np.sum(shares**2 * rho ** np.arange(1, shares.shape[1] + 1), axis=1))
         return middle, std
 
-    def quantiles(self, X: Floats, levels: Floats, job: _core.Job) -> Floats:
-        mean, std = self.normal(self.places(X), self.parts(X, job), True, job)
-        return (self.warp or Warp()).backward(mean[:, None] + std[:, None] * ndtri(levels))
+    def quantiles(
+        self, X: Floats, levels: Floats, job: _core.Job, include_noise: bool = True
+    ) -> Floats:
+        mean, std, noise = self._parted(X, include_noise, job)
+        warp, found = self.warp or Warp(), mean[:, None] + std[:, None] * ndtri(levels)
+        if noise is None:
+            return warp.backward(found)
+        return np.column_stack([warp.moments(level, noise)[0] for level in found.T])
 
-    def exceedance(self, X: Floats, threshold: Floats, job: _core.Job) -> Floats:
-        mean, std = self.normal(self.places(X), self.parts(X, job), True, job)
-        return (self.warp or Warp()).exceedance(mean, std, threshold)
+    def exceedance(
+        self, X: Floats, threshold: Floats, job: _core.Job, include_noise: bool = True
+    ) -> Floats:
+        mean, std, noise = self._parted(X, include_noise, job)
+        warp = self.warp or Warp()
+        if noise is None:
+            return warp.exceedance(mean, std, threshold)
+        # The surface rises with its warped value, so bisection finds where it meets the threshold.
+        scores, step = np.zeros(len(mean)), 4.0
+        for _ in range(_BISECTIONS):
+            is_above = warp.moments(mean + std * scores, noise)[0] > threshold
+            scores, step = scores + np.where(is_above, -step, step), step / 2
+        return np.asarray(ndtr(-scores))
+
+    def _parted(
+        self, X: Floats, include_noise: bool, job: _core.Job
+    ) -> tuple[Floats, Floats, Floats | None]:
+        """As `normal`, and the std of the noise if a warp makes the surface an average over it."""
+        near, parts = self.places(X), self.parts(X, job)
+        mean, std = self.normal(near, parts, bool(include_noise), job)
+        if include_noise or self.warp is None:
+            return mean, std, None
+        total = self.normal(near, parts, True, job)[1]
+        return mean, std, np.sqrt(np.maximum(total**2 - std**2, 0))
 
     def gradient(self, X: Floats, include_noise: bool, job: _core.Job) -> tuple[Floats, Floats]:
         """The gradients of the mean and of the standard deviation."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._base.covariance import Covariance
 from .._base.settings import PolynomialLearner
-from .._data import outliers
+from .._data import codes
 from .._data.frames import Kind
 from .._data.units import sample_of
 from .._experts.plugin import PluginLearner
@@ -111,7 +111,7 @@ def _unwarped(error: float, output: Output) -> float:
     if warp is None or warp.name == "none" or rows is None:
         return error
     y = np.sort(sample_of(rows.y))
-    y = y[~outliers.codes(y)]
+    y = y[~codes.among(y)]
     t = warp.forward(y[np.linspace(0, len(y) - 1, min(len(y), 2000)).astype(np.intp)])
     # Predictions vary less than the rows do, by the variance of their errors.
     kept = math.sqrt(max(1 - error**2 / max(t.var(), 1e-300), 0))
@@ -166,7 +166,7 @@ def _structure(model: Model) -> Iterator[str]:
     if model.levels is not None:
         yield "a level for each station"
     if model.recipe.has_step_field:
-        yield "a field for each time step"
+        yield "a field for each step along the input that varies at a station"
     for layer in model.layers:
         if isinstance(layer, Offsets):
             yield f"offsets of std {layer.std:.3g}"

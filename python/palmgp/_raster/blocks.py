@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._base.types import Floats
 from . import windows
 from .between import Between
 from .drafts import Draft
+from .holes import Holes
 from .kriging import Found, krige
 from .learning import BRISK, THOROUGH, learn
 from .reach import Reach
@@ -35,7 +37,7 @@ def fill_blocks(scene: Scene, progress: Progress, fit: Fit | None = None) -> Ite
 
     With `fit`, each whole layer gets a regressor on y, x and the images that it borrows from.
     """
-    wanted = scene.wanted if scene.max_distance is None else Reach(scene, scene.max_distance)
+    wanted = wanted_in(scene)
     with closing(Stack(scene, wanted, progress)) as stack:
         for layer, survey in enumerate(stack.surveys):
             for area, (places, mean, std) in _layer(scene, stack, layer, wanted, fit):
@@ -46,6 +48,13 @@ def fill_blocks(scene: Scene, progress: Progress, fit: Fit | None = None) -> Ite
                 yield Block(layer, *area, values, spread)
             stack.leave(layer)
     progress.report(1)
+
+
+def wanted_in(scene: Scene) -> Wanted | None:
+    """Which gaps of a whole block are to be filled, if not all are."""
+    if scene.holes_only:
+        scene = replace(scene, wanted=Holes(scene))
+    return scene.wanted if scene.max_distance is None else Reach(scene, scene.max_distance)
 
 
 def _layer(

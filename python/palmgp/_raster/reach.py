@@ -14,7 +14,7 @@ from . import windows
 from .scene import Scene
 from .windows import Area
 
-_EARTH_RADIUS = 6_371_008.8
+EARTH_RADIUS = 6_371_008.8
 
 
 class Reach:
@@ -22,8 +22,8 @@ class Reach:
 
     def __init__(self, scene: Scene, distance: float) -> None:
         self._scene, self._areas = scene, windows.blocks(scene.shape)
-        if scene.geographic:
-            distance = 2 * math.sin(min(distance / _EARTH_RADIUS, math.pi) / 2)
+        if scene.geographic or scene.degrees:
+            distance = 2 * math.sin(min(distance / EARTH_RADIUS, math.pi) / 2)
         self._distance = distance * (1 + 1e-9)
         self._balls = [self._ball(area) for area in self._areas]
         self._seen: dict[tuple[int, int], NDArray[np.uint8]] = {}
@@ -59,12 +59,7 @@ class Reach:
     def _known(self, area: Area) -> NDArray[np.bool_]:
         key = windows.corner(area)
         if key not in self._seen:
-            missing = np.ones(windows.shape_of(area), bool)
-            for image in self._scene.layers:
-                missing &= np.isnan(image(*area))
-                if not missing.any():
-                    break
-            self._seen[key] = np.packbits(~missing)
+            self._seen[key] = np.packbits(~self._scene.unseen(*area))
         return _unpacked(self._seen[key], area)
 
     def _find_shore(self, block: int) -> KDTree | None:
@@ -87,7 +82,10 @@ class Reach:
     def _points(self, places: NDArray[np.intp], area: Area) -> Floats:
         rows, columns = windows.cells_at(places, area).T
         y, x = self._scene.y[rows], self._scene.x[columns]
-        if not self._scene.geographic:
+        if self._scene.degrees:
+            # A cell that is off the Earth is put at a pole, far from nearly all the others.
+            x, y = (np.nan_to_num(own, nan=90) for own in self._scene.degrees(x, y))
+        elif not self._scene.geographic:
             return np.column_stack([y, x]).astype(np.float64)
         y, x = np.radians(y), np.radians(x)
         return np.column_stack([np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)])

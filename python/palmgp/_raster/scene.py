@@ -34,12 +34,26 @@ class Scene:
     #: Gaps further than this from a known cell stay empty. In the units of x and y, or in metres
     #: if those are degrees. In a stack, a cell that any layer knows counts as known.
     max_distance: float | None = None
+    #: For a projection that stretches distances, the longitude and latitude of any x and y. Then
+    #: `max_distance` is in metres.
+    degrees: Callable[[Floats, Floats], tuple[Floats, Floats]] | None = None
+    #: Whether the gaps stay empty that no layer knows and that reach the raster's edge.
+    holes_only: bool = False
     #: If given, for each layer the covariates that are its alone.
     companions: Sequence[Sequence[Image]] = ()
 
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.y), len(self.x)
+
+    def unseen(self, rows: slice, columns: slice) -> NDArray[np.bool_]:
+        """The cells that no layer knows."""
+        missing: NDArray[np.bool_] = np.isnan(self.layers[0](rows, columns))
+        for image in self.layers[1:]:
+            if not missing.any():
+                break
+            missing &= np.isnan(image(rows, columns))
+        return missing
 
 
 class Block(NamedTuple):

@@ -9,12 +9,14 @@ import numpy as np
 
 from .._base.types import Floats
 from .._core import Job
+from .._data import codes
 from .._data.observations import Observations
 from .._data.units import sample_of
 from .._experts.native import Gp
 from .._fitted.layers.unseen import BetweenLevels
 from .._fitted.model import Model
 from .._fitted.output import Output
+from .learners import screens_outliers
 from .options import Options
 
 #: A warning that the fit has found nothing needs at least this many sites behind it.
@@ -37,8 +39,8 @@ def about_fit(model: Model, rows: Observations, options: Options, job: Job) -> I
         and held_out.rmse > 0.98 * held_out.spread > 0
     ):
         yield (
-            "The fit predicts held-out rows no better than the mean of y does. Check that the "
-            "rows of X and y are in the same order, and that X holds what y depends on."
+            "The fit predicts held-out rows no better than the target's mean does. Check that each "
+            "value is in its own row, and that the inputs hold what it depends on."
         )
     exact = isinstance(options.expert, Gp) and options.expert.noise == 0
     if exact and not model.recipe.has_noise_var and model.recipe.load is not None:
@@ -51,6 +53,21 @@ def about_fit(model: Model, rows: Observations, options: Options, job: Job) -> I
             )
 
 
+#: How the warning of a doubtful code begins. A table's reader has asked about those already.
+DOUBTFUL_CODE = "The target repeats the value"
+
+
+def about_codes(rows: Observations, options: Options) -> Iterator[str]:
+    """A sure code is set aside as an outlier. One that could be real is fitted."""
+    if screens_outliers(options, rows):
+        measured = rows.y if rows.censored is None else rows.y[~rows.is_censored]
+        if (code := codes.find(sample_of(measured)).doubtful) not in (None, *options.bounds):
+            yield (
+                f"{DOUBTFUL_CODE} {code:.10g}, which stands apart and looks like a code for no "
+                "data. It is fitted as a measurement. If it marks gaps, drop those rows."
+            )
+
+
 def about_intervals(model: Model) -> Iterator[str]:
     """If the model's own intervals miss badly on the rows that it withheld."""
     if model.recipe.is_stated or len(model.ensemble.data()) < _LEAST_JUDGED:
@@ -59,7 +76,8 @@ def about_intervals(model: Model) -> Iterator[str]:
         if own is not None and own.coverage < _LEAST_COVERAGE:
             yield (
                 f"The 95% intervals cover only {own.coverage:.0%} of the {where}, so do not rely "
-                "on them. If y is skewed, try warp='auto'. If you stated the noise, check it."
+                "on them. If the target is skewed, try warp='auto'. If you stated the noise, "
+                "check it."
             )
             return
 

@@ -9,7 +9,7 @@ import numpy as np
 from .. import _core
 from .._base.jobs import Progress
 from .._base.types import Floats
-from .._data import outliers
+from .._data import codes
 from .._data.observations import Observations
 from .._data.ordering import in_order
 from .._data.units import places
@@ -38,7 +38,7 @@ _WIDEST = 50
 def fit(rows: Observations, options: Options, progress: Progress) -> tuple[Output, list[str]]:
     """The fitted output, and any warnings."""
     rows, said = _checked(rows, options)
-    said += censoring.check(rows)
+    said += [*censoring.check(rows), *notices.about_codes(rows, options)]
     quick = progress.part(0, 0)
     # The paper's recipe takes the rows as they come, as laGP does.
     longitude = options.lonlat[0] if options.lonlat else None
@@ -108,8 +108,8 @@ def prepare(rows: Observations, options: Options, progress: Progress) -> Prepara
     warp = warping.stated(options)
     if options.covariates == () and options.warp != "auto" and not options.lenders:
         return Preparation((), None, warp, {})
-    if (codes := outliers.codes(rows.y)).any() and screens_outliers(options, rows):
-        rows = rows[~codes]
+    if (is_code := codes.among(rows.y)).any() and screens_outliers(options, rows):
+        rows = rows[~is_code]
     known = replace(options, covariates=options.known_covariates)
     sources = cokriging.sources_for(rows.X, known, progress)
     if options.warp == "auto":
@@ -125,7 +125,7 @@ def prepared(
     own = preparation.apply(warping.censored_at_bounds(rows, preparation.warp), job)
     if own is rows or not screens_outliers(options, rows):
         return own
-    return replace(own, y=np.where(outliers.codes(rows.y) & ~rows.is_censored, _CODE, own.y))
+    return replace(own, y=np.where(codes.among(rows.y) & ~rows.is_censored, _CODE, own.y))
 
 
 def update(

@@ -18,7 +18,7 @@ from .._base.covariance import metric_matrix
 from .._base.jobs import Progress, thread_count
 from .._base.settings import HeldOut
 from .._base.types import Floats
-from .._data import outliers
+from .._data import codes
 from .._data.observations import Observations
 from .._data.units import Units, places
 from .._fitted.layers.offsets import Offsets
@@ -122,7 +122,7 @@ def _thin(table: Table, share: float, seed: int, may_warp: bool) -> Table:
     # The extremes too, or an input that is rarely anything but zero would pass for a constant.
     kept[table.X.argmin(axis=0)] = kept[table.X.argmax(axis=0)] = True
     # And the least y, which any warp must be able to take.
-    kept[np.where(outliers.codes(table.y), np.inf, table.y).argmin()] |= may_warp
+    kept[np.where(codes.among(table.y), np.inf, table.y).argmin()] |= may_warp
     return table.take(kept)
 
 

@@ -6,8 +6,9 @@ Every function draws on the matplotlib axes `ax`, or on a new figure, and return
 
 from .._base.extras import require
 from ._checks import calibration, history
-from ._diagnostics import residuals, variogram
+from ._diagnostics import predicted, residuals
 from ._predictions import band, slices, surface
+from ._variogram import variogram
 from ._weights import experts
 
 require("matplotlib", "plot")
@@ -17,6 +18,7 @@ __all__ = [
     "calibration",
     "experts",
     "history",
+    "predicted",
     "residuals",
     "slices",
     "surface",

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 #: True scale is kept up to this ratio of the sides: for coordinates, and for any other inputs.
 _THINNEST_MAP, _THINNEST_PAIR = 50, 4
 _PIXELS = 500
+#: The ends of a colour scale differ by this share at least, and beyond this ratio it is in logs.
+_LEAST_CONTRAST, _WIDEST_LINEAR = 0.01, 10
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,18 @@ def draw_bar(ax: Axes, drawn: Any, label: str, **style: Any) -> None:
     ratio = 1.0 if (aspect := ax.get_aspect()) == "auto" else 1 / (aspect * ax.get_data_ratio())
     width = 0.045 / float(np.clip(ratio, 0.4, 2.5))
     ax.figure.colorbar(drawn, cax=ax.inset_axes((1 + width, 0, width, 1)), label=label, **style)
+
+
+def spread_scale(std: Floats) -> Any:
+    """Colours for the bulk of some standard deviations, which may be nearly alike or far apart."""
+    from matplotlib.colors import LogNorm, Normalize
+
+    if not len(known := std[std > 0]):
+        return Normalize(0, 1)
+    low, high = np.quantile(known, [0.005, 0.98])
+    # Differences that are too small to matter should not take the whole scale.
+    high = max(high, (1 + _LEAST_CONTRAST) * low)
+    return (LogNorm if high > _WIDEST_LINEAR * low else Normalize)(low, high)
 
 
 def draw_samples(ax: Axes, points: Floats) -> None:

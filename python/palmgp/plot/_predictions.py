@@ -41,7 +41,7 @@ from ._canvas import (
     panels_for,
     ticks_over,
 )
-from ._maps import Plane, draw_bar, draw_samples, plane_of, shape_map
+from ._maps import Plane, draw_bar, draw_samples, plane_of, shape_map, spread_scale
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -142,10 +142,12 @@ def surface(
     )
 
     ax = one_axes(ax)
-    image = draw_map(ax, grid, values, cmap=colors)
+    image = draw_map(
+        ax, grid, values, cmap=colors, norm=spread_scale(std) if show == "std" else None
+    )
     draw_samples(ax, samples[:, plane.columns])
     shape_map(ax, plane, estimator)
-    draw_bar(ax, image, label)
+    draw_bar(ax, image, label, extend="both" if show == "std" else "neither")
     return ax
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,13 @@ from matplotlib.figure import Figure, FigureBase
 from ... import plot
 from ..._base.types import Floats
 from ..._io.messages import counted
+from ..._tabular.notes import Fitted
+from ..._tabular.training import Training
 from ...plot._asking import input_labels, middle_of, near_inputs, rows_to_draw, untorn
 from ...plot._canvas import draw_map, literal, show_dates, thinned
+from ...plot._diagnostics import draw_against
 from ...plot._maps import Plane, draw_samples, draw_values, plane_of
 from ...plot._predictions import draw_band, draw_slice, map_of
-from ..notes import Fitted
-from ..training import Training
 from . import sheets
 
 _PANELS_ACROSS = 4
@@ -103,14 +105,25 @@ def of_filling(fitted: Fitted, rows: Training, mean: Floats, std: Floats) -> Fig
 
 
 def of_validation(fitted: Fitted) -> Figure:
-    figure = Figure((12, 4.8), layout="constrained")
-    left, right = figure.subplots(1, 2)
+    figure = Figure((16, 4.8), layout="constrained")
+    left, middle, right = figure.subplots(1, 3, width_ratios=(6, 5, 6))
+    known = f"{fitted.notes.target or 'y'} from {', '.join(fitted.inputs)}"
+    figure.suptitle(literal(textwrap.shorten(known, 150)), fontsize="medium")
     plot.variogram(fitted.model, ax=left).set_title("Variogram")
-    plot.residuals(fitted.model, ax=right).set_title("Rows left out singly")
+    if (name := left.get_ylabel()).endswith(" y"):
+        left.set_ylabel(name[:-1] + literal(fitted.notes.target or "y"))
+    plot.predicted(fitted.model, ax=middle).set_title("Rows left out singly")
+    plot.residuals(fitted.model, ax=right).set_title("Their errors")
     labels = input_labels(fitted.model)
     for axis in (right.xaxis, right.yaxis):
         if (label := axis.get_label_text()) in labels:
             _label(axis, fitted, labels.index(label))
+    return figure
+
+
+def of_hidden(truth: Floats, mean: Floats, name: str) -> Figure:
+    figure = Figure((5.5, 5.5), layout="constrained")
+    draw_against(figure.add_subplot(), truth, mean).set_title(f"{literal(name)}, hidden in patches")
     return figure
 
 

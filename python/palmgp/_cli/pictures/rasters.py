@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Affine2D
 
 from ..._base.types import Floats
-from ..._io.rasters import places
+from ..._data import earth
 from ..._io.rasters.grid import Wanted, Window
 from ..._io.rasters.raster import Raster
 from ..._io.rasters.writing.plan import Cells, Plan
@@ -26,7 +26,7 @@ def _curved(source: Raster, at: Window) -> tuple[Floats, Floats] | None:
     """Longitudes and latitudes, unless they have gaps or go round a pole."""
     if not (found := source.degrees(*at)) or not np.isfinite(found).all():
         return None
-    x = places.together(found[0])
+    x = earth.together(found[0])
     is_whole = min(x.shape) > 1 and all(np.abs(np.diff(x, axis=j)).max() < 90 for j in (0, 1))
     return (x, found[1]) if is_whole else None
 

@@ -19,7 +19,7 @@ from ..._base.types import Floats
 from ..._estimators.regressor import PALMRegressor
 from ..._io.messages import say
 from ...plot._canvas import literal
-from ...plot._maps import Plane, aspect_of, draw_bar, shape_map
+from ...plot._maps import Plane, aspect_of, draw_bar, shape_map, spread_scale
 
 GAP_COLOR = "0.8"
 _VALUES, _CHANCES = "viridis", "RdYlBu_r"
@@ -69,8 +69,7 @@ def value_style(values: Floats) -> dict[str, Any]:
 def spread_style(values: Floats) -> dict[str, Any]:
     """The palest colours are left out, since they would not show on the page."""
     colors = ListedColormap(colormaps["magma"](np.linspace(0, 0.9, 256)))
-    high = np.nanmax(values, initial=0) or 1
-    return {"cmap": colors.with_extremes(bad=GAP_COLOR), "norm": Normalize(0, high)}
+    return {"cmap": colors.with_extremes(bad=GAP_COLOR), "norm": spread_scale(values)}
 
 
 def chance_style() -> dict[str, Any]:
@@ -94,4 +93,4 @@ def finish(
         elif image.cmap.name == _CHANCES:
             draw_bar(axes, image, "probability")
         else:
-            draw_bar(axes, image, f"standard deviation of {literal(name)}")
+            draw_bar(axes, image, f"standard deviation of {literal(name)}", extend="both")

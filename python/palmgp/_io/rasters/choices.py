@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
+from ..tables.choices import NETCDF
 from ..tables.packing import Content
 
 Format = Literal["geotiff", "netcdf", "ascii", "other", "packed", "unread"]
@@ -35,7 +36,7 @@ def format_of(path: Path) -> Format | None:
     """None for what is no raster."""
     if not path.is_file():
         return None
-    return "packed" if packed_in(path) else _format(Content.of(path, str(path)))
+    return "packed" if packed_in(path) else format_of_content(Content.of(path, str(path)))
 
 
 def packed_in(path: Path) -> list[Content]:
@@ -51,15 +52,17 @@ def packed_in(path: Path) -> list[Content]:
 
 def is_map(content: Content) -> bool:
     """A picture in an archive only illustrates it, and pyramids and masks only serve a raster."""
-    return not re.search(r"(?i)\.(jpe?g|png|ovr|msk)$", content.name) and bool(_format(content))
+    return not re.search(r"(?i)\.(jpe?g|png|ovr|msk)$", content.name) and bool(
+        format_of_content(content)
+    )
 
 
-def _format(content: Content) -> Format | None:
+def format_of_content(content: Content) -> Format | None:
     """The first bytes tell more surely than the name."""
     start = content.start(512)
     if start.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
         return "geotiff"
-    if start.startswith((b"CDF\1", b"CDF\2", b"CDF\5", b"\x89HDF")):
+    if start.startswith(NETCDF):
         return "netcdf"
     if _ASCII_HEADER.match(start.replace(b"\0", b"").lower()):
         return "ascii"

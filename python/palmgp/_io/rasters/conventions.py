@@ -15,7 +15,7 @@ from pyproj import CRS
 from pyproj.exceptions import ProjError
 
 from ..._base.types import Floats
-from . import places
+from ..._data import earth
 from .packing import Packing
 
 _DEGREES = {"x": r"degrees?_?e(ast)?|lon(gitude)?s?", "y": r"degrees?_?n(orth)?|lat(itude)?s?"}
@@ -24,7 +24,15 @@ _AXES = {
     "y": rf"{_DEGREES['y']}|y[cs]?|y_?dim|north(ing)?|projection_y_.*|grid_latitude|rlat",
     "t": r"t|time|date|\w+ since .*",
 }
-_METRES = {"km": 1000.0, "kilometer": 1000.0, "kilometre": 1000.0, "meter": 1.0, "metre": 1.0}
+_METRES = {
+    "m|met(er|re)s?": 1.0,
+    "km|kilomet(er|re)s?": 1000.0,
+    "ft|(international[_ ])?f(oo|ee)t": 0.3048,
+    "us-ft|ftus|us[_ ]survey[_ ]f(oo|ee)t|foot_us": 1200 / 3937,
+    "mi|miles?": 1609.344,
+}
+#: No false easting or northing is this many metres.
+_FARTHEST = 1e8
 #: Where files that do not follow the conventions keep their coordinate system.
 _SYSTEM_KEYS = ("crs", "esri_pe_string", "proj4", "proj4_string", "proj4text", "epsg_code")
 #: Attributes that name other variables, which are then no data of their own.
@@ -85,20 +93,35 @@ def has_classes(variable: Any) -> bool:
 
 
 def visible(variable: Any, name: str) -> Any:
-    """The variable of that name in the same group, or in one around it."""
-    group = variable.group()
-    while group is not None and name not in group.variables:
+    """The variable at that path, or else of that name in the same group or one around it."""
+    group, (*steps, last) = variable.group(), name.split("/")
+    for step in steps:
+        while not step and group.parent is not None:
+            group = group.parent
+        if step not in ("", "."):
+            group = group.parent if step == ".." else group.groups.get(step)
+        if group is None:
+            return None
+    while not steps and group.parent is not None and last not in group.variables:
         group = group.parent
-    return None if group is None else group.variables[name]
+    return group.variables.get(last)
 
 
 def coordinate(variable: Any, dimension: str) -> Any:
-    """The numbers along a dimension: its namesake, or else the only east or north that it has."""
+    """The numbers along a dimension: its namesake, or else the only axis that it has."""
     others = [item for item in variable.group().variables.values() if _says(item, _AXES)]
+    # A satellite's longitude at each time is no axis of the images that it took.
+    taken = {_named_role(variable, name) for name in variable.dimensions if name != dimension}
+    taken |= {"x", "y"} if lists_places(variable, dimension) else set()
+    others = [item for item in others if _says(item, _AXES) not in taken]
     for item in (visible(variable, dimension), *others):
         if item is not None and item.dimensions == (dimension,) and item.dtype is not str:
             return item if item.dtype.kind in "iuf" else None
     return None
+
+
+def _named_role(variable: Any, dimension: str) -> str | None:
+    return None if (item := visible(variable, dimension)) is None else _says(item, _AXES)
 
 
 def lists_places(variable: Any, dimension: str) -> bool:
@@ -106,6 +129,21 @@ def lists_places(variable: Any, dimension: str) -> bool:
     items = variable.group().variables.values()
     along = [item for item in items if item.dimensions == (dimension,)]
     return {"x", "y"} <= {_says(item, _AXES) for item in along}
+
+
+def is_table(file: Any) -> bool:
+    """Whether it holds stations, tracks or points, and no grid."""
+    found = dict(variables(file))
+    images = [found[name] for name in data_names(file)]
+    if text(file, "featureType").lower() not in ("", "grid") or not images:
+        return True
+    if any(_is_placed(item) or curved_axes(item) for item in images):
+        return False
+    return any(
+        lists_places(item, name) and (item.ndim == 2 or role(item, name) != "t")
+        for item in images
+        for name in item.dimensions
+    )
 
 
 def _says(item: Any, patterns: dict[str, str]) -> str | None:
@@ -142,18 +180,24 @@ def dates(item: Any) -> tuple[Floats, list[str]]:
         return values, [f"{item.name}={value:.10g}" for value in values]
 
 
-def mapping(variable: Any) -> Any:
-    return visible(variable, re.split(r"[:\s]", text(variable, "grid_mapping"))[0])
+def mapping(variable: Any, x: Any) -> Any:
+    """Of several, as in "wgs: lat lon crs: x y", the one that is for the coordinate `x`."""
+    words = text(variable, "grid_mapping")
+    pairs = re.findall(r"(\S+):\s*((?:[^\s:]+(?:\s+|$))*)", words) or [(words, x.name)]
+    for name, coordinates in pairs:
+        if x.name in [path.rpartition("/")[2] for path in coordinates.split()] or not coordinates:
+            return visible(variable, name)
+    return None
 
 
 def system(variable: Any, x: Any, y: Any) -> CRS | None:
-    if (found := mapping(variable)) is None:
+    if (found := mapping(variable, x)) is None:
         found = visible(variable, "spatial_ref")
     if found is not None:
         with suppress(KeyError, ProjError, TypeError, ValueError):
-            return CRS.from_cf(attributes(found))
+            return CRS.from_cf(_for_pyproj(attributes(found), _metres(x) or 1))
     if (_says(x, _DEGREES), _says(y, _DEGREES)) == ("x", "y"):
-        return places.WGS84 if np.abs(numbers(y)).max() <= 90.001 else None
+        return earth.WGS84 if np.abs(numbers(y)).max() <= 90.001 else None
     for owner, key in product((found, variable, variable.group()), _SYSTEM_KEYS):
         if owner is not None and (words := text(owner, key)):
             with suppress(ProjError):
@@ -161,16 +205,39 @@ def system(variable: Any, x: Any, y: Any) -> CRS | None:
     return None
 
 
+def _for_pyproj(given: dict[str, Any], metres: float) -> dict[str, Any]:
+    """A grid mapping of coordinates whose unit is so many `metres`, where pyproj misreads one."""
+    for key in {"false_easting", "false_northing"} & given.keys():
+        # CF gives it in the coordinates' unit. Some files give metres, which no Earth could hold.
+        if abs(scaled := float(given[key]) * metres) < _FARTHEST:
+            given[key] = scaled
+    parallels = np.ravel(given.get("standard_parallel", []))
+    if given.get("grid_mapping_name") == "lambert_conformal_conic" and len(parallels) == 1:
+        # With one parallel, pyproj would put the origin on it.
+        parallel = float(parallels[0])
+        if float(given.get("latitude_of_projection_origin", parallel)) != parallel:
+            given["standard_parallel"] = [parallel, parallel]
+    return given
+
+
+def _metres(item: Any) -> float | None:
+    """In a coordinate's unit, such as km or "100 m"."""
+    count, word = re.findall(r"(?s)^(\d+\.?\d*|) *(.*)", text(item, "units").lower())[0]
+    found = (size for pattern, size in _METRES.items() if re.fullmatch(pattern, word))
+    return next((size * float(count or 1) for size in found), None)
+
+
 def unit(variable: Any, item: Any, crs: CRS | None) -> float:
     """The size of a coordinate's unit in that of the system."""
     if crs is None or not crs.is_projected:
         return 1.0
-    word = text(item, "units").lower().removesuffix("s")
-    if word in ("rad", "radian") and (found := mapping(variable)) is not None:
+    is_angle = text(item, "units").lower() in ("rad", "radian", "radians")
+    if is_angle and (found := mapping(variable, item)) is not None:
         # A geostationary satellite's angles of view.
         return float(attributes(found).get("perspective_point_height", 1))
-    metres = 1.0 if word == "m" else _METRES.get(word)
-    return metres / crs.axis_info[0].unit_conversion_factor if metres else 1.0
+    ratio = (_metres(item) or math.nan) / crs.axis_info[0].unit_conversion_factor
+    # A system in survey feet often calls its coordinates plain feet.
+    return float(ratio) if abs(ratio - 1) > 1e-5 else 1.0
 
 
 def packing(variable: Any) -> Packing:

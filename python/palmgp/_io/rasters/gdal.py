@@ -87,7 +87,11 @@ class GdalRaster(Raster):
         self._alphas = [index for index in alphas if _is_opacity(file, index)]
         kinds |= dict.fromkeys(alphas, ColorInterp.undefined)
         self._indexes = [index for index in kinds if index not in self._alphas]
-        self._masked = set(file.mask_flag_enums[0]) == {MaskFlags.per_dataset}
+        # A mask may be the file's, a band's own, or that of NODATA_VALUES. Others are found here.
+        self._masked = [
+            flags != {MaskFlags.nodata} and not flags & {MaskFlags.all_valid, MaskFlags.alpha}
+            for flags in (set(file.mask_flag_enums[index - 1]) for index in self._indexes)
+        ]
         self.colours = [kinds[index] for index in self._indexes]
         #: Whether it is an ordinary colour picture.
         self.photograph = self.colours == _COLOURS and file.dtypes[0] == "uint8"
@@ -137,7 +141,7 @@ class GdalRaster(Raster):
         if self.photograph and gaps.any():
             # Pure green has no red, and is no gap where black marks those.
             gaps &= packing.gaps(self.file.read(self._indexes, window=window)).all(axis=0)
-        if self._masked:
+        if self._masked[band]:
             gaps |= self.file.read_masks(self._indexes[band], window=window) == 0
         for alpha in self._alphas:
             gaps |= self.file.read(alpha, window=window) == 0

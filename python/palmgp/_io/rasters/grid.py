@@ -11,7 +11,7 @@ from pyproj import CRS
 from rasterio import Affine
 
 from ..._base.types import Floats
-from . import places
+from ..._data import earth
 
 #: Rows and columns.
 Window = tuple[slice, slice]
@@ -33,17 +33,26 @@ class Grid:
 
     @classmethod
     def covering(cls, box: Box, cell: float, crs: CRS | None) -> Grid:
-        """North up, with its edges at multiples of `cell`."""
+        """North up, with its edges at multiples of `cell`. The whole box lies in its cells."""
         # Rounding first keeps 0.3 / 0.1 from falling short of 3.
-        west, south = (math.floor(round(edge / cell, 6)) for edge in box[:2])
-        east, north = (math.ceil(round(edge / cell, 6)) for edge in box[2:])
-        if places.in_degrees(crs):
+        # A cell holds its west and north edges, and not the others.
+        west, east = (math.floor(round(edge / cell, 9)) for edge in box[::2])
+        south, north = (math.ceil(round(edge / cell, 9)) for edge in box[1::2])
+        east, south = east + 1, south - 1
+        if earth.in_degrees(crs):
             east = min(east, west + math.ceil(round(360 / cell, 6)))
             pole = math.floor(90 / cell + 0.5)
             south, north = max(south, -pole), min(north, pole)
         left, top = (float(f"{count * cell:.15g}") for count in (west, north))
         transform = Affine(cell, 0, left, 0, -cell, top)
         return cls(max(north - south, 1), max(east - west, 1), transform, crs)
+
+    @classmethod
+    def within(cls, box: Box, cell: float, crs: CRS | None) -> Grid:
+        """From the box's north-west corner, with as many cells as cover it."""
+        sides = box[3] - box[1], box[2] - box[0]
+        height, width = (max(math.ceil(round(side / cell, 6)), 1) for side in sides)
+        return cls(height, width, Affine(cell, 0, box[0], 0, -cell, box[3]), crs)
 
     @classmethod
     def through(cls, x: Floats, y: Floats, crs: CRS | None, slack: float = 0) -> Grid:
@@ -72,7 +81,7 @@ class Grid:
 
     @property
     def geographic(self) -> bool:
-        return places.in_degrees(self.crs)
+        return earth.in_degrees(self.crs)
 
     @property
     def cell(self) -> tuple[float, float]:
@@ -108,10 +117,10 @@ class Grid:
 
     def locate(self, x: Floats, y: Floats, crs: CRS | None) -> tuple[Floats, Floats]:
         """The row and the column of each point, which are whole numbers at a cell's centre."""
-        x, y = places.moved(x, y, crs, self.crs)
-        if self.geographic or (self.crs is None and places.in_degrees(crs)):
+        x, y = earth.moved(x, y, crs, self.crs)
+        if self.geographic or (self.crs is None and earth.in_degrees(crs)):
             a, b, c = self.transform[:3]
-            x = places.turned(x, c + (a * self.width + b * self.height) / 2)
+            x = earth.turned(x, c + (a * self.width + b * self.height) / 2)
         if self.uneven:
             return _position(y, self.uneven[1]), _position(x, self.uneven[0])
         a, b, c, d, e, f = (~self.transform)[:6]

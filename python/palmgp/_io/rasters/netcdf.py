@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from rasterio import Affine
 
 from ..._base.types import Floats
+from ..._data import earth
 from ..messages import listed, quoted
-from . import conventions, places
+from . import conventions
 from .grid import Grid
 from .raster import Band, Raster
 
@@ -28,8 +29,8 @@ STORAGE = frozenset(
 def choose(path: Path, file: Any, chosen: str | None, cure: str | None) -> Any:
     """The variable that was named, or the only one. With no `cure` to offer, any will do."""
     found, names = dict(conventions.variables(file)), conventions.data_names(file)
-    if conventions.text(file, "featureType").lower() not in ("", "grid") or not names:
-        raise ValueError(f"{path} holds no grid of numbers. Save stations or points as a table.")
+    if conventions.is_table(file):
+        raise ValueError(f"{path} holds no grid of numbers, as a raster must. Give another file.")
     if file.data_model.startswith("NETCDF3"):
         _check_length(path, file)
     if chosen is None:
@@ -57,8 +58,9 @@ def _check_length(path: Path, file: Any) -> None:
 
 
 class NetcdfRaster(Raster):
-    def __init__(self, path: Path, file: Any, variable: Any) -> None:
-        self.path, self.file, self.variable, self.name = path, file, variable, variable.name
+    def __init__(self, path: Path, file: Any, variable: Any, name: str | None = None) -> None:
+        self.path, self.file, self.variable = path, file, variable
+        self.name = name or variable.name
         if 0 in variable.shape:
             raise ValueError(f"{quoted(self.name)} in {path} has no cells. Name another variable.")
         variable.set_auto_maskandscale(False)
@@ -67,8 +69,8 @@ class NetcdfRaster(Raster):
         roles = [conventions.role(variable, name) for name in variable.dimensions]
         #: The positions of the dimensions that run north and east, and of the others.
         self.plane = _plane(roles)
-        if any(conventions.lists_places(variable, name) for name in variable.dimensions):
-            raise ValueError(f"{path} holds stations or points, and no grid. Save them as a table.")
+        if any(conventions.lists_places(variable, variable.dimensions[j]) for j in self.plane):
+            raise ValueError(f"{quoted(self.name)} in {path} is no grid. Name another variable.")
         self._others = [axis for axis in range(variable.ndim) if axis not in self.plane]
         self._sizes = [variable.shape[axis] for axis in self._others]
         if (count := math.prod(self._sizes)) > MOST_BANDS:
@@ -82,10 +84,10 @@ class NetcdfRaster(Raster):
         labels, numbers = [], np.arange(count).reshape(self._sizes)
         self.stacks = [list(range(count))]
         for place, axis in enumerate(self._others):
-            name, size = variable.dimensions[axis], variable.shape[axis]
-            item = conventions.coordinate(variable, name)
+            dim, size = variable.dimensions[axis], variable.shape[axis]
+            item = conventions.coordinate(variable, dim)
             steps = np.arange(1.0, size + 1) if item is None else conventions.numbers(item)
-            labels.append([f"{name}={step:.10g}" for step in steps])
+            labels.append([f"{dim}={step:.10g}" for step in steps])
             if roles[axis] == "t" and size > 1 and self.times is None:
                 self.stacks = np.moveaxis(numbers, place, -1).reshape(-1, size).tolist()
                 self.times = steps
@@ -112,7 +114,7 @@ class NetcdfRaster(Raster):
         crs, axes, slack = conventions.system(variable, east, north), [], 0.0
         for item in (east, north):
             centres = conventions.numbers(item) * conventions.unit(variable, item, crs)
-            if item is east and places.in_degrees(crs) and not _is_ordered(centres):
+            if item is east and earth.in_degrees(crs) and not _is_ordered(centres):
                 centres = np.unwrap(centres, period=360)
             if not _is_ordered(centres):
                 raise ValueError(

@@ -12,11 +12,23 @@ import netCDF4
 import rasterio
 
 from ..messages import listed
-from . import ascii, gdal, netcdf
-from .choices import format_of, is_map, packed_in
+from . import ascii, conventions, gdal, netcdf
+from .choices import format_of, format_of_content, is_map, packed_in
 from .raster import Raster, damage_explained
 
 _MOST_SIDE = 2_000_000
+
+
+def is_table(path: Path) -> bool:
+    """Whether a file that looks like a raster holds stations or points, as NetCDF may."""
+    with ExitStack() as stack:
+        local = path
+        if format_of(path) == "packed" and format_of_content(packed_in(path)[0]) == "netcdf":
+            local = _unpacked(path, Path(stack.enter_context(TemporaryDirectory())))
+        if format_of(local) != "netcdf":
+            return False
+        with damage_explained(path), netCDF4.Dataset(local.absolute()) as file:
+            return conventions.is_table(file)
 
 
 @contextmanager

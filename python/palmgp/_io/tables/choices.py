@@ -5,7 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 #: Those of the tables that can be written.
-SUFFIXES = (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".txt.gz", ".parquet", ".xlsx")
+SUFFIXES = (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".txt.gz", ".parquet", ".xlsx", ".gpkg")
+#: The first bytes of a NetCDF file, which may hold a table or a raster.
+NETCDF = (b"CDF\1", b"CDF\2", b"CDF\5", b"\x89HDF")
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,8 @@ class Reading:
     sheet: str | None = None
     #: Words that mark gaps, as the numbers in `nodata` do.
     gap_words: tuple[str, ...] = ()
+    #: The system of the table's coordinates, whatever the file says of it.
+    from_crs: str | None = None
 
     @property
     def guesses_codes(self) -> bool:

@@ -11,9 +11,9 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import parquet
 
-from . import layout, limits, points
+from . import layout, limits
 from .packing import damaged
-from .table import CHUNK_ROWS, Table
+from .table import CHUNK_ROWS, Shapes, Table
 
 
 def read(path: Path, source: str, stack: ExitStack) -> Table:
@@ -28,12 +28,12 @@ def read(path: Path, source: str, stack: ExitStack) -> Table:
         about = json.loads((file.schema_arrow.metadata or {})[b"geo"])
         column = names.index(about["primary_column"])
         shapes = about["columns"][about["primary_column"]]
-        crs, kinds = shapes.get("crs", "EPSG:4326"), set(shapes["geometry_types"])
-        is_points = shapes["encoding"] == "WKB" and kinds <= {"Point", "Point Z"}
+        crs, encoding = shapes.get("crs", "EPSG:4326"), str(shapes["encoding"])
     except (AttributeError, KeyError, TypeError, ValueError):  # It is not GeoParquet.
         return table
-    crs = json.dumps(crs) if isinstance(crs, dict) else crs
-    return points.from_column(table, column, crs) if is_points else table
+    crs = json.dumps(crs) if isinstance(crs, dict) else crs and str(crs)
+    table.shapes, table.geo = Shapes(column, crs, encoding), about
+    return table
 
 
 def _batches(file: parquet.ParquetFile, source: str) -> Iterator[pd.DataFrame]:

@@ -35,6 +35,8 @@ def read(
     sample = sample[: footers.above(sample)]
     limits.check_columns(source, max(map(len, sample)))
     shape = _Shape(sample, spaced)
+    if shape.start and (names := _listed_in_comment(sample[shape.start - 1], shape.width)):
+        sample[shape.start - 1] = names
     at = None if spaced else _most_names(sample)
     if at is None or is_comment(sample[at][0]) or len(sample[at]) == 1 < shape.width:
         at = shape.header_above_data()
@@ -58,6 +60,18 @@ def read(
         say(f"Left out {table.place(rows[start][0])}, which holds units and no values.")
         start += 1
     return table, rows[start:]
+
+
+def _listed_in_comment(row: Cells, width: int) -> Cells | None:
+    """`numpy.savetxt` writes any header after a #, whatever separates the columns."""
+    if not (is_comment(row[0]) and all(isinstance(cell, str) for cell in row)):
+        return None
+    text = " ".join(row).lstrip("#% ")
+    names = [name.strip() for name in re.split("[,;]", text)]
+    if len(names) == len(row) == 1:
+        names = text.split()
+    is_list = len(names) == width > 1 and all(map(is_word, names))
+    return names if is_list and not _is_prose(" ".join(names).split()) else None
 
 
 def _is_decoration(cell: object) -> bool:

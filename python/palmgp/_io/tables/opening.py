@@ -11,10 +11,11 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
+from typing import Any
 
 from ..messages import listed, quoted, say
-from . import columnar, decoding, points, text, vectors
-from .choices import Reading
+from . import columnar, decoding, frames, points, stations, text, vectors
+from .choices import NETCDF, Reading
 from .packing import Content, damaged
 from .spelling import folded
 from .table import Table
@@ -30,8 +31,11 @@ _MEMBERS = (
 
 
 @contextmanager
-def open_table(path: Path, reading: Reading) -> Iterator[Table]:
-    """The path "-" is standard input."""
+def open_table(path: Path | Any, reading: Reading) -> Iterator[Table]:
+    """The path "-" is standard input. Anything but a path is a table in memory."""
+    if not isinstance(path, Path):
+        yield points.located(frames.read(path, "The table"), reading.from_crs)
+        return
     with ExitStack() as stack:
         piped = str(path) == "-"
         source = "The input" if piped else str(path)
@@ -43,7 +47,7 @@ def open_table(path: Path, reading: Reading) -> Iterator[Table]:
             path = _scratch(stack) / "table"
             with path.open("wb") as copy:
                 shutil.copyfileobj(stream, copy)
-        yield points.located(_read(Content.of(path, source), reading, stack))
+        yield points.located(_read(Content.of(path, source), reading, stack), reading.from_crs)
 
 
 def _read(content: Content, reading: Reading, stack: ExitStack, nested: bool = False) -> Table:
@@ -59,6 +63,8 @@ def _read(content: Content, reading: Reading, stack: ExitStack, nested: bool = F
         return columnar.read(_on_disk(content, stack), source, stack)
     if start.startswith(b"SQLite format 3\0"):
         return vectors.geopackage(_on_disk(content, stack, ".gpkg"), source, reading)
+    if start.startswith(NETCDF):
+        return stations.read(_on_disk(content, stack), source)
     if start.startswith(_SHAPEFILE):
         return vectors.shapefile(_on_disk(content, stack, ".shp"), source, reading)
     opening = start.decode(decoding.marked(start) or "latin-1", "ignore")

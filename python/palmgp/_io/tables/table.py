@@ -42,8 +42,22 @@ class Geometry:
     geographic: bool
     #: In a form that pyproj reads.
     crs: str | None
-    #: The column of points that they come from, if the table keeps it.
-    shapes: int | None = None
+    #: That of their heights, if they have any.
+    up: int | None = None
+    #: Whether they were made of the table's shapes, and are not columns of the user's.
+    is_derived: bool = False
+
+
+@dataclass(frozen=True)
+class Shapes:
+    """A column of points, lines or polygons."""
+
+    column: int
+    crs: str | None
+    #: "WKT", "WKB", or one of GeoArrow's, such as "point".
+    encoding: str = "WKB"
+    #: A layer's shapes are its last column. If they are points, their coordinates take its place.
+    is_layer: bool = False
 
 
 @dataclass
@@ -63,6 +77,9 @@ class Table:
     #: The first row, if it holds values and the names are made up.
     headless: int | None = None
     geometry: Geometry | None = None
+    shapes: Shapes | None = None
+    #: What a GeoParquet file says of its shapes.
+    geo: dict[str, Any] | None = None
     #: What is known of its size before it is read.
     text_bytes: int = 0
     rows: int = 0

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from pyarrow import compute as pc
 
 from ..._base.types import Floats, Mask
+from ..._data.codes import marked
 from . import axes, dates, spelling
 from .choices import Reading
 from .spelling import filled, matches
@@ -192,17 +193,6 @@ class Values:
                 "Give --decimal point or --decimal comma.",
             )
         return self._marks.setdefault(column, ".")
-
-
-def marked(values: Floats, markers: tuple[float, ...] | list[float]) -> Mask:
-    """Rasters hold their marker in single precision, and a huge one is printed in many lengths."""
-    found = np.zeros(len(values), dtype=bool)
-    for marker in markers:
-        if abs(marker) > 1e19:
-            found |= np.abs(values / marker - 1) < 0.01
-        else:
-            found |= (values == marker) | (values == float(np.float32(marker)))
-    return found
 
 
 def _is_number(text: pd.Series, mark: str) -> Mask:

@@ -1,4 +1,4 @@
-"""Reads the points of a GeoJSON file, a GeoPackage or a shapefile, through GDAL."""
+"""Reads the points or polygons of a GeoJSON file, a GeoPackage or a shapefile, through GDAL."""
 
 from __future__ import annotations
 
@@ -12,11 +12,11 @@ import pyarrow as pa
 
 from ..._base.extras import require
 from ..messages import counted, listed, quoted, say
-from . import decoding, layout, limits, points
+from . import decoding, layout, limits
 from .choices import Reading
 from .packing import Content
 from .spelling import folded
-from .table import Table
+from .table import Shapes, Table
 
 _CURE = "Save it as Parquet or CSV."
 #: GDAL would fetch such a system from its address.
@@ -110,7 +110,11 @@ def _layer(path: Path | str, source: str, layer: str | None, **options: str) -> 
     chunk = layout.frame(columns, range(1, len(rows) + 1))
     table = Table(source, rows.column_names, iter([chunk]), rows=len(rows))
     crs = None if "undefined" in str(meta["crs"])[:40].lower() else meta["crs"]
-    return points.from_column(table, len(columns) - 1, crs, replace=True) if shapes else table
+    if shapes:
+        table.shapes = Shapes(len(columns) - 1, crs, is_layer=True)
+        if "geometry" not in map(folded, table.header[:-1]):
+            table.header[-1] = table.names[-1] = "geometry"
+    return table
 
 
 @contextmanager
@@ -128,5 +132,5 @@ def _explained(source: str) -> Iterator[None]:
             ) from None
         reason = re.sub(r"(GeoJSON:)?/\S+|; It might help.*", "", str(error)).strip()
         raise ValueError(
-            f"{source} is damaged, or is no layer of points ({reason}). Export it again."
+            f"{source} is damaged, or is no layer of shapes ({reason}). Export it again."
         ) from None

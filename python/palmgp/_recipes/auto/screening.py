@@ -9,7 +9,7 @@ import numpy as np
 from ..._base.jobs import Progress
 from ..._base.settings import GpLearner
 from ..._base.types import Floats
-from ..._data import outliers
+from ..._data import codes, outliers
 from ..._data.observations import Observations
 from ..._data.sites import merge_sites
 from ..._experts.learner import Learner
@@ -49,7 +49,7 @@ def screen(
         return rows, Screened(empty, found.rows, found.departures, empty)
     departures, is_value, is_peak = (
         np.zeros(len(rows)),
-        ~outliers.codes(rows.y),
+        ~codes.among(rows.y),
         found.mask(len(rows)),
     )
     departures[found.rows] = found.departures

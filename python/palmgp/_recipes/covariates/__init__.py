@@ -11,7 +11,7 @@ from ... import _core
 from ..._base.covariance import Covariance
 from ..._base.jobs import Progress
 from ..._base.types import Floats
-from ..._data import outliers
+from ..._data import codes, outliers
 from ..._data.observations import Observations
 from ..._data.units import Units
 from ..._fitted.effects import Effects
@@ -138,7 +138,7 @@ def _sample(X: Floats, y: Floats, categories: tuple[int, ...], seed: int) -> np.
         _, starts, counts = np.unique(keys[ranked], return_index=True, return_counts=True)
         for level in np.argsort(-counts, kind="stable")[:MOST_LEVELS]:
             chosen[order[ranked[starts[level] :][: min(counts[level], _ROWS_OF_LEVEL)]]] = True
-    return np.flatnonzero(chosen & ~outliers.codes(y))
+    return np.flatnonzero(chosen & ~codes.among(y))
 
 
 def _with_batches(

@@ -15,7 +15,7 @@ from ... import _core
 from ..._base.jobs import Progress
 from ..._base.settings import GpLearner
 from ..._base.types import Floats
-from ..._data import outliers
+from ..._data import codes
 from ..._data.observations import Observations
 from ..._fitted.model import Model
 from ..._fitted.recall import coded_rows, observations
@@ -56,13 +56,13 @@ def check(rows: Observations) -> list[str]:
     """Any warnings."""
     if rows.censored is not None and not has_scale(rows.y[~rows.is_censored]):
         raise ValueError(
-            "Beside the censored rows, y needs two different measured values to give it a scale. "
+            "Beside the censored rows, the target needs two different measured values for a scale. "
             "Add some, or fit whether each row is beyond its limit, as 0 or 1."
         )
     if (share := rows.is_censored.mean()) <= _MOSTLY:
         return []
     return [
-        f"{share:.0%} of the rows are censored, so few show how y varies. Rely on the chance of "
+        f"{share:.0%} of the rows are censored, so few show the variation. Rely on the chance of "
         "being beyond a limit, and not on how far beyond it a value is said to lie."
     ]
 
@@ -74,13 +74,13 @@ def without_codes(rows: Observations) -> Observations:
     """
     if rows.censored is None:
         return rows
-    is_code = outliers.codes(rows.y) & (rows.censored * (rows.y - np.median(rows.y)) > 0)
+    is_code = codes.among(rows.y) & (rows.censored * (rows.y - np.median(rows.y)) > 0)
     sides = rows.censored * ~is_code
     return replace(rows, censored=sides if sides.any() else None)
 
 
 def has_scale(measured: Floats) -> bool:
-    values = measured[~outliers.codes(measured)] if len(measured) else measured
+    values = measured[~codes.among(measured)] if len(measured) else measured
     return len(values) > 0 and bool(values.min() < values.max())
 
 

@@ -11,7 +11,7 @@ from ... import _core
 from ..._base.jobs import Progress
 from ..._base.settings import GpLearner
 from ..._base.types import Floats
-from ..._data import outliers
+from ..._data import codes, outliers
 from ..._data.observations import Observations
 from ..._data.sites import merge_sites
 from ..._fitted.layers.offsets import Offsets
@@ -68,7 +68,7 @@ def _may_be_peaks(model: Model, revised: Model) -> bool:
     if revised.outliers <= model.outliers or model.held_out is None:
         return False
     assert revised.set_aside is not None
-    is_code = outliers.codes(revised.set_aside[:, -1], _values(model))
+    is_code = codes.among(revised.set_aside[:, -1], _values(model))
     return model.held_out.noise < NOISELESS**2 and not is_code.all()
 
 
@@ -165,7 +165,7 @@ def _screen(
     features = None if rows.features is None else np.zeros((len(aside), rows.features.shape[1]))
     rows = Observations(aside[:, :-1], aside[:, -1], features=features) + replace(rows, groups=None)
     old, units = model.ensemble.data(), model.units
-    mask = outliers.codes(rows.y, _values(model))
+    mask = codes.among(rows.y, _values(model))
     if not mask.all():
         both = old + units.dataset(rows[~mask])
         new, metric = np.arange(len(old), len(both)), model.structure.metric

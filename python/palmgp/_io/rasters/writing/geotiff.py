@@ -148,7 +148,7 @@ def _describe(file: Any, plan: Plan, packings: list[Packing]) -> None:
 
 def _lasting(tags: dict[str, str]) -> dict[str, str]:
     """Without what is no longer true, and the names that `update_tags` takes for itself."""
-    dropped = ("bidx", "ns", "_FillValue", "missing_value")
+    dropped = ("bidx", "ns", "_FillValue", "missing_value", "NODATA_VALUES")
     return {
         key: value
         for key, value in tags.items()

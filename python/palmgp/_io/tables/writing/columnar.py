@@ -1,37 +1,63 @@
-"""Writes Parquet."""
+"""Writes Parquet, which is GeoParquet if the table has shapes."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import copy
+import json
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
-from typing import IO
+from typing import IO, Any
 
 import pandas as pd
 import pyarrow as pa
 from pyarrow import parquet
 
 from ...._base.types import Floats
+from ...._data import earth
 from ...messages import quoted
+from ..table import Table
 from .blocks import Block
 
 
-def write(file: IO[bytes], header: list[str], blocks: Iterable[Block], from_text: bool) -> None:
-    if repeated := [name for name in header if name and header.count(name) > 1]:
-        raise ValueError(
-            f"Parquet cannot hold two columns called {quoted(repeated[0])}. Rename one."
-        )
-    names = [name or f"column_{position}" for position, name in enumerate(header, 1)]
+def write(file: IO[bytes], table: Table, added: Sequence[str], blocks: Iterable[Block]) -> None:
+    names = column_names([*table.header, *added], "Parquet")
+    about = {"geo": json.dumps(geo)} if (geo := _geo(table, names)) else None
     with ExitStack() as stack:
         writer = None
         for block in blocks:
-            own = [
-                _arrow(block.cells[column], block.numbers.get(column), from_text)
-                for column in block.cells
-            ]
-            added = [pa.array(new, from_pandas=True) for new in block.added]
-            rows = pa.Table.from_arrays([*own, *added], names)
+            rows = pa.Table.from_arrays(arrays(table, block), names, metadata=about)
             writer = writer or stack.enter_context(parquet.ParquetWriter(file, rows.schema))
             writer.write_table(rows)
+
+
+def column_names(header: list[str], kind: str, same: Callable[[str], str] = str) -> list[str]:
+    """`same` gives the form in which that `kind` of file compares two names."""
+    forms = [same(name) for name in header]
+    if repeated := [name for name in header if name and forms.count(same(name)) > 1]:
+        raise ValueError(
+            f"{kind} cannot hold two columns called {quoted(repeated[0])}. Rename one."
+        )
+    return [name or f"column_{position}" for position, name in enumerate(header, 1)]
+
+
+def arrays(table: Table, block: Block) -> list[pa.Array]:
+    from_text = table.dialect is not None
+    own = [_arrow(block.cells[j], block.numbers.get(j), from_text) for j in block.cells]
+    return [*own, *(pa.array(new, from_pandas=True) for new in block.added)]
+
+
+def _geo(table: Table, names: list[str]) -> dict[str, Any] | None:
+    """GeoParquet's account of the shapes: the source's own, if it has one."""
+    if (shapes := table.shapes) is None or shapes.encoding == "WKT":
+        return None
+    name = names[shapes.column]
+    geo = copy.deepcopy(table.geo) or {
+        "version": "1.0.0",
+        "primary_column": name,
+        "columns": {name: {"encoding": "WKB", "geometry_types": []}},
+    }
+    geo["columns"][name]["crs"] = shapes.crs and earth.system(shapes.crs).to_json_dict()
+    return geo
 
 
 def _arrow(cells: pd.Series, numbers: Floats | None, from_text: bool) -> pa.Array:

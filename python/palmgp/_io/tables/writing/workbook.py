@@ -11,13 +11,14 @@ from typing import IO, Any
 
 import openpyxl
 from openpyxl.cell import WriteOnlyCell
-from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
 from ...messages import quoted
 from ..spelling import GAPS
 from .blocks import Block, python_values
 
 _SHEET_ROWS, _CELL_LENGTH = 1_048_576, 32_767
+#: XML has no such characters. ECMA-376 spells them by their numbers, as in _xFFFF_.
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def write(file: IO[bytes], header: list[str], blocks: Iterable[Block], from_text: bool) -> None:
@@ -64,11 +65,10 @@ def _cell(sheet: Any, value: Any) -> Any:
         return _number(sheet, value)
     if hasattr(value, "number_format") or _fits_a_sheet(value):
         return value
-    text = str(value)
-    if len(text) > _CELL_LENGTH or ILLEGAL_CHARACTERS_RE.search(text):
+    text = _NOT_XML.sub(lambda match: f"_x{ord(match[0]):04X}_", str(value))
+    if len(text) > _CELL_LENGTH:
         raise ValueError(
-            f"A sheet cannot hold {quoted(text)}, which is too long or has a control character. "
-            "Write CSV or Parquet."
+            f"A sheet cannot hold {quoted(text)}, which is too long. Write CSV or Parquet."
         )
     cell = WriteOnlyCell(sheet, text)
     # Left alone, text that begins with "=" would become a formula.

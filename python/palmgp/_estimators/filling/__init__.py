@@ -1,1 +1,0 @@
-"""`fill_gaps`: its `arguments`, the `labels` of a DataArray, and how `arrays` become images."""
