@@ -50,20 +50,20 @@ class Tally:
         self._values: list[NDArray[Any]] = [np.empty(0)]
         self._counts: list[NDArray[Any]] = [np.empty(0)]
 
-    def add(self, known: NDArray[Any]) -> None:
-        """Finite values. Those at either end that could be codes are all counted."""
-        known = known.ravel()
-        for end in (np.min, np.max) if self._stride > 1 else ():
+    def add(self, values: NDArray[Any]) -> None:
+        """NaN is passed over. Those at either end that could be codes are all counted."""
+        values = values.ravel()
+        for end in (np.fmin, np.fmax) if self._stride > 1 else ():
             for _ in range(_MOST_CODES + 1):
-                if not known.size:
+                if not values.size or np.isnan(value := float(end.reduce(values))):
                     return
-                value = end(known)
-                marked = known == value
-                self._keep(np.array([value]), np.count_nonzero(marked))
-                if not _could_be(float(value)):
+                count = np.count_nonzero(values == value) if _could_be(value) or value < 0 else 1
+                self._keep(np.array([value]), count)
+                if not _could_be(value):
                     break
-                known = known[~marked]
-        self._keep(known[:: min(self._stride, known.size // 1000 | 1)], 1)
+                values = values[values != value]
+        sample = values[:: min(self._stride, values.size // 1000 | 1)]
+        self._keep(sample[~np.isnan(sample)], 1)
 
     def _keep(self, values: NDArray[Any], count: Any) -> None:
         self._values.append(values.astype(np.float64))
@@ -76,9 +76,8 @@ class Tally:
 
 
 def find(values: NDArray[Any]) -> Found:
-    """NaN is passed over."""
-    tally, gaps = Tally(values.size), np.isnan(values)
-    tally.add(values[~gaps] if gaps.any() else values)
+    tally = Tally(values.size)
+    tally.add(values)
     return tally.found()
 
 

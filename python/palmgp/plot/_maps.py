@@ -82,7 +82,15 @@ def draw_bar(ax: Axes, drawn: Any, label: str, **style: Any) -> None:
     """A colour bar as tall as the map, whatever room the map's aspect leaves around it."""
     ratio = 1.0 if (aspect := ax.get_aspect()) == "auto" else 1 / (aspect * ax.get_data_ratio())
     width = 0.045 / float(np.clip(ratio, 0.4, 2.5))
-    ax.figure.colorbar(drawn, cax=ax.inset_axes((1 + width, 0, width, 1)), label=label, **style)
+    bar = ax.figure.colorbar(drawn, cax=ax.inset_axes((1 + width, 0, width, 1)), **style)
+    bar.set_label(label)
+    if bar.ax.get_yscale() == "log":
+        from matplotlib.ticker import LogLocator
+
+        is_narrow = drawn.norm.vmax < 1000 * drawn.norm.vmin
+        bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if is_narrow else (1,)))
+        bar.ax.yaxis.set_major_formatter("{x:g}")
+        bar.minorticks_off()
 
 
 def spread_scale(std: Floats) -> Any:

@@ -86,24 +86,31 @@ def variogram(model: Fitted, *, ax: Axes | None = None) -> Axes:
         lag, *means = _binned(distances[kept], [curve[kept] for curve in curves], end)
         ax.plot(lag, means[0], "os"[j], color=f"C{j}", markersize=5, label=f"data{own.name}")
         for mean in means[1:]:
-            reach = f"range {own.reach:,.4g}" if own.reach else "no range"
+            reach = f"range {_brief(own.reach)}" if own.reach else "no range"
             ax.plot(lag, mean, color=f"C{j}", label=f"model{own.name}: {reach}")
     top = ax.get_ylim()[1]
     if covariance:
         nugget = float(noise[trusted].mean())
         sill = nugget + amplitude * covariance.amplitude * unit
-        top = max(top, 1.08 * sill) if sill < 2 * top else top
+        top = max(top, 1.08 * sill) if sill <= 1.5 * top else top
         for name, level in (("sill", sill), ("nugget", nugget)):
-            words = f"{name} {level:.3g}" + ", above the picture" * bool(level > top)
+            words = f"{name} {_brief(level)}" + ", above the picture" * bool(level > 1.5 * top)
             ax.hlines(
                 level, 0, end, "0.3", "--" if name == "sill" else ":", linewidth=1, label=words
             )
         for j, reach_of in enumerate(ranges):
             ax.vlines(reach_of, 0, sill, f"C{j}", ":", linewidth=1)
     name = "semivariance" if warp == "none" else f"semivariance of {warp} y"
-    ax.set(xlabel=label, ylabel=name, xlim=(0, 1.02 * end), ylim=(0, top))
-    ax.legend(fontsize="small")
+    # The legend has room of its own, above the curves.
+    room = 1.5 if len(directions) > 1 else 1.18
+    ax.set(xlabel=label, ylabel=name, xlim=(0, 1.02 * end), ylim=(0, top * room))
+    ax.legend(fontsize="small", loc="upper left", ncols=3 - len(directions))
     return ax
+
+
+def _brief(number: float) -> str:
+    rounded = float(f"{number:.3g}")
+    return f"{rounded:,.0f}" if 1000 <= rounded < 1e9 else f"{rounded:g}"
 
 
 def _binned(distances: Floats, curves: list[Floats], end: float) -> list[Floats]:
