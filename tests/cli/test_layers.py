@@ -115,3 +115,33 @@ def test_without_noise_the_error_is_the_surfaces_own(run):
     assert_allclose([out.z_std, (out["z_q0.975"] - out.z_mean) / 1.959964], [std] * 2, rtol=1e-5)
     scenes.save("a.tif", holed())
     assert "--no-noise is for tables" in run("fill a.tif --no-noise -o b.tif", 2)
+
+
+def test_degrees_are_moved_into_a_models_system_or_refused(run):
+    ROWS.to_csv("a.csv", index=False)
+    degrees = layer(ROWS).to_crs(4326).get_coordinates()
+    degrees.set_axis(["lon", "lat"], axis=1).to_csv("b.csv", index=False)
+    run(f"fit a.csv --target z --from-crs {UTM} -o a.palm")
+    run("predict a.palm b.csv -o out.csv")
+    assert_allclose(pd.read_csv("out.csv").z_mean, ROWS.z, atol=0.01)
+    assert "look like degrees" in run("predict a.palm b.csv --inputs lon,lat", 1)
+    with pytest.raises(ValueError, match="look like degrees"):
+        palmgp.load("a.palm").predict(gpd.GeoSeries.from_xy(degrees.x, degrees.y))
+    gpd.GeoSeries([shapely.box(178, 0, -179, 1)], crs=4326).to_file("torn.fgb")
+    assert "cross the date line" in run("predict a.palm torn.fgb", 1)
+
+
+def test_other_layers_stay_and_parquet_gets_a_layers_points(run):
+    layer(HOLED.drop(columns="fid")).to_file("a.gpkg")
+    layer(ROWS).to_file("out.gpkg", layer="wells")
+    for name in ("out.gpkg", "out.gpkg", "out.parquet"):
+        run(f"fill a.gpkg --target z -o {name}")
+    assert [len(gpd.read_file("out.gpkg", layer=name)) for name in ("wells", "out")] == [120, 120]
+    assert gpd.read_parquet("out.parquet").geometry.equals(layer(ROWS).geometry)
+
+
+def test_the_estimators_errors_name_flags(run):
+    ROWS.to_csv("a.csv", index=False)
+    printed = run("fit a.csv --target z --n-experts 500 -o a.palm", 1)
+    assert "--n-experts 500" in printed
+    assert "=" not in printed

@@ -75,3 +75,9 @@ def test_a_fit_warns_of_a_doubtful_code():
     X = RNG.random((205, 1))
     with pytest.warns(UserWarning, match="repeats the value -200"):
         PALMRegressor().fit(X, np.append(DEPTH, [-200] * 5))
+
+
+def test_a_sole_minus_nine_is_never_passed_over():
+    for _ in range(50):
+        found = codes.find(np.append(RNG.lognormal(6, 0.7, 60).round(), [-9] * 2))
+        assert -9 in (*found.sure, found.doubtful)

@@ -116,3 +116,11 @@ def test_ocean_temperatures_by_place_and_day(shared):
         y, (mean, std) = argo["y_test"], model.predict(argo["X_test"], True)
     assert metrics.rmse(y, mean) < 1
     assert 0.93 < metrics.coverage(y, mean, std) < 0.97
+
+
+def test_a_regions_trend_is_no_bowl_that_rises_beyond_it():
+    rng = np.random.default_rng(0)
+    X = rng.uniform([7, -19], [13, -15], (150, 2))
+    y = np.sin(X[:, 0] + 170) + np.cos(X[:, 1]) + rng.normal(0, 0.02, 150)
+    mean, std = PALMRegressor(lonlat=(0, 1)).fit(X, y).predict([[30, -17], [70, -17]], True)
+    assert (np.abs(mean) < 2 + 2 * std).all()

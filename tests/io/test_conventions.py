@@ -6,6 +6,7 @@ import pytest
 
 pytest.importorskip("netCDF4", reason="needs the geo extra")
 
+import warnings
 from pathlib import Path
 
 import netCDF4
@@ -13,8 +14,9 @@ import scenes
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from pyproj import Transformer
-from scenes import COLUMN, EAST_OF, NORTH_OF, ROW, TRUTH, UTM, holed
+from scenes import COLUMN, EAST_OF, NORTH_OF, ROW, TRUTH, UTM, holed, survey
 
+import palmgp
 from palmgp._io.rasters.opening import open_raster
 
 run = scenes.run
@@ -145,3 +147,21 @@ def test_damaged_stations_are_refused(run):
     data.to_netcdf("b.nc")
     Path("b.nc").write_bytes(Path("b.nc").read_bytes()[:900])
     assert "cut short" in run("fill b.nc --target rain", 1)
+
+
+def test_the_target_sets_the_rows_and_its_range_and_mapping_are_heeded(run):
+    rows = survey(60)
+    packed = np.where(rows.index == 7, 9000, 100 * rows.z).astype("i2")
+    about = {"scale_factor": 0.01, "valid_range": np.array([0, 5000], "i2"), "grid_mapping": "crs"}
+    data = xr.Dataset(
+        {"x": ("obs", rows.x), "y": ("obs", rows.y), "z": ("obs", packed, about)},
+        attrs={"featureType": "point"},
+    )
+    data.assign(spectrum=(("obs", "colour"), np.ones((60, 4))), crs=((), 0, MERCATOR)).to_netcdf(
+        "a.nc"
+    )
+    assert "Filled 1 gap, and wrote 60 rows" in run("fill a.nc --target z -o out.csv")
+    for points in ("a.nc", xr.load_dataset("a.nc").drop_isel(obs=7)):
+        with warnings.catch_warnings(action="ignore"):
+            found = palmgp.grid(points, "z", crs=4326, cell=0.001)
+        assert_allclose(found.x.mean(), 8.06, atol=0.01)

@@ -146,3 +146,19 @@ def test_each_band_may_have_a_mask_of_its_own(run):
     with open_raster(Path("a.tif")) as raster:
         found = [raster.read(band, slice(0, 24), slice(0, 30)) for band in (0, 1)]
     assert_array_equal(np.isnan(found), [HOLE, MARGIN])
+
+
+def test_a_masks_own_gaps_are_outside_it(run):
+    scenes.save("a.tif", holed())
+    scenes.save("mask.tif", np.where(COLUMN < 20, 1, 255), "uint8", nodata=255)
+    image, mask = map(rioxarray.open_rasterio, ("a.tif", "mask.tif"))
+    for own in (mask, np.ma.masked_equal(mask[0].values, 255)):
+        assert_array_equal(palmgp.fill_gaps(image, mask=own)[0][0].isnull(), HOLE & (COLUMN >= 20))
+
+
+def test_a_sensors_limit_is_no_code_where_gaps_have_a_mark(run):
+    cells = holed(TRUTH, 0).round()
+    cells[20, :4] = 255
+    scenes.save("a.tif", cells, "uint8", nodata=0)
+    run("fill a.tif -o b.tif")
+    assert_array_equal(bands("b.tif")["a"][20], cells[20])

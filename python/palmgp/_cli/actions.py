@@ -38,7 +38,7 @@ def fit(
     as_json: bool,
 ) -> None:
     options.keep_apart([data], [output, plot])
-    with open_table(data, reading) as table:
+    with open_table(data, reading, flags.target) as table:
         rows = training.prepare(Columns(table, reading), flags, jobs)
     fitted = fitting.fit(table, rows, flags, jobs)
     fitted.save(output)
@@ -64,7 +64,7 @@ def fill(
     as_json: bool,
 ) -> None:
     options.keep_apart([data], [output, plot])
-    with open_table(data, reading) as table:
+    with open_table(data, reading, flags.target) as table:
         names = predicting.result_names(table, _targets(table, flags), answers.parts)
         rows = training.prepare(Columns(table, reading), flags, jobs, fills=True)
     fitted = fitting.fit(table, rows, flags, jobs)
@@ -131,7 +131,7 @@ def score(
 ) -> None:
     fitted = notes.load(model)
     fitted.model.n_jobs = jobs
-    with open_table(data, reading) as table:
+    with open_table(data, reading, target or fitted.notes.target) as table:
         reports.show(scoring.score(fitted, table, reading, target, inputs), as_json)
 
 
@@ -147,7 +147,7 @@ def validate(
     as_json: bool,
 ) -> None:
     options.keep_apart([data, *area.files], [output, plot])
-    with open_table(data, reading) as table:
+    with open_table(data, reading, flags.target) as table:
         parts: tuple[str, ...] = validation.COLUMNS if output else ()
         names = predicting.result_names(table, _targets(table, flags), parts)
         found = of_table(Columns(table, reading), area, flags, jobs)

@@ -157,6 +157,9 @@ def predict(**given: Any) -> None:
         if given["grid"]:
             maps.refuse("sets the cells, and so does --grid. Give one.", among=["cell", "like"])
         _check_frame(given)
+        maps.refuse(
+            "is for a table's points. Give it to the fit, or give --crs.", among=["from_crs"]
+        )
         own = ("model", "grid", "include_noise", *maps.FRAME, *_FOR_RASTERS)
         maps.refuse("is for tables, and not rasters.", beyond=own)
         del given["data"], given["inputs"], given["reading"], given["verbatim"]

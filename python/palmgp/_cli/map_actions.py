@@ -41,7 +41,7 @@ def grid(
 ) -> None:
     request = _request(data, output, plot, frame, area, answers)
     with ExitStack() as stack:
-        columns = Columns(stack.enter_context(open_table(data, reading)), reading)
+        columns = Columns(stack.enter_context(open_table(data, reading, flags.target)), reading)
         first, *others = gridding.of_points(columns, request, flags, jobs, stack)
         if others:
             say(f"The map is of {quoted(first.layout.plan.name)}, the first target.")

@@ -168,10 +168,12 @@ def _verdict(value: float, count: int, rest: Floats) -> str | None:
     if not is_plain:
         if count > 1 and gap > 2 * span:
             return "sure"
-        return "doubtful" if count > 2 and gap > max(span / 2, 2 * tail) else None
+        is_far = count > 2 and gap > max(span / 2, 2 * tail)
+        return "doubtful" if is_far or (wrong_sign and count > 1) else None
     if gap > span or (wrong_sign and gap > tail):
         return "sure"
-    return "doubtful" if count > 1 and gap > tail / 2 and gap > 10 * span / len(rest) else None
+    is_far = gap > tail / 2 and gap > 10 * span / len(rest)
+    return "doubtful" if count > 1 and (is_far or wrong_sign) else None
 
 
 def _spike(distinct: Floats, counts: NDArray[np.intp]) -> float | None:

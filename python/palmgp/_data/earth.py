@@ -91,3 +91,21 @@ def together(longitudes: Floats) -> Floats:
     if 360 - gaps.max() < np.ptp(longitudes) - 30 or np.ptp(longitudes) > 360:
         return turned(longitudes, middle - 360 * (middle > 270))
     return longitudes
+
+
+def are_degrees(samples: Floats, crs: CRS, is_stated: bool) -> bool:
+    """Whether the points could be, and make no sense otherwise by the system's area of use."""
+    if (
+        not crs.is_projected
+        or (np.abs(samples).max(axis=0) > [360, 90]).any()
+        or crs.area_of_use is None
+    ):
+        return False
+    west, south, east, north = crs.area_of_use.bounds
+
+    def is_in_area(lon: Floats, lat: Floats) -> bool:
+        across = (lon - west) % 360 <= ((east - west) % 360 or 360)
+        return bool(np.any(across & (south <= lat) & (lat <= north)))
+
+    x, y = samples.mean(axis=0)[:, None]
+    return not is_in_area(*degrees(x, y, crs)) or (not is_stated and is_in_area(x, y))

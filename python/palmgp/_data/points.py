@@ -43,6 +43,13 @@ def expanded(X: Any, place: Place | None, names: Any = None) -> tuple[Any, Place
         while {east, north} & {*rest.columns}:
             east, north = f"point_{east}", f"point_{north}"
         place = east, north, shapes.crs and shapes.crs.to_wkt(), degrees
+    elif (
+        place[2] and not shapes.crs and earth.are_degrees(np.c_[x, y], earth.system(place[2]), True)
+    ):
+        raise ValueError(
+            "The points of X have no coordinate system, and look like degrees, which the model's "
+            "are not. Give them one with set_crs."
+        )
     elif place[2] or place[3]:
         x, y = earth.moved(x, y, shapes.crs, earth.system(place[2]) if place[2] else earth.WGS84)
     rest = rest.drop(columns=list(place[:2]), errors="ignore").rename(columns=str)

@@ -23,6 +23,8 @@ _GOLDEN = np.arange(_SAMPLE) * 0.6180339887498949 % 1
 _LEAST_ROWS = 10
 #: A plane is taken out of y if it leaves less than this share of the variance.
 _LEFT_BY_SLOPE = 0.2
+#: Rows on a sphere are of one region if their centroid is this share of the way to its surface.
+_REGIONAL = 0.9
 #: The mean over the region is that of about this many cells.
 _CELLS = 100
 #: The code of a missing category. One that was never seen is -1.
@@ -193,6 +195,11 @@ class Units:
         )
         inputs[:, self.numeric :] = 0
         middle = inputs.mean(axis=0)
+        if self.globe is not None:
+            # In a region, a slope along the vertical would be a bowl that rises without end.
+            up = middle[:AXES] - self.globe[0]
+            if (height := np.linalg.norm(up)) > _REGIONAL * self.globe[1]:
+                inputs[:, :AXES] -= np.outer((inputs - middle)[:, :AXES] @ up, up / height**2)
         slopes = np.linalg.lstsq(inputs - middle, target, rcond=1e-3)[0]
         left = np.var(target - inputs @ slopes)
         if not left < _LEFT_BY_SLOPE * np.var(target):

@@ -42,7 +42,13 @@ def take(raster: Raster, guess: bool = True) -> Census:
             ends[band] = min(ends[band, 0], known.min()), max(ends[band, 1], known.max())
         if guess:
             tally.add(known)
-    if (found := tally.found()).sure:
+    found = tally.found()
+    if any(band.packing.codes for band in raster.bands):
+        # Where the gaps have a mark already, such a number as 255 is a sensor's limit.
+        kept = [c for c in (*found.sure, found.doubtful) if c and (c < 0 or codes.is_code(c))]
+        doubtful = found.doubtful if found.doubtful in kept else None
+        found = codes.Found([code for code in found.sure if code in kept], doubtful)
+    if found.sure:
         raster.mark_gaps(tuple(found.sure))
         again = take(raster, guess=False)
         say(

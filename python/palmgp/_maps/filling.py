@@ -96,7 +96,7 @@ def of_raster(
     scene = _surroundings(raster, area, stack)
 
     raster.mark_gaps(reading.nodata)
-    found = census.take(raster, guess=reading.guesses_codes and not reading.nodata)
+    found = census.take(raster, guess=reading.guesses_codes)
     if (code := found.doubtful) is not None:
         raise ValueError(
             f"{raster.path} repeats {code:.8g}, which looks like a code. If it marks gaps, give "

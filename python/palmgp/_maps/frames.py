@@ -14,7 +14,7 @@ from rasterio import Affine
 
 from .._base.types import Floats
 from .._data import earth
-from .._io.messages import report
+from .._io.messages import report, say
 from .._io.rasters.grid import Box, Grid
 from .._io.rasters.outlines import Outlines
 from .._io.tables import axes
@@ -24,6 +24,8 @@ from .choices import Frame
 from .masks import Mask, raster_of
 
 _MOST_CELLS, _MOST_SIDE = 10**9, 10**6
+#: In metres.
+_HALF_THE_EQUATOR = 2e7
 #: By default a map has about this many cells for each sample, within these totals.
 _CELLS_EACH, _FEWEST_CHOSEN, _MOST_CHOSEN = 4, 200**2, 2000**2
 
@@ -67,27 +69,13 @@ def check_samples(samples: Floats, found: Systems) -> None:
     if (
         (crs := found.of_points)
         and crs.is_projected
-        and _are_degrees(samples, crs, found.is_stated)
+        and earth.are_degrees(samples, crs, found.is_stated)
     ):
         raise ValueError(
             f"The points lie within {np.abs(samples).max():.4g} of 0, so they look like degrees, "
             f"and not like {earth.named(crs)}. Give their own system with --from-crs, such as "
             "EPSG:4326 for longitude and latitude."
         )
-
-
-def _are_degrees(samples: Floats, crs: CRS, is_stated: bool) -> bool:
-    """Whether they could be, and make no sense otherwise, by the system's area of use."""
-    if (np.abs(samples).max(axis=0) > [360, 90]).any() or crs.area_of_use is None:
-        return False
-    west, south, east, north = crs.area_of_use.bounds
-
-    def is_in_area(lon: Floats, lat: Floats) -> bool:
-        across = (lon - west) % 360 <= ((east - west) % 360 or 360)
-        return bool(np.any(across & (south <= lat) & (lat <= north)))
-
-    x, y = samples.mean(axis=0)[:, None]
-    return not is_in_area(*earth.degrees(x, y, crs)) or (not is_stated and is_in_area(x, y))
 
 
 def choose(
@@ -99,6 +87,11 @@ def choose(
         raise ValueError("The points lie outside the map's coordinate system. Check --crs.")
     x, y = samples.T
     x = earth.together(x) if earth.in_degrees(crs) else x
+    if crs and crs.is_projected and np.diff(np.sort(x)).max(initial=0) > _HALF_THE_EQUATOR:
+        say(
+            "The points lie at both edges of the projection, so the map spans the world. Give a "
+            "--crs that is centred on them, such as EPSG:3832 in the Pacific."
+        )
     box: Box = x.min(), y.min(), x.max(), y.max()
     box = _edges(frame.extent, crs) if frame.extent else box
     if frame.like and found.like:

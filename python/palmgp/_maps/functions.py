@@ -119,7 +119,7 @@ def grid(
         if _is_raster(points := _located(points)):
             raise ValueError("points is a raster already. For its gaps, use palmgp.fill_gaps.")
         _need_target(flags)
-        table = Columns(stack.enter_context(open_table(points, reading)), reading)
+        table = Columns(stack.enter_context(open_table(points, reading, flags.target)), reading)
         request = gridding.Request(frame, area, answers, datasets.check)
         return datasets.of(gridding.of_points(table, request, flags, jobs, stack), frame.like)
 
@@ -185,7 +185,9 @@ def _located(points: Any) -> Any:
 
 def _is_raster(points: Any) -> bool:
     if not isinstance(points, Path):
-        return hasattr(points, "dims")
+        from .._io.tables import stations
+
+        return hasattr(points, "dims") and not stations.lists_places(points)
     if not format_of(points):
         return False
     require_geo()
@@ -207,7 +209,7 @@ def _of_table(
     from .validating import of_table
 
     _need_target(flags)
-    with open_table(points, reading) as table:
+    with open_table(points, reading, flags.target) as table:
         found = of_table(Columns(table, reading), area, flags, jobs)
     for j, target in enumerate(found.model.rows.targets):
         yield from _rows(target.name, "rows", (found.map or found.model).each[j].report)
@@ -234,7 +236,7 @@ def _of_raster(
             raise ValueError(
                 f"points is a Dataset. Name one of {list(points.data_vars)} as target."
             )
-        points = points[flags.target]
+        points = points.set_coords([n for n in points if not points[n].ndim])[flags.target]
     is_file = isinstance(points, Path)
     source = Source(points, flags.target) if is_file else Source(Path("The array"), held=points)
     with ExitStack() as stack:

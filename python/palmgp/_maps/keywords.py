@@ -23,7 +23,7 @@ from . import choices
 from .choices import Constant, Length, Source
 
 _OF_FITTING = {field.name for field in fields(Fitting)} - {"target", "covariates", "seed"}
-_OF_READING = {field.name for field in fields(Reading)} - {"gap_words"}
+_OF_READING = {field.name for field in fields(Reading)} - {"gap_words", "variables"}
 _MARKS = {None: None, "point": ".", "comma": ",", ".": ".", ",": ","}
 
 
@@ -129,6 +129,7 @@ def source(keyword: str, given: Any, name: str | None = None) -> Source | None:
             f"{keyword} names the file {os.fspath(given)!r}, which does not exist."
         )
     if hasattr(given, "data_vars"):
+        given = given.set_coords([name for name, one in given.data_vars.items() if not one.ndim])
         given = next((one for one in given.data_vars.values() if one.ndim > 1), None)
     if keyword != "mask" and not hasattr(given, "dims"):
         raise TypeError(

@@ -74,7 +74,7 @@ def _say_found(fitted: Fitted, flags: Fitting, whose: str, names: list[str]) -> 
 
 @contextmanager
 def _reworded(table: Table, training: Training) -> Iterator[None]:
-    """Words the estimator's warnings with the table's lines, and the command's flags."""
+    """Words the estimator's messages with the table's lines, and the command's flags."""
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
         if isinstance(message, OutlierWarning):
@@ -88,12 +88,25 @@ def _reworded(table: Table, training: Training) -> Iterator[None]:
                 "--keep-outliers."
             ) + " If they mark gaps, give --nodata."
         else:
-            # The estimator names its options as Python does.
-            message = re.sub(r"\b(warp|kernel|expert)='(\w+)'", r"--\1 \2", str(message))
+            message = _as_flags(str(message))
         say(f"Warning: {message}")
 
     with warnings.catch_warnings():
         warnings.showwarning = show
         warnings.simplefilter("always", OutlierWarning)
         warnings.filterwarnings("ignore", DOUBTFUL_CODE)
-        yield
+        try:
+            yield
+        except ValueError as error:
+            raise ValueError(_as_flags(str(error))) from None
+
+
+def _as_flags(message: str) -> str:
+    """The estimator names its options as Python does."""
+    message = re.sub(r" \(n_(samples|features)=\d+\)", "", message)
+    message = re.sub(r"\b(n_experts|expert_size)=None", r"out \1=", message)
+    return re.sub(
+        r"\b(warp|kernel|expert|recipe|n_experts|expert_size)=(?:'?(\w+)'?)?",
+        lambda match: f"--{match[1].replace('_', '-')} {match[2] or ''}".strip(),
+        message,
+    )

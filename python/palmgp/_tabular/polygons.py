@@ -10,7 +10,7 @@ import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from .._base.types import Floats
+from .._base.types import Floats, Mask
 from .._data import earth
 from .notes import Fitted
 
@@ -41,6 +41,15 @@ def averages(fitted: Fitted, X: Floats, shapes: NDArray[Any], crs: CRS | None) -
                 fitted.labelled(asked[kept]), owners[kept], areas[kept]
             )
     return found
+
+
+def are_torn(shapes: NDArray[Any]) -> Mask:
+    """Whether each has a side, in degrees, that would be far shorter the other way round."""
+    parts, owners = shapely.get_parts(shapes, return_index=True)
+    points, part = shapely.get_coordinates(shapely.get_exterior_ring(parts), return_index=True)
+    sides = np.abs(np.diff(points[:, 0]))
+    is_long = (np.diff(part) == 0) & (sides > 270) & (sides < 360)
+    return np.isin(np.arange(len(shapes)), owners[part[1:][is_long]])
 
 
 def _lattice(shape: Any) -> Floats:

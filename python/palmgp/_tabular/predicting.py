@@ -141,6 +141,9 @@ class Stream:
         found = shapes.read(self._table, cells := chunk[own.column])
         is_other = ~shapely.is_missing(found) & (shapely.get_dimensions(found) != 2)
         shapes.refuse(self._table, cells, is_other, "is no polygon. Give polygons, or points.")
+        if own.crs and earth.in_degrees(earth.system(own.crs)):
+            reason = "seems to cross the date line. Split it there, or add vertices if it does not."
+            shapes.refuse(self._table, cells, polygons.are_torn(found), reason)
         return polygons.averages(single, X, found, earth.system(own.crs) if own.crs else None)
 
     def _read(self) -> Iterator[tuple[pd.DataFrame, Floats, dict[int, Floats], str]]:

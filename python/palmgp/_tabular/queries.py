@@ -72,7 +72,19 @@ class Queries:
             X[:, east], X[:, north] = earth.moved(
                 X[:, east], X[:, north], self._crs, fitted.notes.system
             )
+        elif fitted.notes.coordinates and self._ranges and not self.has_areas:
+            self._check_degrees(X[:, [*map(fitted.inputs.index, fitted.notes.coordinates)]])
         return X, numbers
+
+    def _check_degrees(self, places: Floats) -> None:
+        ranges = np.array([self._ranges[name] for name in self._fitted.notes.coordinates])
+        widths = np.ptp(ranges, axis=1)
+        is_far = (np.abs(ranges).min(axis=1) > 360 + 3 * widths) & (ranges.prod(axis=1) > 0)
+        if is_far.any() and np.isfinite(places).any() and axes.in_degrees(*places.T):
+            raise ValueError(
+                f"The coordinates in {self._table.source} look like degrees, and the model's are "
+                "not. Give --from-crs with each one's system, both here and to the fit."
+            )
 
     @property
     def points(self) -> Geometry | None:
@@ -119,6 +131,14 @@ class Queries:
                 f"{len(expected)}: {listed(expected)}. Name one for each, in that order."
             )
         found = dict(zip(expected, map(self._table.find, given), strict=True))
+        own, notes = self._table.geometry, fitted.notes
+        if (
+            own
+            and own.crs
+            and notes.system
+            and [found.get(n) for n in notes.coordinates] == [own.east, own.north]
+        ):
+            self._take_system(own.crs)
         return self._by_name() | found
 
     def _by_name(self) -> dict[str, int]:
@@ -153,14 +173,22 @@ class Queries:
             self._take_system(crs)
             return dict(zip(notes.coordinates, (own.east, own.north), strict=True))
         is_named = found.keys() >= {*notes.coordinates}
-        if (shapes := table.shapes) and not own and target is None:
+        if (shapes := table.shapes) and not own and target is not None and not is_named:
+            raise ValueError(
+                f"{table.source} holds polygons, and a score is of points. Give those."
+            )
+        if shapes and not own and target is None:
             # Polygons can be placed surely only if both systems are known.
             self.has_areas = not is_named or bool(shapes.crs and notes.system)
         if is_named or self.has_areas:
             return {}
         pairs = axes.pairs({c: name for c, name in enumerate(table.names) if c != target})
         for pair in [axes.Pair(own.east, own.north, own.geographic)] if own else pairs:
-            if pair.degrees == notes.geographic or self.values.reading.from_crs:
+            is_stated = bool(self.values.reading.from_crs)
+            if pair.degrees and notes.system and not (notes.geographic or is_stated):
+                say("Taking the longitudes and latitudes to be in EPSG:4326.")
+                self._take_system("EPSG:4326")
+            if pair.degrees == notes.geographic or is_stated or self._crs:
                 names = [table.names[column] for column in (pair.east, pair.north)]
                 say(f"Taking {listed(names)} for the model's {listed(notes.coordinates)}.")
                 return dict(zip(notes.coordinates, (pair.east, pair.north), strict=True))

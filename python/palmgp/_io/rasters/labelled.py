@@ -35,6 +35,11 @@ def opened(array: Any, label: Path, with_values: bool = True) -> Iterator[Netcdf
         for own in [mapping, "spatial_ref", "crs"]:
             if own in array.coords and "grid_mapping" not in attrs:
                 attrs["grid_mapping"] = _variable(file, "crs_", "i4", [], array[own].attrs).name
+        if mapping and "grid_mapping" not in attrs:
+            raise ValueError(
+                f"{label} names the grid mapping {mapping!r}, which is not among its coordinates. "
+                "Open its file with decode_coords='all'."
+            )
         dtype = np.dtype("u1") if array.dtype.kind == "b" else array.dtype
         dtype = np.promote_types(dtype, "f4") if dtype.kind == "f" else dtype
         variable = _variable(file, "values_", dtype.newbyteorder("="), dims, attrs)

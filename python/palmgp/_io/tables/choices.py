@@ -23,6 +23,8 @@ class Reading:
     gap_words: tuple[str, ...] = ()
     #: The system of the table's coordinates, whatever the file says of it.
     from_crs: str | None = None
+    #: Of NetCDF, the first of these that it has gives the rows. By default the largest does.
+    variables: tuple[str, ...] = ()
 
     @property
     def guesses_codes(self) -> bool:

@@ -6,7 +6,7 @@ import re
 import shutil
 import sys
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
@@ -31,10 +31,23 @@ _MEMBERS = (
 
 
 @contextmanager
-def open_table(path: Path | Any, reading: Reading) -> Iterator[Table]:
-    """The path "-" is standard input. Anything but a path is a table in memory."""
+def open_table(
+    path: Path | Any, reading: Reading, target: str | Sequence[str] | None = None
+) -> Iterator[Table]:
+    """The path "-" is standard input. Anything but a path is a table in memory.
+
+    NetCDF has a row for each value of the `target`.
+    """
+    reading = replace(
+        reading,
+        variables=(target, *target.split(",")) if isinstance(target, str) else (*(target or ()),),
+    )
     if not isinstance(path, Path):
-        yield points.located(frames.read(path, "The table"), reading.from_crs)
+        is_labelled = hasattr(path, "dims")
+        table = (
+            stations.of(path, reading.variables) if is_labelled else frames.read(path, "The table")
+        )
+        yield points.located(table, reading.from_crs)
         return
     with ExitStack() as stack:
         piped = str(path) == "-"
@@ -64,7 +77,9 @@ def _read(content: Content, reading: Reading, stack: ExitStack, nested: bool = F
     if start.startswith(b"SQLite format 3\0"):
         return vectors.geopackage(_on_disk(content, stack, ".gpkg"), source, reading)
     if start.startswith(NETCDF):
-        return stations.read(_on_disk(content, stack), source)
+        return stations.read(_on_disk(content, stack), source, reading.variables)
+    if start.startswith(b"fgb\3"):
+        return vectors.flatgeobuf(_on_disk(content, stack, ".fgb"), source)
     if start.startswith(_SHAPEFILE):
         return vectors.shapefile(_on_disk(content, stack, ".shp"), source, reading)
     opening = start.decode(decoding.marked(start) or "latin-1", "ignore")

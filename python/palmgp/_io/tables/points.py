@@ -25,10 +25,16 @@ def located(table: Table, crs: str | None) -> Table:
     if not (own := table.shapes or _in_text(table)):
         return table
     table.shapes = own = replace(own, crs=crs or own.crs)
+    if own.are_polygons:
+        # They may be only a column of text beside the coordinates, so they are read when needed.
+        return table
     first = shapes.read(table, table.peek()[own.column])
     if (first := first[~shapely.is_missing(first)]).size:
-        corners = shapely.total_bounds(first).reshape(2, 2)
-        if _is_geographic(own.crs) and not crs and not axes.in_degrees(*corners.T):
+        # One stray point does not unmake the system.
+        typical = np.quantile(
+            np.abs(shapely.get_coordinates(first)), [0.5], axis=0, method="higher"
+        )
+        if _is_geographic(own.crs) and not crs and not axes.in_degrees(*typical.T):
             # GeoJSON that names no system is in degrees by its standard, but not always in fact.
             table.shapes = replace(own, crs=None)
     if not first.size or (shapely.get_dimensions(first) == 0).any():
@@ -43,7 +49,10 @@ def _in_text(table: Table) -> Shapes | None:
         for cell in first[column].head(200).tolist():
             if isinstance(cell, str) and (match := _WKT.match(cell)):
                 crs = f"EPSG:{srid}" if (srid := int(match[1] or 0)) else None
-                found.setdefault(match[2].lower(), Shapes(column, crs, "WKT"))
+                found.setdefault(
+                    match[2].lower(),
+                    Shapes(column, crs, "WKT", are_polygons=match[2].lower() == "polygon"),
+                )
                 break
     return found.get("point") or found.get("polygon")
 

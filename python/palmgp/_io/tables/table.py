@@ -58,6 +58,8 @@ class Shapes:
     encoding: str = "WKB"
     #: A layer's shapes are its last column. If they are points, their coordinates take its place.
     is_layer: bool = False
+    #: Whether that is known before they are read.
+    are_polygons: bool = False
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""Reads the points or polygons of a GeoJSON file, a GeoPackage or a shapefile, through GDAL."""
+"""Reads the shapes of GeoJSON, a GeoPackage, FlatGeobuf or a shapefile, through GDAL."""
 
 from __future__ import annotations
 
@@ -82,6 +82,10 @@ def shapefile(path: Path, source: str, reading: Reading) -> Table:
     except _NotUnicode:
         decoding.say_guessed(source, "cp1252")
         return _layer(path.resolve(), source, None, ENCODING="CP1252")
+
+
+def flatgeobuf(path: Path, source: str) -> Table:
+    return _layer(path.resolve(), source, None)
 
 
 class _NotUnicode(ValueError):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from inspect import signature
 from numbers import Integral
@@ -40,6 +41,10 @@ def fresh(estimator: Any) -> Any:
 
 def floats(array: Any, name: str, nodata: Any = None) -> NDArray[Any]:
     """A copy, with NaN in every gap. `nodata` is the user's option."""
+    if isinstance(array, str | os.PathLike):
+        raise TypeError(
+            f"{name} is a path. Open it, as with rioxarray.open_rasterio, or use `palmgp fill`."
+        )
     cells = np.ma.asarray(array.values if is_labelled(array) else array)
     if cells.dtype.kind not in "biuf":
         raise TypeError(
@@ -61,8 +66,13 @@ def floats(array: Any, name: str, nodata: Any = None) -> NDArray[Any]:
             f"{name} has infinity ({infinite.sum()} of {values.size} cells, first at {first}). "
             "Set those cells to NaN to have them filled."
         )
-    if not (marks or words):
+    if not words:
         _find_codes(values, name)
+    if not words and is_labelled(array) and (count := labels.beyond_range(array, values)):
+        say(
+            f"{name} has {counted(count, 'cell')} beyond its valid range, read as values. If they "
+            "are gaps, set them to NaN."
+        )
     return values
 
 

@@ -97,6 +97,11 @@ def fill_gaps(
         if layers is None and model is not None:
             layout = replace(layout, axis=None)
         flags = Fitting(**keywords.scale(warp, bounds))
+        if (flags.warp or flags.bounds) and layout.names and labels.is_packed(array):
+            raise ValueError(
+                "array holds packed numbers, and a warp or bounds are of its values. Open it with "
+                "mask_and_scale=True."
+            )
         distance = keywords.length("max_distance", max_distance, may_be_zero=True)
         gaps, std = np.isnan(values), np.zeros(values.shape, values.dtype)
         if gaps.size and gaps.all():

@@ -156,26 +156,38 @@ def relabelled(array: Any, filled: NDArray[Any], std: NDArray[Any]) -> tuple[Any
         if (code := result.attrs.pop(key, None)) is not None and key == "_FillValue":
             result.encoding[key] = filled.dtype.type(code)
     stored = np.dtype(result.encoding.get("dtype", result.encoding.get("rasterio_dtype", float)))
-    is_packed = any(key in result.encoding for key in _PACKING[2:])
-    if is_packed or stored.kind != "f":
+    was_packed = any(key in result.encoding for key in _PACKING[2:])
+    if was_packed or stored.kind != "f":
         # With the packing of the known cells, a prediction beyond their range would wrap around.
         # Once it is gone, a stored code for no data may be a true value.
         for key in (*_PACKING, "_FillValue", "missing_value"):
             result.encoding.pop(key, None)
     # Readers hide every cell outside the valid range, so one that does not hold has to go.
-    low, high = np.ravel(array.attrs.get("valid_range", [-np.inf, np.inf]))[[0, -1]]
-    low, high = array.attrs.get("valid_min", low), array.attrs.get("valid_max", high)
-    if is_packed or not _lie_within(filled, low, high):
+    if was_packed or beyond_range(array, filled):
         for key in _RANGES:
             result.attrs.pop(key, None)
     return result, spread
 
 
-def _lie_within(values: NDArray[Any], low: Any, high: Any) -> bool:
+def beyond_range(array: Any, values: NDArray[Any]) -> int:
+    """How many of the values lie outside the array's valid range, which is in stored numbers."""
+    if not array.attrs.keys() & {*_RANGES}:
+        return 0
+    low, high = np.ravel(array.attrs.get("valid_range", [-np.inf, np.inf]))[[0, -1]]
+    ends = array.attrs.get("valid_min", low), array.attrs.get("valid_max", high)
     try:
-        return not ((values < float(low)) | (values > float(high))).any()
+        stored = np.array(ends, np.float64)
     except (TypeError, ValueError):
-        return False
+        return 0
+    if "scale_factor" in array.encoding and any(np.asarray(e).dtype.kind in "iu" for e in ends):
+        stored = (stored + np.array([-0.5, 0.5])) * array.encoding["scale_factor"]
+        stored += array.encoding.get("add_offset", 0)
+    return int(np.count_nonzero((values < stored.min()) | (values > stored.max())))
+
+
+def is_packed(array: Any) -> bool:
+    """Whether it holds a file's stored numbers, which are not its values."""
+    return bool(array.attrs.get("scale_factor", 1) != 1 or array.attrs.get("add_offset", 0) != 0)
 
 
 def _labels(array: Any, dim: Hashable) -> NDArray[Any]:

@@ -20,7 +20,7 @@ from ..._raster.reach import EARTH_RADIUS
 from ..._raster.scene import Scene
 from .. import keywords
 from ..choices import Length
-from .arguments import is_labelled
+from .arguments import floats, is_labelled
 from .stacks import Stacks
 
 # Modules of the geo extra are imported where they are used: only what is placed on Earth needs it.
@@ -64,11 +64,8 @@ def _inside(mask: Any, array: Any, shape: tuple[int, ...], stacks: Stacks) -> Ma
         )
         if not is_alike:
             return _placed(mask, array, stacks)
-        mask = mask.variable.set_dims(dict(array.sizes))
-    cells = np.asarray(mask)
-    if cells.dtype.kind not in "biuf":
-        raise TypeError(f"mask must hold True and False, or be polygons; got {cells.dtype}.")
-    inside: Mask = np.abs(cells) > 0
+        mask = type(array)(mask.variable.set_dims(dict(array.sizes)), attrs=mask.attrs)
+    inside: Mask = np.abs(floats(mask, "mask", "none")) > 0
     if inside.shape == tuple(shape[axis] for axis in sorted(stacks.plane)):
         return inside.reshape([size if j in stacks.plane else 1 for j, size in enumerate(shape)])
     if inside.shape != shape:

@@ -50,6 +50,7 @@ def write(
         return
     if name.endswith(".gpkg"):
         with replacing(path) as temporary:
+            layers.keep_others(path, temporary)
             layers.write(temporary, path.stem, table, added, blocks, table.geometry or points)
         return
     with replacing(path) as temporary, ExitStack() as stack:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -14,10 +15,16 @@ import shapely
 from ...._base.extras import require
 from ...._data import earth
 from ...messages import say
-from .. import shapes
+from ..packing import Content
 from ..table import Geometry, Table
 from . import columnar
 from .blocks import Block
+
+
+def keep_others(old: Path, new: Path) -> None:
+    """One file may hold a whole project, of which only the layer of its own name is replaced."""
+    if old.is_file() and Content.of(old, str(old)).start().startswith(b"SQLite format 3"):
+        shutil.copyfile(old, new)
 
 
 def write(
@@ -48,7 +55,7 @@ def write(
         for word in ("fid", "geom")
     )
     for count, block in enumerate(blocks):
-        found, cells = _shapes(table, block, points), columnar.arrays(table, block)
+        found, cells = columnar.shapes_of(table, block, points), columnar.arrays(table, block)
         rows = pa.table(
             [*(cells[j] for j in kept), pa.array(shapely.to_wkb(found), pa.binary())],
             [*(names[j] for j in kept), column],
@@ -77,16 +84,6 @@ def _of_shapes(table: Table) -> list[int | None]:
         return [table.shapes.column]
     own = table.geometry
     return [own.east, own.north, own.up] if own and own.is_derived else []
-
-
-def _shapes(table: Table, block: Block, points: Geometry | None) -> Any:
-    if table.shapes:
-        return shapes.read(table, block.cells[table.shapes.column])
-    assert points is not None
-    columns = [j for j in (points.east, points.north, points.up) if j is not None]
-    read = [block.numbers[j] if j in block.numbers else block.cells[j] for j in columns]
-    places = np.column_stack([np.asarray(axis, np.float64) for axis in read])
-    return np.where(np.isnan(places[:, :2]).any(axis=1), None, shapely.points(places))
 
 
 def _kind(found: Any) -> str:
