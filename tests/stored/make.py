@@ -162,6 +162,20 @@ def alone():
     return LocalGP("matern32").fit(*rows(40), palmgp.Context(np.zeros(2), 0.01, None))
 
 
+def chaos():
+    X = np.random.default_rng(0).random((420, 3)) * [80, 60, 40]
+    y = X[:, 0] * X[:, 1] * X[:, 2] / 1e5 + (X[:, 0] / 80) ** 9
+    return PALMRegressor().fit(X, y)
+
+
+def curves():
+    X, y = rows(30)
+    times = np.linspace(0.1, 1, 10)
+    return PALMRegressor(outputs="joint").fit(
+        X, np.outer(y, times) + np.outer(X[:, 0] / 80, times**2)
+    )
+
+
 KINDS = {
     "exact": lambda: fitted(60),
     "default": lambda: fitted(1050),
@@ -199,6 +213,8 @@ KINDS = {
     "peaks": peaks,
     "skewed": skewed,
     "joint": joint,
+    "chaos": chaos,
+    "curves": curves,
 }
 
 
@@ -234,6 +250,7 @@ def main(folder, *kinds):
             if kind in ("categories", "kernel")
             else queries
         )
+        asked = np.c_[queries, queries[:, 0] / 2] if kind == "chaos" else asked
         np.savez(stem.with_suffix(".npz"), queries=asked, answers=answers(model, asked))
 
 

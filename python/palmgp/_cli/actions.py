@@ -18,9 +18,20 @@ from .._io.tables.opening import open_table
 from .._io.tables.table import Table
 from .._maps.choices import Area
 from .._maps.validating import of_table
-from .._tabular import filling, fitting, notes, predicting, scoring, targets, training, validation
+from .._tabular import (
+    filling,
+    fitting,
+    notes,
+    predicting,
+    runs,
+    scoring,
+    targets,
+    training,
+    validation,
+)
 from .._tabular.choices import Answers, Fitting
 from .._tabular.columns import Columns
+from .._tabular.queries import Queries
 from . import options, reports
 
 # `pictures` and `terrain` are imported where they are used, since matplotlib is slow to load.
@@ -168,6 +179,45 @@ def validate(
         drawn = found.map if found.map and is_map else found.model
         pictures.save(pictures.of_validation(drawn.fitted.first(_PICTURE)), plot)
     reports.show_scores(found, as_json)
+
+
+def suggest(
+    model: Path,
+    count: int,
+    goal: str | float,
+    box: tuple[str, ...],
+    candidates: Path | None,
+    output: Path | None,
+    reading: Reading,
+    verbatim: bool,
+    jobs: int | None,
+) -> None:
+    options.keep_apart([model, candidates], [output])
+    fitted = notes.load(model)
+    fitted.model.n_jobs, region, points = jobs, runs.box(fitted, box), None
+    if candidates:
+        with open_table(candidates, reading) as table:
+            queries = Queries(fitted, table, reading, (), None)
+            block, points = runs.among(fitted, count, goal, region, table, queries), queries.points
+    else:
+        table, block = runs.in_box(fitted, count, goal, region)
+    writing.write(output, table, [], [block], verbatim, points)
+    if output:
+        say(f"Wrote {counted(count, 'run')} to {output}.")
+
+
+def sensitivity(
+    model: Path, box: tuple[str, ...], plot: Path | None, jobs: int | None, as_json: bool
+) -> None:
+    options.keep_apart([model], [plot])
+    fitted = notes.load(model)
+    fitted.model.n_jobs, region = jobs, runs.box(fitted, box)
+    found = [single.model.sensitivity(region) for single in fitted.each()]
+    if plot:
+        from . import pictures
+
+        pictures.save(pictures.of_sensitivity(fitted.first(_PICTURE), region, found[0]), plot)
+    reports.show_indices(fitted, found, as_json)
 
 
 def info(model: Path, as_json: bool) -> None:

@@ -218,6 +218,42 @@ def validate(**given: Any) -> None:
 
 @palmgp.command()
 @options.model
+@click.option(
+    "-n", "count", type=click.IntRange(1, 1000), default=1, metavar="N", help="How many runs."
+)
+@click.option(
+    "--goal",
+    default="learn",
+    metavar="GOAL",
+    callback=options.goal,
+    help="learn, min, max, or a number whose contour is wanted. Default: learn.",
+)
+@options.box
+@click.option("--candidates", type=options.TABLE, help="A table of rows to pick among.")
+@click.option(
+    "-o", "--output", type=options.Destination(*SUFFIXES), help="Default: standard output."
+)
+@options.reading
+@options.verbatim
+@options.jobs
+def suggest(**given: Any) -> None:
+    """Choose a simulator's next runs, or the next places to sample."""
+    _actions().suggest(**given)
+
+
+@palmgp.command()
+@options.model
+@options.box
+@options.plot
+@options.jobs
+@options.as_json
+def sensitivity(**given: Any) -> None:
+    """Rank a model's inputs by their Sobol indices: their shares of the target's variance."""
+    _actions().sensitivity(**given)
+
+
+@palmgp.command()
+@options.model
 @options.as_json
 def info(**given: Any) -> None:
     """Describe a saved model."""

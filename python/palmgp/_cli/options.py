@@ -109,6 +109,12 @@ def _encoding(_context: click.Context, _option: click.Parameter, name: str | Non
         raise click.BadParameter(f"{name!r} is unknown. Try utf-8, cp1250 or shift_jis.") from None
 
 
+def goal(_context: click.Context, _option: click.Parameter, text: str) -> str | float:
+    if (level := _finite(text)) is None and text not in ("learn", "min", "max"):
+        raise click.BadParameter("give learn, min, max, or the level of a contour, such as 0.")
+    return text if level is None else level
+
+
 def counts(_context: click.Context, _option: click.Parameter, value: str | None) -> list[int]:
     parts = value.lower().replace("×", "x").split("x") if value is not None else []
     if not all(part.strip().isdecimal() and int(part) for part in parts):
@@ -143,6 +149,13 @@ plot = click.option("--plot", type=PICTURE, help="Draw the result in a .png, .pd
 as_json = click.option("--json", "as_json", is_flag=True, help="Print a report as JSON.")
 jobs = click.option(
     "--jobs", type=click.IntRange(min=1), metavar="N", help="Threads to use. Default: every core."
+)
+box = click.option(
+    "--box",
+    multiple=True,
+    metavar="NAME=LOW,HIGH",
+    help="An input's range, one value to hold it at, or its levels. May be repeated. "
+    "Default: as in the fit.",
 )
 renamed_inputs = click.option(
     "--inputs",

@@ -11,6 +11,7 @@ import click
 import numpy as np
 import pandas as pd
 
+from .._base.types import Floats
 from .._fitted.summary import describe_effect
 from .._io.messages import listed
 from .._tabular.notes import Fitted
@@ -114,3 +115,21 @@ def show_scores(found: Scores, as_json: bool) -> None:
         show_validation(model.each[j].report)
     if as_json:
         show_each(each, as_json)
+
+
+def show_indices(fitted: Fitted, found: list[dict[str, Floats]], as_json: bool) -> None:
+    """One set for each target, with the inputs that matter most first."""
+    names, targets = fitted.inputs, [own.target for own in fitted.notes.each()]
+    if as_json:
+        pairs = zip(targets, found, strict=True)
+        show_each([{"target": target, "inputs": names, **own} for target, own in pairs], as_json)
+        return
+    width = max(map(len, [*names, "input"])) + 2
+    for target, own in zip(targets, found, strict=True):
+        click.echo(f"{target}:\n" * (len(found) > 1), nl=False)
+        click.echo(f"{'input':{width}}{'first order':17}total")
+        for j in np.argsort(-own["total"], kind="stable"):
+            cells = (
+                f"{own[key][j]:.3f} ± {own[f'{key}_std'][j]:.3f}" for key in ("first", "total")
+            )
+            click.echo(f"{names[j]:{width}}{'    '.join(cells)}")

@@ -11,6 +11,7 @@ from typing import Any, Literal, Self, TypeVar, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtri
 from sklearn.base import MultiOutputMixin, RegressorMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.metrics import r2_score
@@ -28,14 +29,17 @@ from .._experts.contract import Expert
 from .._experts.registry import resolve
 from .._fitted import joint
 from .._fitted.averages import averages
+from .._fitted.curves import Expansion
 from .._fitted.model import Model
 from .._fitted.output import Output
 from .._fitted.summary import summarize
+from .._fitted.warp import Warp
 from .._recipes import columns, notices, outputs
 from .._storage import files
 from .._validation.leaving_out import LeftOut, rmse_in_units_of_y
 from .options import read_options
 from .stored import Stored
+from .surrogate import Surrogate
 from .written import learned
 
 _T = TypeVar("_T")
@@ -46,7 +50,7 @@ class _SeveralOutputs(ValueError, AttributeError):
 
 
 @public
-class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
+class PALMRegressor(MultiOutputMixin, RegressorMixin, Surrogate, Stored[Output]):
     """Regression by precision aggregated local models.
 
     Many small experts are fitted once, and blended by their predictive precision. The mean and the
@@ -90,7 +94,8 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
         just beyond it, is censored there.
     outputs : {"separate", "joint"}, default="separate"
         With "joint", y may be NaN where a column was not measured, and a column borrows from those
-        that were measured in other rows. This is cokriging.
+        that were measured in other rows. This is cokriging. With no NaN, as for a curve or a field,
+        the columns are drawn with their errors' correlation, and many may follow from a few.
     n_jobs : int, optional
         The number of threads; -1 is all cores. By default, every core that ``OMP_NUM_THREADS`` and
         ``RAYON_NUM_THREADS`` allow. It has no effect on the results.
@@ -117,13 +122,15 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
     -----
     Each column of a 2-d y gets a model of its own. Arrays that are predicted then gain an axis for
     the outputs, as in scikit-learn's GP. `weights`, `summary` and the first five attributes give a
-    list with an entry for each.
+    list with an entry for each, or for each of the few that a curve follows from.
     """
 
     #: What each column held. A model stored before format 4 has no record of that.
     _kinds: tuple[Kind, ...] = ()
     #: The inputs that a column of points gave, if one did.
     _place: points.Place | None = None
+    #: Whether joint columns may follow from the models of a few. A table's targets may not.
+    _reduces = True
 
     def __init__(
         self,
@@ -229,10 +236,10 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
         inputs, targets = arrays.training_data(
             fitted, X, y, several=True, reset=False, gaps=self.outputs == "joint"
         )
-        if targets.shape[1] != len(self._models):
+        if targets.shape[1] != self._width:
             raise ValueError(
                 f"y has {targets.shape[1]} columns, and the model was fitted to "
-                f"{len(self._models)}. They must match."
+                f"{self._width}. They must match."
             )
         variances = arrays.noise_variances(noise_var, targets)
         labels = arrays.group_labels(groups, len(inputs))
@@ -257,13 +264,12 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
             sides = None if censored is None or not censored[:, j].any() else censored[:, j].copy()
             given.append(Observations(X, y, variances, groups, censored=sides))
         is_joint = self.outputs == "joint" or any(output.column for output in earlier)
-        way = (
-            columns.jointly
-            if is_joint and (len(given) > 1 or np.isnan(Y).any())
-            else columns.separately
-        )
+        is_joint = is_joint and (len(given) > 1 or bool(np.isnan(Y).any()))
         with working("Fitting", self.n_jobs, self.verbose) as progress:
-            fitted = way(given, earlier, options, progress)
+            if is_joint:
+                fitted = columns.jointly(given, earlier, options, progress, self._reduces)
+            else:
+                fitted = columns.separately(given, earlier, options, progress)
         for notice in (notice for _, said in fitted for notice in said):
             warnings.warn(notice, stacklevel=3)
         self._models = tuple(output for output, _ in fitted)
@@ -319,7 +325,7 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
         if return_cov:
             joint.check_covariance(models, len(queries))
         method = joint.covariance if return_cov else Output.predict
-        mean, spread = self._pairs(method, queries, include_noise)
+        mean, spread = self._pairs(method, queries, include_noise, return_std or return_cov)
         return (mean, spread) if return_std or return_cov else mean
 
     def predict_quantiles(
@@ -340,6 +346,9 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
         ndarray of shape (n_queries, n_levels), or (n_queries, n_outputs, n_levels)
         """
         queries, chances = self._queries(X), arrays.probabilities("levels", levels)
+        if self._curves:
+            mean, std = self._pairs(Output.predict, queries, include_noise)
+            return np.asarray(mean[..., None] + std[..., None] * ndtri(chances))
         self._warn_about(queries, stacklevel=3)
         found = self._each(
             lambda output, job: output.quantiles(queries, chances, job, include_noise)
@@ -364,6 +373,9 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
         """
         queries = self._queries(X)
         limits = arrays.one_or_per_row("threshold", threshold, len(queries))
+        if self._curves:
+            mean, std = self._pairs(Output.predict, queries, include_noise)
+            return Warp().exceedance(mean, std, limits[:, None])
         self._warn_about(queries, stacklevel=3)
         found = self._each(
             lambda output, job: output.exceedance(queries, limits, job, include_noise)
@@ -397,9 +409,8 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
         joint.check_averages(models, len(queries))
         self._warn_about(queries, stacklevel=3)
         asked = queries[own.points]
-        return _stacked(
-            self._each(lambda model, job: averages(model, asked, own.sizes, own.weights, job))
-        )
+        found = self._each(lambda model, job: averages(model, asked, own.sizes, own.weights, job))
+        return self._stacked(found, include_noise=False)
 
     def predict_gradient(
         self, X: ArrayLike, return_std: bool = False, *, include_noise: bool = True
@@ -410,7 +421,16 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
         Matérn 1/2 kernel has no derivative at a training row; there that row's part is left out.
         A date's unit is a day. The gradient is zero for a category, and for a gap in a covariate.
         """
-        of_mean, of_std = self._pairs(Output.gradient, self._queries(X), include_noise)
+        self._warn_about(queries := self._queries(X), stacklevel=3)
+        noise = bool(include_noise)
+        of_mean, of_std = _side_by_side(
+            self._each(lambda one, job: one.gradient(queries, noise, job)), bool(self._curves)
+        )
+        if curves := self._curves:
+            std = _side_by_side(
+                self._each(lambda one, job: one.predict(queries, noise, job)), True
+            )[1]
+            of_mean, of_std = curves.changes(of_mean), curves.std_gradient(std, of_std, noise)
         return (of_mean, of_std) if return_std else of_mean
 
     def sample_y(
@@ -435,17 +455,29 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
         -------
         ndarray of shape (n_queries, n_samples), or (n_queries, n_outputs, n_samples)
         """
-        count, queries = len(self._fitted()), self._queries(X)
+        queries = self._queries(X)
         check_number("n_samples", n_samples, low=1, whole=True)
-        joint.check_sample(self._models, len(queries), int(n_samples), bool(include_noise))
         self._warn_about(queries, stacklevel=3)
-        random = (seed := as_seed(random_state)), np.random.default_rng(seed)
-        draws = self._each(
-            lambda model, job: joint.sample(
-                model, queries, int(n_samples), bool(include_noise), random, job
-            )
-        )
-        return draws[0] if count == 1 else np.stack(draws, axis=1)
+        draws = self._draws(queries, int(n_samples), as_seed(random_state), bool(include_noise))
+        return draws[:, 0] if self._width == 1 else draws
+
+    def _surface(self, X: Floats) -> Floats:
+        """The mean, with a column for each of y."""
+        found = self._each(lambda output, job: output.predict(X, False, job))
+        return self._stacked(found, False, has_spread=False)[0].reshape(len(X), -1)
+
+    def _draws(self, X: Floats, count: int, seed: int, include_noise: bool = False) -> Floats:
+        """Of shape (rows, columns of y, draws)."""
+        joint.check_sample(self._models, len(X), count, include_noise)
+        with working("Predicting", self.n_jobs, self.verbose) as progress:
+            each = joint.sample(self._models, X, count, include_noise, seed, progress)
+        if not (curves := self._curves):
+            return each[0][:, None] if len(each) == 1 else np.stack(each, axis=1)
+        draws = curves.values(np.stack(each, axis=-1))
+        if include_noise:
+            white = np.random.default_rng([seed, 1]).standard_normal(draws.shape)
+            draws += curves.basis.leftover * white
+        return draws.swapaxes(1, 2)
 
     def leave_out(self, groups: ArrayLike | None = None) -> tuple[Floats, Floats]:
         """Predict each training row without it, or without its whole group.
@@ -477,7 +509,7 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
                     left_out.each_row() if labels is None else left_out.each_group(labels[known])
                 )
                 pairs.append((pair[0], pair[1]))
-        return _stacked(pairs)
+        return self._stacked(pairs, include_noise=True)
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """R², averaged over the outputs. Joint ones are scored where y is not NaN."""
@@ -598,12 +630,32 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
 
     @property
     def _output(self) -> Output:
-        first, *others = self._fitted()
-        if others:
+        first = self._fitted()[0]
+        if self._width > 1:
             raise _SeveralOutputs(
                 "This needs a model of one output. Fit the columns of y one by one."
             )
         return first
+
+    @property
+    def _curves(self) -> Expansion | None:
+        """If the columns of y follow from the few that are modelled."""
+        curves = self._fitted()[0].curves
+        return Expansion(curves.basis, curves.mixing) if curves and curves.basis else None
+
+    @property
+    def _width(self) -> int:
+        """The number of columns of y."""
+        return len(self._curves.basis.offset) if self._curves else len(self._models)
+
+    def _stacked(
+        self, pairs: list[tuple[Floats, Floats]], include_noise: bool, has_spread: bool = True
+    ) -> tuple[Floats, Floats]:
+        """From each model's mean and its std or covariance, those of each column of y."""
+        mean, spread = _side_by_side(pairs, bool(curves := self._curves))
+        if curves and has_spread:
+            spread = (curves.std if spread.ndim == 2 else curves.covariance)(spread, include_noise)
+        return curves.values(mean) if curves else mean, spread
 
     def _each(self, work: Callable[[Output, Job], _T]) -> list[_T]:
         count = len(self._models)
@@ -618,9 +670,11 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
         method: Callable[[Output, Floats, bool, Job], tuple[Floats, Floats]],
         X: Floats,
         include_noise: bool,
+        has_spread: bool = True,
     ) -> tuple[Floats, Floats]:
         self._warn_about(X, stacklevel=4)
-        return _stacked(self._each(lambda model, job: method(model, X, bool(include_noise), job)))
+        found = self._each(lambda model, job: method(model, X, bool(include_noise), job))
+        return self._stacked(found, bool(include_noise), has_spread)
 
     def _warn_about(self, queries: Floats, stacklevel: int) -> None:
         names = getattr(self, "feature_names_in_", None)
@@ -629,8 +683,8 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Stored[Output]):
             warnings.warn(notice, stacklevel=stacklevel)
 
 
-def _stacked(pairs: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
-    if len(pairs) == 1:
+def _side_by_side(pairs: list[tuple[Floats, Floats]], keeps_axis: bool) -> tuple[Floats, Floats]:
+    if len(pairs) == 1 and not keeps_axis:
         return pairs[0]
     first, second = (np.stack(parts, axis=-1) for parts in zip(*pairs, strict=True))
     return first, second

@@ -80,6 +80,11 @@ class Errors:
             mean + parts.mean, _keyed(fields, output) + lent, np.hstack(loadings), latent, total
         )
 
+    def scaled(self, factor: float) -> Errors:
+        fields = [replace(own, loading=factor * own.loading) for own in self.fields]
+        rest = (factor * own for own in (self.loadings, self.latent, self.total))
+        return Errors(factor * self.mean, fields, *rest)
+
     @property
     def white(self) -> Floats:
         """The share of the surface's variance that no two queries have in common."""

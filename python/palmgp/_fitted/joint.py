@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import _core
+from .._base.jobs import Progress
 from .._base.memory import check_memory
 from .._base.types import Floats
 from .errors import Errors
@@ -19,13 +20,13 @@ _TO_UNWARP = 12
 
 
 def check_covariance(outputs: Sequence[Output], queries: int) -> None:
-    numbers = (2 + 2 * len(outputs)) * queries**2 + queries * max(map(_per_query, outputs))
+    numbers = (2 + 2 * _width(outputs)) * queries**2 + queries * max(map(_per_query, outputs))
     check_memory("return_cov", numbers, "Use return_std or sample_y")
 
 
 def check_sample(outputs: Sequence[Output], queries: int, count: int, include_noise: bool) -> None:
     is_unwarped = not include_noise and any(output.warp for output in outputs)
-    per_draw = 2 + 2 * len(outputs) + _TO_UNWARP * is_unwarped
+    per_draw = 2 + (2 + 2 * bool(outputs[0].curves)) * _width(outputs) + _TO_UNWARP * is_unwarped
     numbers = queries * (per_draw * count + max(map(_per_query, outputs)))
     check_memory("sample_y", numbers + 3 * min(queries, _DENSE) ** 2, "Draw fewer at a time")
 
@@ -33,6 +34,14 @@ def check_sample(outputs: Sequence[Output], queries: int, count: int, include_no
 def check_averages(outputs: Sequence[Output], queries: int) -> None:
     numbers = queries * max(_per_query(own) + 3 * _TO_UNWARP * bool(own.warp) for own in outputs)
     check_memory("predict_average", numbers, "Give fewer regions at a time, or fewer points")
+
+
+def _width(outputs: Sequence[Output]) -> int:
+    """The columns that are modelled, and any that follow from those."""
+    curves = outputs[0].curves
+    return len(outputs) + (
+        0 if curves is None or curves.basis is None else len(curves.basis.offset)
+    )
 
 
 def _per_query(output: Output) -> int:
@@ -61,22 +70,37 @@ def covariance(
 
 
 def sample(
-    output: Output,
+    outputs: Sequence[Output],
     X: Floats,
     count: int,
     include_noise: bool,
-    random: tuple[int, np.random.Generator],
-    job: _core.Job,
-) -> Floats:
-    """`random` holds a seed that all the outputs share, and a stream that they use in turn."""
-    warp, (seed, rng) = output.warp, random
-    own = Errors.of(output, X, include_noise or warp is not None, job)
-    draws = own.draws(count, seed, rng, job)
+    seed: int,
+    progress: Progress,
+) -> list[Floats]:
+    """For each output, a column for each draw."""
+    rng, curves = np.random.default_rng(seed), outputs[0].curves
+    errors, draws, white = list[Errors](), list[Floats](), list[Floats | None]()
+    for j, output in enumerate(outputs):
+        job = progress.part(j / len(outputs), (j + 1) / len(outputs)).job
+        errors.append(Errors.of(output, X, include_noise or output.warp is not None, job))
+        draws.append(errors[j].draws(count, seed, rng, job))
+        white.append(rng.standard_normal(draws[j].shape) if include_noise else None)
+    if curves is not None:
+        mean, std = np.array([[own.mean, own.latent + 1e-300] for own in errors]).swapaxes(0, 1)
+        scores = (np.array(draws) - mean[..., None]) / std[..., None]
+        draws = [*(mean[..., None] + std[..., None] * np.tensordot(curves.mixing, scores, 1))]
+        white = [*np.tensordot(curves.mixing, np.array(white), 1)] if include_noise else white
+    return list(map(_in_units_of_y, outputs, errors, draws, white))
+
+
+def _in_units_of_y(output: Output, own: Errors, draws: Floats, white: Floats | None) -> Floats:
+    """From draws of the warped surface, with standard normal noise if that is to be included."""
+    warp = output.warp
     noise = own.total * np.sqrt(np.maximum(1 - (own.latent / own.total) ** 2, 0))
-    if include_noise:
-        draws += noise[:, None] * rng.standard_normal(draws.shape)
+    if white is not None:
+        draws += noise[:, None] * white
     if warp is None:
         return draws
-    if include_noise:
+    if white is not None:
         return warp.backward(draws)
-    return warp.moments(draws.ravel(), noise.repeat(count))[0].reshape(draws.shape)
+    return warp.moments(draws.ravel(), noise.repeat(draws.shape[1]))[0].reshape(draws.shape)

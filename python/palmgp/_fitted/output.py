@@ -13,6 +13,7 @@ from .. import _core
 from .._base.types import Floats, Mask
 from .._data.observations import Observations
 from .._data.units import places
+from .curves import Curves
 from .effects import Effects, Parts
 from .effects.gaps import Filled, Source
 from .effects.terms import Line
@@ -48,6 +49,8 @@ class Output:
     #: Other columns of y. For the `effects`, their surfaces follow the columns of X.
     lenders: tuple[Output, ...] = ()
     column: Column | None = None
+    #: The first output of a joint y with no gaps holds what ties them all together.
+    curves: Curves | None = None
 
     @property
     def inputs(self) -> int:
@@ -150,15 +153,15 @@ class Output:
     def gradient(self, X: Floats, include_noise: bool, job: _core.Job) -> tuple[Floats, Floats]:
         """The gradients of the mean and of the standard deviation."""
         if self.warp is None:
-            return self._normal_gradient(X, include_noise, job)
+            return self.normal_gradient(X, include_noise, job)
         near, parts = self.places(X), self.parts(X, job)
         moments, rates = (
             [*self.normal(near, parts, True, job)],
-            [*self._normal_gradient(X, True, job)],
+            [*self.normal_gradient(X, True, job)],
         )
         if not include_noise:
             moments.append(self.normal(near, parts, False, job)[1])
-            rates.append(self._normal_gradient(X, False, job)[1])
+            rates.append(self.normal_gradient(X, False, job)[1])
         steps = [np.maximum(_STEP * moments[1], 1e-9 * np.abs(moments[0]))]
         steps += [_STEP * std for std in moments[1:]]
         found = np.zeros((2, *X.shape))
@@ -170,7 +173,7 @@ class Output:
             found += ((above - below) / np.maximum(2 * step, 1e-300))[:, :, None] * rate
         return found[0], found[1]
 
-    def _normal_gradient(
+    def normal_gradient(
         self, X: Floats, include_noise: bool, job: _core.Job
     ) -> tuple[Floats, Floats]:
         """The model's own at fixed features, and central differences through the effects."""

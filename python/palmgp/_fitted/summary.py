@@ -86,7 +86,7 @@ def summarize(
         n_experts=len(model.ensemble),
         expert_size=model.design.size,
         power=float(model.blend.power),
-        structure=structure(model),
+        structure=structure(output),
         gap_rmse=gap_rmse and factor * _unwarped(gap_rmse, output),
         gap_coverage=gap_coverage,
         held_out_rmse=expected and factor * expected,
@@ -149,8 +149,11 @@ def _in_gaps(model: Model) -> tuple[float | None, float | None]:
     return math.hypot(rmse, model.offsets.std if model.offsets else 0), far.coverage
 
 
-def structure(model: Model) -> str | None:
-    return ", ".join(_structure(model)) or None
+def structure(output: Output) -> str | None:
+    found = [*_structure(output.model)]
+    if output.effects and (term := output.effects.polynomial):
+        found.insert(0, f"a global polynomial of {term.width} terms")
+    return ", ".join(found) or None
 
 
 def _structure(model: Model) -> Iterator[str]:

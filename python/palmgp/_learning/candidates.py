@@ -97,6 +97,16 @@ def propose(
     return Proposal(sites, likelihood, [_floored(fit.kernel, sites) for fit in kept])
 
 
+def rescaled(sites: Sites, kernel: Covariance) -> Proposal:
+    """With only its variances learned again: free lengthscales could shrink to mimic noise."""
+    likelihood = Likelihood.of(sites := sites.near_by(kernel), 0.35)
+    start = kernel.with_nugget(0.5)
+    start = start.shifted(
+        [start.weight_at(own.start) for own in start.terms], -math.log(start.amplitude)
+    )
+    return Proposal(sites, likelihood, [likelihood.fit(start, "held").kernel])
+
+
 def first_look(sites: Sites, shape: str = "matern32") -> Proposal:
     """A quick fit, from a few blocks."""
     likelihood = Likelihood.of(sites, 0.35)

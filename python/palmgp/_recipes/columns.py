@@ -20,7 +20,8 @@ from .._fitted.output import Column, Output
 from .._validation.leaving_out import LeftOut, beside_limits
 from .._validation.scores import crps
 from .._validation.selection import Saving
-from . import notices, outputs, updating, warping
+from . import curves, notices, outputs, updating, warping
+from .curves import Fitted
 from .options import Options
 
 #: A lender has at least this share of the borrower's number of rows.
@@ -28,8 +29,6 @@ _LEAST_SHARE = 0.5
 _MOST_LENDERS = 4
 #: The share of the CRPS that borrowing must save.
 _MARGIN = 0.02
-
-Fitted = tuple[Output, list[str | Warning]]
 
 
 def separately(
@@ -49,16 +48,22 @@ def separately(
 
 
 def jointly(
-    columns: Sequence[Observations], earlier: Sequence[Output], options: Options, progress: Progress
+    columns: Sequence[Observations],
+    earlier: Sequence[Output],
+    options: Options,
+    progress: Progress,
+    reduces: bool = True,
 ) -> list[Fitted]:
-    """Each y is NaN where it was not measured. With `earlier` outputs, all are fitted afresh."""
+    """Each y is NaN where it was not measured. With `earlier` outputs, all are fitted afresh.
+
+    If it `reduces`, many columns with no gaps may follow from the models of a few.
+    """
     masks = [~np.isnan(rows.y) for rows in columns]
     # Checked whole, so that messages have the user's row numbers.
     values, beyond = zip(*(warping.within_bounds(rows.y, options) for rows in columns), strict=True)
     columns = [replace(rows, y=y)[k] for rows, y, k in zip(columns, values, masks, strict=True)]
-    for j, output in enumerate(earlier):
+    for j, (output, old) in enumerate(_earlier_rows(earlier, progress.part(0, 0))):
         updating.check_alike(output.model, columns[j])
-        old = outputs.user_rows(output, progress.part(0, 0).job)
         known = np.ones(len(old), bool) if output.column is None else output.column.known
         columns[j], masks[j] = updating.joined(old, columns[j]), np.append(known, masks[j])
     for j, rows in enumerate(columns):
@@ -71,6 +76,14 @@ def jointly(
                 f"Column {empty.argmax()} of X has no value in any row where column {j} of y has "
                 "one. Drop it."
             )
+    is_whole = len(columns) > 1 and all(mask.all() for mask in masks)
+    if is_whole and reduces and curves.may_reduce(columns, options):
+        Y = np.column_stack([rows.y for rows in columns])
+        if few := curves.reduced(columns[0], Y, options, progress):
+            return [
+                (replace(one, column=Column(j, masks[0])), said)
+                for j, (one, said) in enumerate(few)
+            ]
     marks = iter(np.linspace(0, 1, 2 * len(columns) + 1)[:-1])
 
     def fit(j: int, lenders: tuple[Output, ...]) -> Fitted:
@@ -80,7 +93,7 @@ def jointly(
         output, said = replace(output, column=Column(j, masks[j])), beyond[j] + said
         return output, [
             *said,
-            *notices.about_outliers(output, earlier[j].model if earlier else None),
+            *notices.about_outliers(output, earlier[j].model if j < len(earlier) else None),
         ]
 
     alone, found = cache(lambda j: fit(j, ())), []
@@ -89,7 +102,17 @@ def jointly(
         lenders = _closest(others, rows, progress.part(1, 1))
         borrower, last = fit(j, lenders) if lenders else None, progress.part(1, 1)
         found.append(borrower if borrower and _wins(borrower[0], alone(j)[0], last) else alone(j))
-    return found
+    return curves.tied(found, progress.part(1, 1)) if is_whole else found
+
+
+def _earlier_rows(
+    earlier: Sequence[Output], progress: Progress
+) -> list[tuple[Output, Observations]]:
+    """For each column of y, its rows so far, and an output that was fitted to such rows."""
+    if earlier and (own := earlier[0].curves) and own.basis:
+        rows = outputs.user_rows(earlier[0], progress.job)
+        return [(earlier[0], replace(rows, y=y)) for y in own.basis.Y.T]
+    return [(output, outputs.user_rows(output, progress.job)) for output in earlier]
 
 
 def _may_lend(lender: Mask, borrower: Mask) -> bool:

@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from .._base.covariance import Covariance
 from .._base.types import Floats
 from .._experts.contract import Expert
 from .._experts.native import Gp
@@ -55,6 +56,9 @@ class Options:
     finds_structure: bool = True
     #: Whether the rows' shares already say how the noise varies, so that no expert has its own.
     noise_is_mapped: bool = False
+    #: If y is what a global polynomial leaves, the kernel that the whole had. The experts then
+    #: keep its lengthscales, and revert to zero.
+    residual_of: Covariance | None = None
     #: The expert's kernel, if it is one of `palmgp.kernels`, with its inputs as positions.
     kernel: Kernel | None = None
     #: Other columns of y, whose surfaces are covariates too.

@@ -13,12 +13,14 @@ from .._data import codes
 from .._data.observations import Observations
 from .._data.ordering import in_order
 from .._data.units import places
+from .._experts.native import Gp
 from .._fitted.effects.gaps import Filled
 from .._fitted.effects.terms import design
+from .._fitted.model import Model
 from .._fitted.output import Output
 from .._fitted.recall import observations
 from .._validation.leaving_out import with_honest_score
-from . import fitting, notices, roles, updating, warping
+from . import fitting, notices, polynomial, roles, updating, warping
 from .bookkeeping import as_given
 from .covariates import cokriging
 from .covariates.library import MOST_LEVELS
@@ -53,6 +55,13 @@ def fit(rows: Observations, options: Options, progress: Progress) -> tuple[Outpu
     inner = _inner(options, preparation, rows.X)
     model = fitting.fit(own, inner, progress)
     said += [] if preparation.effects else notices.about_fit(model, own, inner, quick.job)
+    if preparation.effects is None and polynomial.may_help(model, own, inner):
+        last = progress.part(1, 1)
+        if found := polynomial.find(model, own, options.seed, last):
+            preparation = replace(preparation, effects=found.effects)
+            own = preparation.apply(ordered, last.job)
+            inner = replace(inner, residual_of=model.typical_covariance())
+            model = _of_residuals(own, inner, found.rmse, last)
     if completion is not None:
         model = censoring.settle(model, completion, progress.part(1, 1).job)
     is_plain = own is ordered and options.trend is None and rows.censored is None
@@ -60,6 +69,16 @@ def fit(rows: Observations, options: Options, progress: Progress) -> tuple[Outpu
     output = Output(as_given(model, own), **vars(preparation), rows=kept)
     output = with_honest_score(output, progress.part(1, 1))
     return output, [*said, *notices.about_intervals(output.model)]
+
+
+def _of_residuals(rows: Observations, options: Options, rmse: float, progress: Progress) -> Model:
+    """Of what a polynomial leaves. Its `rmse` on new rows is the score: its own rows flatter it."""
+    # Such residuals have long tails, and none of them is an outlier.
+    plain = replace(options, expert=Gp(noise="constant"), finds_structure=False)
+    model = fitting.fit(rows, plain, progress)
+    if model.held_out is None:
+        return model
+    return replace(model, held_out=replace(model.held_out, rmse=rmse / model.units.y_scale))
 
 
 def _checked(rows: Observations, options: Options) -> tuple[Observations, list[str]]:

@@ -24,7 +24,7 @@ from ..kernels import Kernel
 from . import container, kernels
 from .legacy.migrations import migrate
 from .schema import from_plain
-from .soundness import check_kinds
+from .soundness import check_curves, check_kinds
 from .states import from_state, to_state
 
 _USE_PICKLE = "Use pickle.dump for this model."
@@ -98,6 +98,7 @@ def _contents(tree: Any, version: int) -> Contents:
     models = tuple(map(from_state, states))
     if not all(isinstance(model, Output) for model in models):
         raise ValueError("A file holds ensembles alone.")
+    check_curves(models)
     kinds = from_plain(tree["kinds"] if version > 3 else [], tuple[Kind, ...], "kinds")
     for output in (own for one in models for own in (one, *one.lenders)):
         check_kinds(output, kinds)

@@ -20,6 +20,7 @@ from .._data.observations import Observations
 from .._data.sphere import Sphere
 from .._data.units import Units
 from .._experts.plugin import PluginLearner
+from .._fitted.curves import Basis, Curves
 from .._fitted.effects import Effect, Effects, terms
 from .._fitted.layers.offsets import Offsets
 from .._fitted.layers.outages import Outages
@@ -32,7 +33,7 @@ from .._fitted.per_query import PerQuery
 from .._fitted.trend import Trend
 from .._fitted.warp import Warp
 
-VERSION = 8
+VERSION = 9
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,9 @@ FORMS: dict[type, Form] = {
     terms.Pair: Form("first second", "pair"),
     terms.Drift: Form("line centers reach", "drift"),
     terms.Levels: Form("column codes", "levels"),
+    terms.Polynomial: Form("low high degrees scatter", "polynomial"),
+    Curves: Form("correlation basis"),
+    Basis: Form("weights offset leftover Y"),
     Trend: Form("estimator columns longitudes", "regressor"),
     PerQuery: Form("units learner design seed x y", "per_query"),
 }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from .._base.settings import GpLearner
 from .._data.frames import Kind
 from .._data.observations import Observations
 from .._fitted.effects import Effects
-from .._fitted.effects.terms import Curve, Drift, Levels, Line, Pair, Term
+from .._fitted.effects.terms import Curve, Drift, Levels, Line, Pair, Polynomial, Term
 from .._fitted.layers import Layer
 from .._fitted.layers.offsets import Offsets
 from .._fitted.layers.outages import Outages
@@ -49,7 +50,7 @@ def check_output(output: Output) -> None:
     features = output.model.ensemble.data().features()
     if not (
         list(columns) == sorted(set(columns) & set(range(output.inputs)))
-        and (effects is None) == (not columns and not output.lenders)
+        and (effects is None or bool(effects.polynomial)) == (not columns and not output.lenders)
         and all(lender.inputs == output.inputs and lender.column for lender in output.lenders)
         and (output.column is None or _is_column(output.column, output))
         and (effects.shared if effects else 0) == (0 if features is None else features.shape[1])
@@ -65,6 +66,24 @@ def check_output(output: Output) -> None:
         )
     ):
         raise ValueError("Its covariates, warp or rows do not fit the data.")
+
+
+def check_curves(outputs: Sequence[Output]) -> None:
+    if (curves := outputs[0].curves) is None:
+        return
+    count = len(outputs)
+    parts: list[tuple[np.ndarray, tuple[int, ...]]] = [(curves.correlation, (count, count))]
+    if basis := curves.basis:
+        width, column = basis.offset.size, outputs[0].column
+        parts += [(basis.weights, (width, count)), (basis.offset, (width,))]
+        parts += [
+            (basis.leftover, (width,)),
+            (basis.Y, (len(column.known) if column else 0, width)),
+        ]
+    is_sound = all(_finite(part, len(shape)) and part.shape == shape for part, shape in parts)
+    is_sound = is_sound and _finite(curves.correlation, 2, 1.001)
+    if not is_sound:
+        raise ValueError("Its curves do not fit its outputs.")
 
 
 def check_kinds(output: Output, kinds: tuple[Kind, ...]) -> None:
@@ -110,6 +129,17 @@ def _can_be_summed(effects: Effects, output: Output) -> bool:
 def _is_term(term: Term, effects: Effects) -> bool:
     if isinstance(term, Levels):
         return len(term.codes) > 0 and list(term.codes) == sorted(set(term.codes))
+    if isinstance(term, Polynomial):
+        degrees, shape = term.degrees, (effects.places.dim,)
+        return bool(
+            all(_finite(end, 1, 1e30) and end.shape == shape for end in (term.low, term.high))
+            and (term.low < term.high).all()
+            and degrees.dtype == np.int64
+            and degrees.shape[1:] == shape
+            and 0 < len(degrees) <= 4096
+            and 0 <= degrees.min() <= degrees.max() <= 32
+            and 0 < term.scatter < math.inf
+        )
     if isinstance(term, Line):
         is_bent = len(term.ends) == 2 and -1e30 < term.ends[0] <= term.ends[1] < 1e30
         is_whole = (

@@ -38,7 +38,7 @@ _RECORDS = (
 )
 
 
-_AROUND = ("covariates", "effects", "warp", "rows", "column")
+_AROUND = ("covariates", "effects", "warp", "rows", "column", "curves")
 
 
 def to_state(model: Output | Model | PerQuery | Trend | None) -> Any:

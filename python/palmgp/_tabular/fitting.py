@@ -36,6 +36,7 @@ def fit(table: Table, training: Training, flags: Fitting, jobs: int | None) -> F
     lonlat = notes.coordinates if notes.geographic else []
     model = models.estimator(flags, lonlat, None if training.is_open else notes.covariates, jobs)
     model.set_params(outputs="joint" if len(names) > 1 else "separate")
+    model._reduces = False
 
     near = [name for name in training.inputs if name not in notes.covariates]
     sphere = " (on the sphere)" if lonlat else ""
@@ -63,7 +64,7 @@ def fit(table: Table, training: Training, flags: Fitting, jobs: int | None) -> F
 
 def _say_found(fitted: Fitted, flags: Fitting, whose: str, names: list[str]) -> None:
     output = fitted.model._output
-    if found := structure(output.model):
+    if found := structure(output):
         report(f"Found {found}{whose}.")
     if lenders := [names[own.column.number] for own in output.lenders if own.column]:
         report(f"Borrowed from {listed(lenders)}{whose}.")

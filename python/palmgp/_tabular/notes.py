@@ -73,7 +73,7 @@ class Fitted:
             return [self]
         singles = [copy.copy(self.model) for _ in outputs]
         for single, output in zip(singles, outputs, strict=True):
-            single._models = (output,)
+            single._models = (replace(output, curves=None),)
         return [Fitted(*pair) for pair in zip(singles, self.notes.each(), strict=True)]
 
     def first(self, what: str) -> Fitted:
@@ -116,6 +116,8 @@ class Fitted:
 
 def load(path: Path) -> Fitted:
     model, stored = load_with_notes(path)
+    if model._curves:
+        raise ValueError(f"{path} is a model of curves. Ask it from Python, with palmgp.load.")
     # Keys that a later version adds are ignored.
     notes = Notes(**{key: stored[key] for key in asdict(Notes()) if key in stored})
     if (count := len(model._fitted())) > 1 and notes.target is None:

@@ -31,6 +31,8 @@ _BATCH = 20_000
 _LEAST_BLOCK, _MOST_BLOCK = 4, 0.1
 #: Under a warp a few rows have most of the error, so it takes this many to score a model.
 _SCORED = 50_000
+#: A row that was added after a polynomial was fitted may seem to have a leverage beyond one.
+_MOST_LEVERAGE = 0.9
 
 
 @dataclass(frozen=True)
@@ -167,6 +169,9 @@ class LeftOut:
             guess.errors,
             guess.variances + self._parts.variance[self.fitted] / scale**2,
         )
+        if polynomial := effects.polynomial:
+            leverage = self._parts.variance[self.fitted] / polynomial.scatter
+            errors = errors / (1 - np.minimum(leverage, _MOST_LEVERAGE))
         for term, departures in effects.levels:
             change, doubt = relearned(term.places(X), departures / scale, errors, labels)
             errors, variances = errors + change, variances + doubt

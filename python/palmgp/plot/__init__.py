@@ -8,6 +8,7 @@ from .._base.extras import require
 from ._checks import calibration, history
 from ._diagnostics import predicted, residuals
 from ._predictions import band, slices, surface
+from ._sensitivity import main_effects, sensitivity
 from ._variogram import variogram
 from ._weights import experts
 
@@ -18,8 +19,10 @@ __all__ = [
     "calibration",
     "experts",
     "history",
+    "main_effects",
     "predicted",
     "residuals",
+    "sensitivity",
     "slices",
     "surface",
     "variogram",

@@ -21,6 +21,7 @@ from ...plot._canvas import draw_map, literal, show_dates, thinned
 from ...plot._diagnostics import draw_against
 from ...plot._maps import Plane, draw_samples, draw_values, plane_of
 from ...plot._predictions import draw_band, draw_slice, map_of
+from ...plot._sensitivity import draw_indices
 from . import sheets
 
 _PANELS_ACROSS = 4
@@ -121,6 +122,22 @@ def of_validation(fitted: Fitted) -> Figure:
     return figure
 
 
+def of_sensitivity(fitted: Fitted, box: dict[int, Any], found: dict[str, Floats]) -> Figure:
+    count = len(fitted.inputs)
+    down = math.ceil(count / _PANELS_ACROSS)
+    figure, top, strip = sheets.sheet((11, 1.2 + 0.4 * count), _PANEL_HEIGHT * down)
+    assert strip is not None
+    name = literal(fitted.notes.target or "y")
+    draw_indices(top.add_subplot(), found, input_labels(fitted.model)).set_title(
+        f"Sobol indices of {name}"
+    )
+    panels = plot.main_effects(fitted.model, box, ax=_panels(strip, count))
+    panels[0].set_ylabel(f"main effect on {name}")
+    for column, axes in enumerate(panels):
+        _label(axes.xaxis, fitted, column)
+    return figure
+
+
 def of_hidden(truth: Floats, mean: Floats, name: str) -> Figure:
     figure = Figure((5.5, 5.5), layout="constrained")
     draw_against(figure.add_subplot(), truth, mean).set_title(f"{literal(name)}, hidden in patches")
@@ -150,13 +167,16 @@ def _finish(
         _label(axes.yaxis, fitted, plane.north)
 
 
-def _draw_slices(figure: FigureBase, fitted: Fitted, X: Floats, columns: list[int]) -> None:
-    down = math.ceil(len(columns) / _PANELS_ACROSS)
-    across = math.ceil(len(columns) / down)
-    panels = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
-    for spare in panels[len(columns) :]:
+def _panels(figure: FigureBase, count: int) -> list[Axes]:
+    down = math.ceil(count / _PANELS_ACROSS)
+    panels = figure.subplots(down, math.ceil(count / down), sharey=True, squeeze=False).ravel()
+    for spare in panels[count:]:
         spare.remove()
-    point = middle_of(fitted.model, X)
+    return list(panels[:count])
+
+
+def _draw_slices(figure: FigureBase, fitted: Fitted, X: Floats, columns: list[int]) -> None:
+    panels, point = _panels(figure, len(columns)), middle_of(fitted.model, X)
     for column, axes in zip(columns, panels, strict=False):
         draw_slice(axes, fitted.model, X, point, column)
         _label(axes.xaxis, fitted, column)

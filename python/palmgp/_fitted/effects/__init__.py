@@ -1,4 +1,4 @@
-"""What the covariates add to the surface, and how well that is known."""
+"""What the covariates, or a global polynomial, add to the surface, and how well that is known."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from ... import _core
 from ..._base.types import Floats
 from ..._data.units import Units
 from .gaps import Filled
-from .terms import Drift, Levels, Line, Term
+from .terms import Drift, Levels, Line, Polynomial, Term
 
 #: The terms are worked out for about this many numbers at a time.
 _BLOCK = 1 << 20
@@ -100,7 +100,12 @@ class Effects:
 
     @property
     def drifts(self) -> bool:
-        return any(isinstance(term, Drift) for term in self.terms)
+        """Whether they change from place to place."""
+        return any(isinstance(term, Drift | Polynomial) for term in self.terms)
+
+    @property
+    def polynomial(self) -> Polynomial | None:
+        return next((term for term in self.terms if isinstance(term, Polynomial)), None)
 
     def at(self, rows: Filled, near: Floats, job: _core.Job, loadings: bool = False) -> Parts:
         size, split = max(_BLOCK // max(self.matrix.shape), 1), 1 + self.shared

@@ -1,4 +1,4 @@
-"""The functions of the covariates of which their effect is a weighted sum.
+"""The functions of the inputs of which the effects are a weighted sum.
 
 Each gives `width` columns, from the user's inputs and the coded places. They are continuous in any
 input that is a number.
@@ -11,12 +11,16 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
+from numpy.typing import NDArray
 
 from ..._base.types import Floats
 from ..._data.units import MISSING
 
 #: Standardised values stop here, so that their squares stay finite.
 _FURTHEST = 1e12
+#: A polynomial goes on for this share of the box's half width beyond it.
+_MARGIN = 0.1
 
 
 @dataclass(frozen=True)
@@ -153,7 +157,49 @@ class Levels:
         return flags
 
 
-Term: TypeAlias = Line | Curve | Pair | Drift | Levels
+@dataclass(frozen=True, eq=False)
+class Polynomial:
+    """Products of Legendre polynomials of the places, and then how far a place is outside the box.
+
+    Beyond the box the polynomials level off, so the last column is there to carry a variance.
+    """
+
+    low: Floats
+    high: Floats
+    #: A row for each product, with its degree in each coded input.
+    degrees: NDArray[np.int64]
+    #: The variance of the fitted sum, at a row whose leverage is one.
+    scatter: float = 1.0
+
+    @property
+    def width(self) -> int:
+        return len(self.degrees) + 1
+
+    def table(self, places: Floats, degree: int) -> tuple[Floats, Floats]:
+        """Each orthonormal polynomial, by degree, input and place; and the distance outside."""
+        u = (2 * (places - self.low) / (self.high - self.low) - 1).T
+        inside = np.clip(u, -1, 1)
+        held = inside + _MARGIN * np.tanh((u - inside) / _MARGIN)
+        values = np.moveaxis(legvander(held, degree) * np.sqrt(2 * np.arange(degree + 1) + 1), 2, 0)
+        return np.ascontiguousarray(values), np.tanh(sum(np.abs(u - held)))
+
+    def at(self, X: Floats, places: Floats) -> Floats:
+        table, outside = self.table(places, int(self.degrees.max()))
+        return np.vstack([products(table, self.degrees), outside]).T
+
+
+def products(table: Floats, degrees: NDArray[np.int64]) -> Floats:
+    """A row for each row of `degrees`, from a `Polynomial.table`."""
+    # Most degrees are zero, so each product's other inputs are taken first.
+    inputs = np.argsort(degrees == 0, axis=1, kind="stable")
+    orders = np.take_along_axis(degrees, inputs, axis=1)
+    found: Floats = table[orders[:, 0], inputs[:, 0]]
+    for k in range(1, int(np.count_nonzero(degrees, axis=1).max())):
+        found *= table[orders[:, k], inputs[:, k]]
+    return found
+
+
+Term: TypeAlias = Line | Curve | Pair | Drift | Levels | Polynomial
 
 
 def design(terms: tuple[Term, ...], X: Floats, places: Floats) -> Floats:

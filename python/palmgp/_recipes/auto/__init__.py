@@ -13,7 +13,7 @@ from ..._data.units import Units
 from ..._fitted.ledger import Ledger
 from ..._fitted.model import Model
 from ..._learning.blocks import WHOLE
-from ..._learning.candidates import Proposal, Steps, propose
+from ..._learning.candidates import Proposal, Steps, propose, rescaled
 from ..._learning.sites import Sites
 from ..._validation.calibration import reblend
 from ..._validation.questions import Lines, has_gaps
@@ -114,6 +114,7 @@ def _code(
     )
     is_map = units.dim - (units.sphere is not None) <= 2 and not units.categories
     is_centred = is_map and gp is not None and gp.lengthscale is None
+    is_centred |= options.residual_of is not None
     coded = replace(coded, fixed=replace(coded.fixed, is_centred=is_centred))
     pooled = None if grouping else pooling.pool(coded, rows, screened, options, progress.job)
     return pooled or (coded, None)
@@ -128,6 +129,8 @@ def _propose(
 ) -> Proposal:
     focus = None if options.focus is None else coded.units.encode(options.focus)
     sites = Sites.of(coded.data, coded.fixed, options.seed, progress.part(0, 0), focus)
+    if options.residual_of is not None:
+        return rescaled(sites, options.residual_of)
     on_tracks = grouping is not None and grouping.kind == "tracks"
     if sites.is_map and len(sites) > WHOLE and not (on_tracks or has_gaps(sites)):
         sites = sites.without_gaps()

@@ -157,6 +157,12 @@ def _from_7(node: Any) -> Any:
     return own
 
 
+def _from_8(state: State) -> State:
+    if state["type"] != "output":
+        return state
+    return state | {"curves": None, "lenders": [*map(_from_8, state["lenders"])]}
+
+
 #: For each version, what turns one model's state into that of the next version.
 MIGRATIONS: dict[int, Callable[[State], State]] = {
     1: _from_1,
@@ -166,6 +172,7 @@ MIGRATIONS: dict[int, Callable[[State], State]] = {
     5: _from_5,
     6: _from_6,
     7: _from_7,
+    8: _from_8,
 }
 
 
