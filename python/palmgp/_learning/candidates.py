@@ -13,6 +13,7 @@ from .._base.covariance import Covariance, Factor
 from .._base.settings import Design, GpLearner
 from .._base.types import Indices
 from .averaging import VERY_FEW_SITES
+from .blocks import WHOLE
 from .constraints import Anisotropy
 from .likelihood import FEW_SITES, SHAPES, Fit, Likelihood, best
 from .sites import Sites
@@ -23,6 +24,8 @@ PER_CATEGORY = 3
 _MOST_SHEARED = 20
 #: The least nugget, as a share of the variance midway from a site to this neighbour of it.
 _FLOOR, _AROUND = 0.01, 48
+#: Up to this many sites, one search of their exact likelihood costs less than the rest of the fit.
+_POLISHED = 700
 #: A new track's error holds two drifts: its own, and that of the track which the mean follows.
 _DRIFTS = 2
 
@@ -94,6 +97,9 @@ def propose(
         )
         for fit in [*sums, *(_by_steps(likelihood, ranked[0].kernel, steps) if steps else ())]:
             kept = [fit, *kept] if fit.cost < kept[0].cost else kept
+    if elaborate and not (sites.is_low or steps) and WHOLE < len(sites) <= _POLISHED:
+        # A few blocks can choose a kernel, but in many inputs they tune it poorly.
+        kept = [likelihood.exactly().fit(kept[0].kernel, haste=3), *kept[1:]]
     return Proposal(sites, likelihood, [_floored(fit.kernel, sites) for fit in kept])
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from .. import _core
 from .._base.covariance import Covariance
 from .._base.jobs import Progress
+from .._base.rows import as_rows
 from .._base.settings import Free, GpLearner, Search
 from .._base.types import Floats, Indices
 from .blocks import WHOLE, Blocks, across_scales
@@ -120,6 +121,11 @@ class Likelihood:
             if last is not first:
                 break
         return fits
+
+    def exactly(self) -> Likelihood:
+        """With all the rows as one block."""
+        whole = Blocks.whole(as_rows([np.arange(len(self.data))]))
+        return replace(self, blocks=whole, scale_dof=math.inf)
 
     def with_labels(self, labels: Indices) -> Likelihood:
         """With each row's label as one more input, for a category's term to read."""

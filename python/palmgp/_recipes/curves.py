@@ -27,8 +27,8 @@ from .options import Options
 
 #: Up to this many columns each have a model.
 _FEW = 8
-#: What the components leave out may be this share of a column's leave-one-out error.
-_NEGLIGIBLE = 0.1
+#: What the components leave out may be this share of a typical column's leave-one-out error.
+_NEGLIGIBLE = 0.3
 #: A component is noise if its singular value is under this many times their median (Gavish and
 #: Donoho, 2014), and if a model leaves this share of its spread.
 _ABOVE_NOISE, _UNEXPLAINED = 2.86, 0.9
@@ -65,7 +65,10 @@ def reduced(
         return float(model.held_out.rmse * model.units.y_scale / y.std())
 
     leftovers = np.sqrt(np.cumsum(sizes[::-1] ** 2)[::-1] / Z.size)
-    typical = error(Z[:, np.argsort(np.where(is_flat, 0, scales))[-1]])
+    varying = np.flatnonzero(~is_flat)
+    if not len(varying):
+        return None
+    typical = error(Z[:, varying[np.argsort(scales[varying])[len(varying) // 2]]])
     enough = max(int(np.sum(leftovers > max(_NEGLIGIBLE * typical, 1e-7))), 1)
     count = int(np.clip(np.sum(sizes > _ABOVE_NOISE * np.median(sizes)), 1, enough))
     while count < enough and error(left[:, count]) < _UNEXPLAINED:
