@@ -35,6 +35,7 @@ _CODE = 1e30
 _GROWTH = 1.25
 #: The pilot of censored rows learns each category's effect in a column of up to this many.
 _WIDEST = 50
+_RESIDUAL_SIZE = 64
 
 
 def fit(rows: Observations, options: Options, progress: Progress) -> tuple[Output, list[str]]:
@@ -75,7 +76,8 @@ def _of_residuals(rows: Observations, options: Options, rmse: float, progress: P
     """Of what a polynomial leaves. Its `rmse` on new rows is the score: its own rows flatter it."""
     # Such residuals have long tails, and none of them is an outlier.
     plain = replace(options, expert=Gp(noise="constant"), finds_structure=False)
-    model = fitting.fit(rows, plain, progress)
+    # Little is left for the experts to learn, so they are small.
+    model = fitting.fit(rows, replace(plain, expert_size=_RESIDUAL_SIZE), progress)
     if model.held_out is None:
         return model
     return replace(model, held_out=replace(model.held_out, rmse=rmse / model.units.y_scale))

@@ -32,11 +32,18 @@ from .pilot import some_rows
 
 _LEAST_INPUTS, _MOST_INPUTS = 3, 30
 _MOST_TERMS, _ROWS_EACH, _HIGHEST_DEGREE, _ROUNDS = 400, 4, 14, 25
-#: The terms are chosen on so many rows, less those that are withheld to test them: an eighth, or
-#: up to a quarter where enough are left.
-_ROWS, _ENOUGH = 50_000, 3000
-#: A round's candidates, and its terms, are worked out at no more than this many numbers each.
-_CANDIDATE_WORK, _TERM_WORK = 10_000_000, 4_000_000
+#: The terms are chosen on so many cells of X, less the rows that are withheld to test them: an
+#: eighth, or up to a quarter where enough are left.
+_CELLS, _ENOUGH = 1_200_000, 3000
+#: The most numbers that are worked out for a round's candidates, for its terms, and for the last
+#: fit. So the few terms that noise allows see far more rows than the many of an exact function.
+_CANDIDATE_WORK, _TERM_WORK, _FIT_WORK = 8_000_000, 2_000_000, 10_000_000
+#: That work is for up to this many rows, and grows in step with more.
+_USUAL_ROWS = 30_000
+#: With this many times the experts' squared error, a polynomial is given up.
+_HOPELESS = 2
+#: Beyond this many sites, experts with less than this coded RMSE are not worth a slower model.
+_MANY_SITES, _CLOSE_ENOUGH = 10_000, 5e-4
 #: The rows fill their box if a place in it has at most this many times a row's mean leverage.
 _FILLED = 10
 #: Terms that were just too small to be chosen leave an error too, so the posterior's variance is
@@ -64,7 +71,9 @@ def may_help(model: Model, rows: Observations, options: Options) -> bool:
         and all(own is None for own in (*chosen, *extras, ledger and ledger.groups))
         and not (options.tuned or units.categories or model.layers or model.outliers)
         and _LEAST_INPUTS <= units.dim <= _MOST_INPUTS
-        and len(model.ensemble.data()) > WHOLE
+        and (sites := len(model.ensemble.data())) > WHOLE
+        and model.held_out is not None
+        and (sites <= _MANY_SITES or model.held_out.rmse > _CLOSE_ENOUGH)
     )
 
 
@@ -72,31 +81,33 @@ def find(model: Model, rows: Observations, seed: int, progress: Progress) -> Fou
     """If it alone predicts withheld rows better than the `model` does when it leaves each out."""
     job, units = progress.job, replace(model.units, slopes=())
     rng = np.random.default_rng([seed, 41])
-    some = rng.permutation(some_rows(len(rows), _ROWS, seed))
+    some = rng.permutation(some_rows(len(rows), min(_CELLS // units.dim, 4 * _USUAL_ROWS), seed))
     asked, kept = np.split(some, [np.clip(len(some) - _ENOUGH, len(some) // 8, len(some) // 4)])
     places, y = units.encode(rows.X), (rows.y - units.y_offset) / units.y_scale
-    sites = asked if model.ledger is None else model.ledger.sites[asked]
-    held = without_each(model, model.dataset(rows[asked]), sites.astype(np.uint32), job)[0] ** 2
     low, high = corners(places)
     term = Polynomial(low, high, np.empty((0, units.dim), np.int64))
-    degrees = _grown(term.table(places[kept], _HIGHEST_DEGREE)[0], y[kept], held.mean(), job)
-    if (
-        not len(degrees)
-        or (trial := _Fit.of(replace(term, degrees=degrees), places[kept], y[kept], job)) is None
-    ):
+    assert model.held_out is not None
+    table = term.table(places[kept], _HIGHEST_DEGREE)[0]
+    if not len(degrees := _grown(table, y[kept], model.held_out.rmse**2, job)):
+        return None
+    kept = kept[: _FIT_WORK // len(degrees)]
+    if (trial := _Fit.of(replace(term, degrees=degrees), places[kept], y[kept], job)) is None:
         return None
     mean, leverage = trial.at(places[asked], job)
     errors = (y[asked] - mean) ** 2
     anywhere = rng.uniform(term.low, term.high, (1000, units.dim))
     is_filled = trial.at(anywhere, job)[1].mean() < _FILLED * len(degrees) / len(kept)
-    if not (
-        is_filled and Saving.of((1, held**0.5 + 1e-100, errors**0.5)).wins(0, is_likelier=True)
-    ):
+    if not is_filled or errors.mean() > _HOPELESS * model.held_out.rmse**2:
+        return None
+    sites = (asked if model.ledger is None else model.ledger.sites[asked]).astype(np.uint32)
+    held = np.abs(without_each(model, model.dataset(rows[asked]), sites, job)[0])
+    if not Saving.of((1, held + 1e-100, errors**0.5)).wins(0, is_likelier=True):
         return None
 
     beyond = errors.mean() - errors.std() / math.sqrt(len(errors)) - trial.variance
     scatter = max(beyond / leverage.mean(), _LEAST_GAIN * trial.variance, 1e-30)
-    whole = _Fit.of(trial.term, places, y, job) or trial
+    every = some_rows(len(rows), _FIT_WORK // len(degrees), seed)
+    whole = _Fit.of(trial.term, places[every], y[every], job) or trial
     matrix = linalg.block_diag(np.column_stack([whole.weights, scatter**0.5 * whole.root]), 1)
     matrix *= units.y_scale
     matrix[0, 0] += units.y_offset
@@ -151,6 +162,17 @@ def _inverse_root(gram: Floats) -> Floats | None:
     return np.asarray(linalg.solve_triangular(factor, np.eye(len(gram)))) if is_sound else None
 
 
+def _explained(table: Floats, degrees: NDArray[np.int64], residuals: Floats) -> Floats:
+    """The sum of squares that each term would explain alone. A few at a time stay in the cache."""
+    found = []
+    for own in np.array_split(degrees, len(degrees) * len(residuals) // 50_000 + 1):
+        if len(own):
+            columns = products(table, own)
+            sums = np.einsum("ij,j->i", columns, residuals)
+            found.append(sums**2 / np.einsum("ij,ij->i", columns, columns))
+    return np.concatenate(found)
+
+
 def _grown(table: Floats, y: Floats, rival: float, job: _core.Job) -> NDArray[np.int64]:
     """The degrees of the terms, without the constant. It gives up if the `rival`'s error is safe.
 
@@ -158,6 +180,7 @@ def _grown(table: Floats, y: Floats, rival: float, job: _core.Job) -> NDArray[np
     explain the residuals, and drops any that no longer pay their Bayesian information criterion.
     """
     dim, most = table.shape[1], min(len(y) // _ROWS_EACH, _MOST_TERMS)
+    effort = max(len(y) / _USUAL_ROWS, 1)
     steps = np.vstack([k * np.eye(dim, dtype=np.int64) for k in (1, 2)])
     degrees, residuals, errors_so_far = np.zeros((1, dim), np.int64), y - y.mean(), [math.inf] * 2
     for _ in range(_ROUNDS):
@@ -166,11 +189,10 @@ def _grown(table: Floats, y: Floats, rival: float, job: _core.Job) -> NDArray[np
         tried = tried[
             [own.tobytes() not in known and own.max() <= _HIGHEST_DEGREE for own in tried]
         ]
-        used = min(len(residuals), _CANDIDATE_WORK // max(len(tried), 1))
+        used = min(len(residuals), int(effort * _CANDIDATE_WORK / max(len(tried), 1)))
         if len(degrees) >= most or not len(tried) or not (spread := np.mean(residuals**2)) > 1e-26:
             break
-        columns = products(table[..., :used], tried)
-        scores = (columns @ residuals[:used]) ** 2 / np.einsum("ij,ij->i", columns, columns)
+        scores = _explained(np.ascontiguousarray(table[..., :used]), tried, residuals[:used])
         order = np.argsort(-scores, kind="stable")[
             : min(max(8, len(degrees) // 3), most - len(degrees))
         ]
@@ -179,8 +201,8 @@ def _grown(table: Floats, y: Floats, rival: float, job: _core.Job) -> NDArray[np
         ]
         wider = np.vstack([degrees, tried[order]])
 
-        used = min(len(y), _TERM_WORK // len(wider))
-        columns, values = products(table[..., :used], wider), y[:used]
+        used = min(len(y), int(effort * _TERM_WORK / len(wider)))
+        columns, values = products(np.ascontiguousarray(table[..., :used]), wider), y[:used]
         gram, sums = _core.product(job, columns, columns.T), columns @ values
         if not len(order) or (root := _inverse_root(gram)) is None:
             break
@@ -193,7 +215,7 @@ def _grown(table: Floats, y: Floats, rival: float, job: _core.Job) -> NDArray[np
             break
         # Generalised cross-validation (Craven and Wahba, 1979).
         degrees, error = wider[pays], np.mean(residuals**2) / (1 - pays.sum() / used) ** 2
-        if error > 0.7 * errors_so_far[-2] and error > 2 * rival:
+        if error > 0.7 * errors_so_far[-2] and error > _HOPELESS * rival:
             return np.asarray(degrees[:0])
         errors_so_far.append(error)
     return np.asarray(degrees[1:])

@@ -85,8 +85,8 @@ class Search:
     def _screened(self, goal: Goal | None) -> int:
         """To learn from few rows, the pool is an even sample: it also says where errors count."""
         if goal is None:
-            return int(np.clip(len(self.X) // 200, 1, 32)) * self._pool
-        return max(_SCREENED * (1 + 3 * isinstance(goal, Contour)), 4 * self._pool)
+            return int(np.clip(len(self.X) // 200, 1, 8)) * self._pool
+        return max(_SCREENED * (1 + isinstance(goal, Contour)), 4 * self._pool)
 
     def _goal(self, box: Box | None) -> Goal | None:
         output = self.outputs[0]
