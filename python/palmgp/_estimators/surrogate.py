@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from numbers import Real
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,28 +12,17 @@ from .._base.jobs import working
 from .._base.types import Floats
 from .._data import codes
 from .._data.sphere import west_end
-from .._fitted.output import Output
 from .._recipes.outputs import ready_for, user_rows
 from .._surrogate.indices import indices
 from .._surrogate.suggesting import Search, TooFew
 from . import boxes
+from .predictor import Predictor
 
 #: A batch's pool has four times as many places, and their covariance is dense.
 _MOST_RUNS = 1000
 
 
-class Surrogate:
-    if TYPE_CHECKING:
-        n_jobs: int | None
-        verbose: bool | Literal["auto"]
-
-        @property
-        def _width(self) -> int: ...
-        def _fitted(self) -> Sequence[Output]: ...
-        def _queries(self, X: Any) -> Floats: ...
-        def _surface(self, X: Floats) -> Floats: ...
-        def _draws(self, X: Floats, count: int, seed: int) -> Floats: ...
-
+class Surrogate(Predictor):
     def suggest(
         self,
         n: int = 1,
