@@ -45,6 +45,9 @@ def test_beyond_the_box_it_levels_off_and_says_that_it_is_unsure(model):
     mean, std = model.predict(far, return_std=True)
     assert np.abs(mean).max() < 50
     assert metrics.coverage(ishigami(far), mean, std) > 0.8
+    for edge in (1.005, 1.05, 1.15):
+        near = np.c_[np.full(200, edge), ASKED[:200, 1:]]
+        assert metrics.coverage(ishigami(near), *model.predict(near, return_std=True)) > 0.88
 
 
 def test_its_gradient_is_the_functions_and_it_takes_more_rows(model):

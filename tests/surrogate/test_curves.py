@@ -95,3 +95,10 @@ def test_a_few_warped_columns_keep_their_models_and_are_drawn_together():
     joint, alone = (PALMRegressor(outputs=o, warp="log").fit(X, Y) for o in ("joint", "separate"))
     assert_array_equal(joint.predict(ASKED, True), alone.predict(ASKED, True))
     assert np.corrcoef(joint.sample_y(ASKED[:1], 300)[0])[0, 1] > 0.8
+
+
+def test_a_clean_column_is_not_spoiled_by_noisy_ones():
+    Y = np.c_[np.random.default_rng(0).normal(pulse(X), 0.1), np.sin(5 * X[:, 0] * X[:, 2])]
+    joint, alone = PALMRegressor(outputs="joint").fit(X, Y), PALMRegressor().fit(X, Y[:, -1])
+    assert len(joint.summary()) < 15
+    assert_allclose(joint.predict(ASKED)[:, -1], alone.predict(ASKED), atol=1e-9)

@@ -69,3 +69,9 @@ def test_the_command(model, tmp_path, monkeypatch, capsys):
     assert imread("a.png").std() > 0.05
     assert main(["sensitivity", "m.palm", "--box", "x0=0.5", "--json"]) == 0
     assert_allclose(json.loads(capsys.readouterr().out)["first"], [0, 1, 0], atol=0.01)
+
+
+def test_a_switch_is_not_a_range_and_a_constant_has_no_indices():
+    runs = pd.DataFrame({"x": design(30, 1)[:, 0], "on": np.arange(30) % 2 == 0})
+    found = PALMRegressor().fit(runs, np.c_[runs.x + runs.on, np.full(30, 3)]).sensitivity()
+    assert_allclose(found["total"].T, [[0.25, 0.75], [0, 0]], atol=0.02)

@@ -147,7 +147,8 @@ def test_it_works_with_any_options_and_after_saving(seed, tmp_path):
     model, goal = PALMRegressor(**options).fit(runs, y), ["learn", "min", 1200.0][seed % 3]
     new = model.suggest(4, goal=goal)
     slack = 1e-9 * np.ptp(runs, axis=0)
-    assert ((runs.min(axis=0) - slack <= new) & (new <= runs.max(axis=0) + slack)).all()
+    # Longitudes come back from -180 to 180.
+    assert ((runs.min(axis=0) - slack <= new % 360) & (new % 360 <= runs.max(axis=0) + slack)).all()
     assert pdist(new).min() > 0
     model.save(tmp_path / "a")
     assert_array_equal(palmgp.load(tmp_path / "a").set_params(n_jobs=1).suggest(4, goal=goal), new)
@@ -191,3 +192,30 @@ def test_the_command_line_closes_the_loop(tmp_path, monkeypatch, capsys):
     ):
         assert main(f"suggest m.palm {flags}".split()) == status
         assert words in capsys.readouterr().err
+
+
+def test_a_batch_stays_apart_when_nothing_is_left_to_gain():
+    model = PALMRegressor().fit(X, X.sum(axis=1))
+    assert pdist(model.suggest(8, goal="max", box=CUBE)).min() > 0.015
+
+
+def test_named_candidates_whole_categories_and_a_box_by_label():
+    runs = pd.DataFrame({"a": 1e10 + X[:, 0], "b": X[:, 1], "c": pd.Categorical([10, 20] * 7)})
+    model = PALMRegressor(covariates=["b", "c"]).fit(runs, well(X))
+    assert set(model.suggest(6).c) <= {10, 20}
+    sites = pd.DataFrame({"well": [*"pqrs"], "c": 10, "b": np.nan, "a": 1e10 + np.arange(4) / 3})
+    assert set(model.suggest(2, candidates=sites, box={"a": (1e10 + 0.5, 2e10)}).well) == {*"rs"}
+    with pytest.raises(ValueError, match="0 distinct places in the box"):
+        model.suggest(candidates=sites, box=pd.Series({"b": (0, 1), "a": (0, 2e10)}))
+
+
+def test_the_date_line_hides_no_run():
+    runs = np.c_[(350 + 20 * X[:, 0]) % 360 - 180, 10 * X[:, 1]]
+    model = PALMRegressor(lonlat=(0, 1)).fit(runs, well(X), noise_var=0)
+    assert (np.abs(np.abs(model.suggest(5)[:, 0]) - 175) <= 5).all()
+    for side in (runs[:, 0] > 0, runs[:, 0] < 0):
+        with pytest.raises(ValueError, match="0 distinct places"):
+            model.suggest(candidates=runs[side])
+    assert model.suggest(candidates=[[175, 3], [-175, 3]], box={0: (181, 190)})[0, 0] == -175
+    with pytest.raises(ValueError, match="beyond a pole"):
+        model.suggest(box={1: (80, 120)})

@@ -13,6 +13,7 @@ from .._base.types import Floats
 from .._data import codes
 from .._data.sphere import west_end
 from .._recipes.outputs import ready_for, user_rows
+from .._surrogate.box import Box
 from .._surrogate.indices import indices
 from .._surrogate.suggesting import Search, TooFew
 from . import boxes
@@ -20,6 +21,8 @@ from .predictor import Predictor
 
 #: A batch's pool has four times as many places, and their covariance is dense.
 _MOST_RUNS = 1000
+#: No run is sought in this much of either tail of a distribution.
+_TAIL = 1e-3
 
 
 class Surrogate(Predictor):
@@ -62,8 +65,12 @@ class Surrogate(Predictor):
         outputs = self._fitted()
         check_number("n", n, low=1, high=_MOST_RUNS, whole=True)
         aim, (X, y) = self._aim(goal), self._runs()
-        region = boxes.read(self, box, X)
-        asked = None if candidates is None else self._queries(candidates)
+        region = self._box(box, X, _TAIL)
+        asked = None if candidates is None else self._queries(boxes.inputs_of(self, candidates))
+        if sphere := self._sphere():
+            side = region.sides[sphere[0]]
+            X = _turned(X, sphere[0], west := (side.low + side.high) / 2 - 180)
+            asked = None if asked is None else _turned(asked, sphere[0], west)
         rng = np.random.default_rng([outputs[0].model.recipe.seed, len(X), 43])
         try:
             with working("Choosing runs", self.n_jobs, self.verbose) as progress:
@@ -71,12 +78,11 @@ class Surrogate(Predictor):
                     ready_for(output, X, progress)
                 search = Search(outputs, X, y, aim, int(n), rng, progress.part(0, 0).job)
                 if asked is None:
-                    return boxes.as_written(self, search.in_box(region))
-                rows = np.flatnonzero(
-                    np.ones(len(asked))
-                    if box is None
-                    else boxes.read(self, box, asked).holds(asked)
-                )
+                    found = search.in_box(region)
+                    if sphere and boxes.read(self, box, None).sides[sphere[0]].low == -np.inf:
+                        found = _turned(found, sphere[0], -180)
+                    return boxes.as_written(self, found)
+                rows = np.flatnonzero(boxes.read(self, box, None).holds(asked))
                 if len(rows) < n:
                     raise TooFew(len(rows))
                 return boxes.chosen(candidates, rows[search.among(asked[rows])])
@@ -115,7 +121,7 @@ class Surrogate(Predictor):
         >>> model.sensitivity([(0, 1), (0, 1)])["first"].round(2)
         array([0.2, 0.8])
         """
-        seed, region = self._fitted()[0].model.recipe.seed, boxes.read(self, box, self._runs()[0])
+        seed, region = self._fitted()[0].model.recipe.seed, self._box(box, self._runs()[0])
         if all(side.low == side.high for side in region.sides):
             raise ValueError("No input varies in the box, so nor does y. Widen it.")
         rng = np.random.default_rng([seed, 44])
@@ -145,9 +151,27 @@ class Surrogate(Predictor):
     def _runs(self) -> tuple[Floats, Floats]:
         """The rows of the fit, with longitudes that do not tear their region, and the first y."""
         with working("Reading", self.n_jobs, False) as progress:
-            rows = user_rows(output := self._fitted()[0], progress.job)
+            rows = user_rows(self._fitted()[0], progress.job)
         X, y = rows.X, np.where(codes.among(rows.y), np.nan, rows.y)
-        if lonlat := output.model.units.lonlat:
-            column, X = output.near[lonlat[0]], X.copy()
-            X[:, column] -= 360 * np.floor((X[:, column] - west_end(X[:, column])) / 360)
+        if sphere := self._sphere():
+            X = _turned(X, sphere[0], west_end(X[:, sphere[0]]))
         return X, y
+
+    def _sphere(self) -> list[int]:
+        """The columns of longitude and latitude, if there are such."""
+        output = self._fitted()[0]
+        return [output.near[j] for j in output.model.units.lonlat or ()]
+
+    def _box(self, given: Any, X: Floats, tail: float = 1e-9) -> Box:
+        box = boxes.read(self, given, X, tail)
+        for side in (box.sides[j] for j in self._sphere()[1:]):
+            if max(-side.low, side.high) > 90:
+                raise ValueError("The box reaches beyond a pole. Give latitudes from -90 to 90.")
+        return box
+
+
+def _turned(X: Floats, column: int, west: float) -> Floats:
+    """With the longitudes in the 360 degrees that begin there."""
+    turned = X.copy()
+    turned[:, column] -= 360 * np.floor((X[:, column] - west) / 360)
+    return turned

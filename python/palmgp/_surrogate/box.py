@@ -31,7 +31,7 @@ class Side:
         if self.levels is not None:
             return self.levels.take((u * len(self.levels)).astype(np.intp), mode="clip")
         if self.quantiles is not None:
-            return self.quantiles(np.clip(u, 1e-9, 1 - 1e-9))
+            return self.quantiles(u)
         return np.clip(self.low + u * (self.high - self.low), self.low, self.high)
 
 
@@ -62,8 +62,9 @@ class Box:
     def holds(self, X: Floats) -> np.ndarray:
         inside = np.ones(len(X), bool)
         for side, x in zip(self.sides, X.T, strict=True):
-            slack = 1e-9 * max(abs(side.low), abs(side.high))
-            inside &= ~((x < side.low - slack) | (x > side.high + slack))
+            if math.isfinite(side.high - side.low):
+                slack = 1e-14 * max(abs(side.low), abs(side.high))
+                inside &= (side.low - slack <= x) & (x <= side.high + slack)
             inside &= side.levels is None or np.isin(x, side.levels)
         return inside
 

@@ -30,7 +30,11 @@ def indices(
     dim = len(box.sides)
     each = np.array([_of(surface(_design(box, _POINTS, rng)), dim) for _ in range(_SCRAMBLES)])
     X = _design(box, _DRAWN_POINTS, rng)
-    shifts = _of(draws(X, _DRAWS), dim) - _of(surface(X), dim)[..., None]
+    mean = surface(X)
+    shifts = _of(draws(X, _DRAWS), dim) - _of(mean, dim)[..., None]
+    # A constant has no variance to share out, whatever the draws around it do.
+    is_flat = np.ptp(mean, axis=0) <= 1e-12 * np.abs(mean).max(axis=0)
+    each[..., is_flat], shifts[:, :, is_flat] = 0, 0
     first, total = np.clip(each.mean(axis=0) + shifts.mean(axis=-1), 0, 1)
     # The draws' mean shift rests on the kernel being right, so it counts as doubt too.
     errors = np.sqrt(each.var(axis=0, ddof=1) / _SCRAMBLES + np.mean(shifts**2, axis=-1))

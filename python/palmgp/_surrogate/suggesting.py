@@ -33,6 +33,8 @@ _SCREENED, _POOL = 2048, 512
 _CLIMBERS, _STEPS = 16, 30
 #: Places that are nearer than this, as a share of the data's width, are one.
 _SAME = 1e-6
+#: The runs of a batch are this share of the pool's width apart, while there is room.
+_APART = 0.02
 #: The best mean is sought among so many of the best rows.
 _LEADERS = 500
 #: A place's errors are judged by those of so many rows.
@@ -200,7 +202,9 @@ class Search:
     def _greedily(self, goal: Goal | None, X: Floats) -> list[int]:
         beliefs = [_Belief(output, X, self._unit(output), self.job) for output in self.outputs]
         weights = [self._weights(output, X) for output in self.outputs] if goal is None else []
-        picks: list[int] = []
+        picks, gaps = list[int](), np.full(len(X), np.inf)
+        places = np.nan_to_num(X - np.fmin.reduce(X))
+        places /= places.max(axis=0) + 1e-300
         for _ in range(self.count):
             if goal is None:
                 worth = sum(
@@ -208,8 +212,10 @@ class Search:
                 ) + np.zeros(len(X))
             else:
                 worth = goals.worth(goal, *beliefs[0].moments())
-            worth[picks] = -np.inf
-            picks.append(pick := int(np.argmax(worth)))
+            is_open = gaps > (_APART if gaps.max() > _APART else -1)
+            picks.append(pick := int(np.flatnonzero(is_open)[np.argmax(worth[is_open])]))
+            gaps = np.minimum(gaps, np.linalg.norm(places - places[pick], axis=1))
+            gaps[pick] = -1
             goal = goal and goal.believing(beliefs[0].mean[pick])
             for belief in beliefs:
                 belief.observe(pick)
@@ -244,8 +250,10 @@ class Search:
     def _has_noise(self, output: Output) -> bool:
         """A few runs with no replicates cannot tell noise from a rough surface."""
         model, sites = output.model, len(output.model.ensemble.data())
-        if model.recipe.absolute_noise or model.held_out is None:
-            return model.recipe.has_noise_var
+        if (table := model.ensemble.data().noise()) is not None and table[:, 1].any():
+            return True
+        if model.held_out is None:
+            return False
         noise = model.held_out.noise**0.5 * model.units.y_scale / self._unit(output)
         return bool(noise > _NOISY and (len(self.X) > sites or sites > VERY_FEW_SITES))
 

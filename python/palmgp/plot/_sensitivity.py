@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from .._base.types import Floats
 from .._core import Job
-from .._estimators import boxes
 from .._fitted.averages import averages
 from .._fitted.output import Output
 from .._surrogate.box import sobol
@@ -74,7 +73,7 @@ def main_effects(model: Fitted, box: Any = None, *, ax: Any = None) -> NDArray[A
     ndarray of matplotlib Axes
     """
     estimator = fitted_estimator(model)
-    count, region = estimator._output.inputs, boxes.read(estimator, box, estimator._runs()[0])
+    count, region = estimator._output.inputs, estimator._box(box, estimator._runs()[0])
     others, panels = (
         region.at(sobol(count, _OTHERS, np.random.default_rng(0))),
         panels_for(ax, count),

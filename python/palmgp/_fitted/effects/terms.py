@@ -21,6 +21,8 @@ from ..._data.units import MISSING
 _FURTHEST = 1e12
 #: A polynomial goes on for this share of the box's half width beyond it.
 _MARGIN = 0.1
+#: Where it has levelled off, the surface may go on at this many spreads of y for a half width.
+_STEEPEST = 5
 
 
 @dataclass(frozen=True)
@@ -181,7 +183,7 @@ class Polynomial:
         inside = np.clip(u, -1, 1)
         held = inside + _MARGIN * np.tanh((u - inside) / _MARGIN)
         values = np.moveaxis(legvander(held, degree) * np.sqrt(2 * np.arange(degree + 1) + 1), 2, 0)
-        return np.ascontiguousarray(values), np.tanh(sum(np.abs(u - held)))
+        return np.ascontiguousarray(values), np.tanh(_STEEPEST * sum(np.abs(u - held)))
 
     def at(self, X: Floats, places: Floats) -> Floats:
         table, outside = self.table(places, int(self.degrees.max()))
