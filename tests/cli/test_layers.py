@@ -144,4 +144,4 @@ def test_the_estimators_errors_name_flags(run):
     ROWS.to_csv("a.csv", index=False)
     printed = run("fit a.csv --target z --n-experts 500 -o a.palm", 1)
     assert "--n-experts 500" in printed
-    assert "=" not in printed
+    assert not {*"=X"} & {*printed}

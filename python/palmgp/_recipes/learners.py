@@ -56,5 +56,5 @@ def check_rows_for_terms(options: Options, dim: int, rows: int) -> None:
     ):
         raise ValueError(
             f"A polynomial of degree {expert.degree} in {dim} inputs has {terms} terms, too many "
-            f"for the {rows} rows (n_samples={rows}). Lower the degree, or use expert='gp'."
+            f"for the {rows} rows of X (n_samples={rows}). Lower the degree, or use expert='gp'."
         )

@@ -39,8 +39,8 @@ def about_fit(model: Model, rows: Observations, options: Options, job: Job) -> I
         and held_out.rmse > 0.98 * held_out.spread > 0
     ):
         yield (
-            "The fit predicts held-out rows no better than the target's mean does. Check that each "
-            "value is in its own row, and that the inputs hold what it depends on."
+            "The fit predicts held-out rows no better than the mean of the target does. Check that "
+            "each value is in its own row, and that the inputs hold what it depends on."
         )
     exact = isinstance(options.expert, Gp) and options.expert.noise == 0
     if exact and not model.recipe.has_noise_var and model.recipe.load is not None:

@@ -108,7 +108,7 @@ class Options:
     def check_count(self, sites: int) -> None:
         if self.centers is None and self.n_experts is not None and self.n_experts > sites:
             raise ValueError(
-                f"n_experts={self.n_experts} is more than the {sites} distinct rows of inputs "
+                f"n_experts={self.n_experts} is more than the {sites} distinct rows of X "
                 f"(n_samples={sites}). Ask for fewer, or leave n_experts=None."
             )
 

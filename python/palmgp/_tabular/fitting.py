@@ -103,8 +103,9 @@ def _reworded(table: Table, training: Training) -> Iterator[None]:
 
 
 def _as_flags(message: str) -> str:
-    """The estimator names its options as Python does."""
-    message = re.sub(r" \(n_(samples|features)=\d+\)", "", message)
+    """The estimator names its data and its options as Python does."""
+    message = re.sub(r" \(n_(samples|features)=\d+\)| of X\b", "", message)
+    message = re.sub(r"^X has", "The table has", re.sub(r" of y\b", " of the targets", message))
     message = re.sub(r"\b(n_experts|expert_size)=None", r"out \1=", message)
     return re.sub(
         r"\b(warp|kernel|expert|recipe|n_experts|expert_size)=(?:'?(\w+)'?)?",

@@ -43,7 +43,8 @@ def floats(array: Any, name: str, nodata: Any = None) -> NDArray[Any]:
     """A copy, with NaN in every gap. `nodata` is the user's option."""
     if isinstance(array, str | os.PathLike):
         raise TypeError(
-            f"{name} is a path. Open it, as with rioxarray.open_rasterio, or use `palmgp fill`."
+            f"{name} must hold real numbers; got text. If it is a path, open it, as with "
+            "rioxarray.open_rasterio."
         )
     cells = np.ma.asarray(array.values if is_labelled(array) else array)
     if cells.dtype.kind not in "biuf":
