@@ -23,6 +23,7 @@ from .._data.observations import Observations
 from .._fitted.curves import Basis, Curves
 from .._fitted.output import Output
 from .._fitted.warp import Warp
+from .._learning.likelihood import FEW_SITES
 from .._validation.leaving_out import LeftOut
 from . import notices, outputs
 from .options import Options
@@ -30,8 +31,10 @@ from .pilot import some_rows
 
 #: Up to this many columns each have a model.
 _FEW = 8
-#: What the components leave out may be this share of a typical column's leave-one-out error.
-_NEGLIGIBLE = 0.3
+#: What the components leave out may be this share of a typical column's leave-one-out error: with
+#: few rows, and with many, whose fits are dear. Errors cancel along a curve, and what is left out
+#: may not, so a larger share makes the interval of the curve's mean too narrow.
+_NEGLIGIBLE = 0.1, 0.3
 #: A component is noise if its singular value is under this many times their median (Gavish and
 #: Donoho, 2014), and if a model leaves this share of its spread.
 _ABOVE_NOISE, _UNEXPLAINED = 2.86, 0.9
@@ -77,7 +80,7 @@ def reduced(
     if not len(varying):
         return None
     typical = error(Z[:, varying[np.argsort(scales[varying])[len(varying) // 2]]])
-    enough = max(int(np.sum(leftovers > max(_NEGLIGIBLE * typical, 1e-7))), 1)
+    enough = max(int(np.sum(leftovers > max(_NEGLIGIBLE[len(Y) > FEW_SITES] * typical, 1e-7))), 1)
     # No one column may be left with more than the typical error.
     worst = np.sqrt(np.cumsum((sizes[:, None] * right)[::-1] ** 2, axis=0).max(axis=1) / len(Z))
     enough = max(enough, int(np.sum(worst > max(typical, 1e-7))))

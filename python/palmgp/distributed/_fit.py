@@ -78,6 +78,8 @@ def fit(
     check_number("tile_rows", tile_rows, low=1000, whole=True)
     if y is None:
         raise ValueError("y is None. Give one value of y per row.")
+    if any(str(kind) == "geometry" for kind in getattr(X, "dtypes", ())):
+        raise TypeError("Tiles take no column of shapes. Give the coordinates as two columns.")
     client, inputs = current_client(), of_inputs(X).filled()
     if (rows := sum(inputs.lengths)) < _LEAST_ROWS:
         raise ValueError(f"X has {rows} rows, too few to be cut into tiles. Use PALMRegressor.fit.")
