@@ -155,3 +155,10 @@ pub fn argmax(values: impl IntoIterator<Item = f64>) -> usize {
 pub fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| (a - b) * (a - b)).sum()
 }
+
+/// A whole number that sorts as `f64::total_cmp` does, and is quicker to compare.
+#[inline]
+pub fn ordinal(x: f64) -> i64 {
+    let bits = x.to_bits() as i64;
+    bits ^ ((bits >> 63) as u64 >> 1) as i64
+}

@@ -13,4 +13,4 @@ pub use blend::{Blend, Vote};
 pub use correlation::Correlation;
 pub use derivative::Differentiator;
 pub use estimate::{Party, correlate};
-pub use window::Window;
+pub use window::{Routes, Window};

@@ -8,9 +8,27 @@ use super::Vote;
 use crate::design::spacings;
 use crate::error::{Result, ensure};
 use crate::kernel::Metric;
-use crate::neighbors::{Neighbor, Tree};
+use crate::neighbors::{LEAF, Leaf, Neighbor, PACKET, Tree, Visitor, lesser};
 use crate::points::{Bounds, Points};
 use crate::runtime::Stop;
+
+/// The experts to ask about each query, and the heights of their windows.
+#[derive(Default)]
+pub struct Routes {
+    /// Where each query's experts end.
+    pub ends: Vec<usize>,
+    pub experts: Vec<(u32, f64)>,
+    /// Each query's t, if a window chose them.
+    pub horizons: Vec<f64>,
+}
+
+impl Routes {
+    /// Adds a query, whose experts `append` adds to those of the queries before.
+    pub fn push(&mut self, append: impl FnOnce(&mut Vec<(u32, f64)>)) {
+        append(&mut self.experts);
+        self.ends.push(self.experts.len());
+    }
+}
 
 pub struct Window {
     metric: Metric,
@@ -18,6 +36,8 @@ pub struct Window {
     placed: Points,
     tree: Tree,
     squared_spacings: Vec<f64>,
+    /// The same, as the tree holds the centres.
+    by_leaf: Vec<[f64; LEAF]>,
     factor: f64,
     /// Around the data and the centres, in coded units.
     bounds: Bounds,
@@ -38,12 +58,13 @@ impl Window {
         );
         let placed = metric.applied_to_all(centers);
         let tree = Tree::new(&placed, stop)?;
-        let squared_spacings = spacings(&placed, &tree).iter().map(|s| s * s).collect();
+        let squared_spacings: Vec<f64> = spacings(&placed, &tree).iter().map(|s| s * s).collect();
+        let by_leaf = tree.by_leaf(&squared_spacings);
         let corners = [data.low.as_slice(), data.high.as_slice()];
         let bounds = Bounds::around(centers.rows().chain(corners), centers.dim());
         let sides = metric.scales().iter().enumerate().map(|(a, scale)| bounds.width(a) * scale);
         let diagonal = sides.map(|side| side * side).sum::<f64>().sqrt().max(1e-100);
-        Ok(Self { metric, placed, tree, squared_spacings, factor, bounds, diagonal })
+        Ok(Self { metric, placed, tree, squared_spacings, by_leaf, factor, bounds, diagonal })
     }
 
     pub fn metric(&self) -> &Metric {
@@ -57,16 +78,10 @@ impl Window {
     /// Sets the factor so that about `active` experts speak at the average point of `sample`.
     pub fn calibrate(&mut self, sample: &Points, active: f64, stop: &Stop) -> Result<()> {
         let (mut low, mut high) = (-7.0, 2.0);
-        let (mut scratch, mut chosen) = (Default::default(), Vec::new());
         for _ in 0..9 {
             let middle: f64 = (low + high) / 2.0;
             self.factor = middle.exp2();
-            chosen.clear();
-            for point in sample.rows() {
-                stop.check()?;
-                self.route(point, &mut scratch, &mut chosen);
-            }
-            if chosen.len() as f64 > active * sample.len() as f64 {
+            if self.route(sample, 1.0, stop)?.experts.len() as f64 > active * sample.len() as f64 {
                 high = middle;
             } else {
                 low = middle;
@@ -75,10 +90,11 @@ impl Window {
         Ok(())
     }
 
-    /// Writes where `query` is routed from. Beyond the bounds it slows smoothly to a halt: far
+    /// Appends where `query` is routed from. Beyond the bounds it slows smoothly to a halt: far
     /// away, the differences between squared distances would be lost to rounding.
+    #[inline]
     fn place(&self, query: &[f64], at: &mut Vec<f64>) {
-        at.clear();
+        let start = at.len();
         at.extend(query.iter().enumerate().map(|(axis, &x)| {
             let inside = x.clamp(self.bounds.low[axis], self.bounds.high[axis]);
             if x == inside {
@@ -87,7 +103,7 @@ impl Window {
             let margin = 0.5 * self.bounds.width(axis);
             inside + (x - inside) * margin / margin.hypot(x - inside)
         }));
-        self.metric.apply(at);
+        self.metric.apply(&mut at[start..]);
     }
 
     /// From 0 within the bounds to 1 at several times their size away.
@@ -117,6 +133,7 @@ impl Window {
     /// Writes the derivative of log Tₖ along each axis, for each of the query's `votes` in turn.
     pub fn log_slopes(&self, query: &[f64], votes: &[Vote], at: &mut Vec<f64>, out: &mut Vec<f64>) {
         let dim = query.len();
+        at.clear();
         self.place(query, at);
         out.clear();
         for vote in votes {
@@ -139,10 +156,15 @@ impl Window {
         }
     }
 
-    /// A key that sorts nearby queries together.
-    pub fn locality(&self, query: &[f64], scratch: &mut Vec<f64>) -> u32 {
-        self.place(query, scratch);
-        self.tree.locality(scratch)
+    /// Calls `visit` with a key for each query in turn, which sorts nearby ones together.
+    pub fn localities(&self, queries: &Points, mut visit: impl FnMut(u32)) {
+        let mut at = Vec::new();
+        for packet in queries.values().chunks(PACKET * queries.dim()) {
+            at.clear();
+            packet.chunks_exact(queries.dim()).for_each(|query| self.place(query, &mut at));
+            let homes = &self.tree.homes(&at)[..packet.len() / queries.dim()];
+            homes.iter().for_each(|&leaf| visit(leaf as u32));
+        }
     }
 
     /// The expert with the nearest centre.
@@ -157,37 +179,35 @@ impl Window {
         others.into_iter().map(|other| other.index)
     }
 
-    /// Appends each active expert and its T, nearest first. Returns t.
-    pub fn route(
-        &self,
-        query: &[f64],
-        scratch: &mut (Vec<f64>, Vec<Neighbor>),
-        out: &mut Vec<(u32, f64)>,
-    ) -> f64 {
-        self.route_wider(query, 1.0, scratch, out)
+    /// Each query's active experts and their T, nearest first, with the factor multiplied by `wider`.
+    pub fn route(&self, queries: &Points, wider: f64, stop: &Stop) -> Result<Routes> {
+        let (factor, count, dim) = (wider * self.factor, queries.len(), queries.dim());
+        let mut routes = Routes {
+            ends: Vec::with_capacity(count),
+            experts: Vec::with_capacity(4 * count),
+            horizons: Vec::with_capacity(count),
+        };
+        let mut search = Candidates { by_leaf: &self.by_leaf, factor, found: Default::default() };
+        let mut at = Vec::new();
+        for packet in queries.values().chunks(PACKET * dim) {
+            stop.check()?;
+            at.clear();
+            packet.chunks_exact(dim).for_each(|query| self.place(query, &mut at));
+            let limits = self.tree.sweep(&at, &mut search);
+            for (found, limit) in search.found.iter_mut().zip(limits).take(packet.len() / dim) {
+                found.retain(|center| center.squared_distance <= limit);
+                routes.horizons.push(self.admit(found, factor, &mut routes.experts));
+                routes.ends.push(routes.experts.len());
+                found.clear();
+            }
+        }
+        Ok(routes)
     }
 
-    /// As [`Window::route`], with the factor multiplied by `wider`.
-    pub fn route_wider(
-        &self,
-        query: &[f64],
-        wider: f64,
-        (at, found): &mut (Vec<f64>, Vec<Neighbor>),
-        out: &mut Vec<(u32, f64)>,
-    ) -> f64 {
-        let factor = wider * self.factor;
+    /// Appends those of the centres `found` that are active, with their T. Returns t.
+    #[inline]
+    fn admit(&self, found: &mut [Neighbor], factor: f64, out: &mut Vec<(u32, f64)>) -> f64 {
         let softness = |n: &Neighbor| factor * self.squared_spacings[n.index as usize];
-        self.place(query, at);
-        found.clear();
-        // No Tₖ exceeds 1, so t ≤ dₖ² + sₖ for every k. Every centre within t must be found:
-        // a cap on their number would bring the jumps back.
-        let mut limit = f64::MAX;
-        self.tree.search(at, |center, radius| {
-            limit = limit.min(center.squared_distance + softness(&center));
-            *radius = limit;
-            found.push(center);
-        });
-        found.retain(|center| center.squared_distance <= limit);
         found.sort_unstable_by(Neighbor::order);
 
         // Admit centres until the next lies beyond t. Over those admitted, with weights 1/s²,
@@ -216,6 +236,30 @@ impl Window {
     }
 }
 
+/// The centres that may be active at each query of a packet.
+///
+/// No Tₖ exceeds 1, so t ≤ dₖ² + sₖ for every k. Every centre within t must be found: a cap on their
+/// number would bring the jumps back.
+struct Candidates<'a> {
+    by_leaf: &'a [[f64; LEAF]],
+    factor: f64,
+    found: [Vec<Neighbor>; PACKET],
+}
+
+impl Visitor for Candidates<'_> {
+    #[inline(always)]
+    fn visit(&mut self, lane: usize, leaf: &Leaf, radius: f64) -> f64 {
+        let (spacings, mut limits) = (&self.by_leaf[leaf.number], [radius; 4]);
+        for (slot, squared_distance) in leaf.squared_distances.iter().enumerate() {
+            let own = squared_distance + self.factor * spacings[slot];
+            limits[slot % 4] = lesser(limits[slot % 4], own);
+        }
+        let limit = lesser(lesser(limits[0], limits[2]), lesser(limits[1], limits[3]));
+        leaf.within(limit, |center| self.found[lane].push(center));
+        limit
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
@@ -232,7 +276,7 @@ mod tests {
             let centers = random_points(k, dim, seed);
             let unit = Bounds { low: vec![0.0; dim], high: vec![1.0; dim] };
             let window = Window::new(&centers, &unit, Metric::identity(dim), factor, &Stop::default()).unwrap();
-            let query = random_points(1, dim, !seed);
+            let query = random_points(1 + k % 11, dim, !seed);
             let heights = |t: f64| -> Vec<f64> {
                 let height = |(center, s): (&[f64], &f64)| (t - squared_distance(center, query.row(0))) / (factor * s);
                 centers.rows().zip(&window.squared_spacings).map(|c| height(c).max(0.0).powi(2)).collect()
@@ -242,9 +286,8 @@ mod tests {
                 let t = (low + high) / 2.0;
                 *if heights(t).iter().sum::<f64>() > 1.0 { &mut high } else { &mut low } = t;
             }
-            let (mut routed, mut got) = (Vec::new(), vec![0.0; k]);
-            window.route(query.row(0), &mut Default::default(), &mut routed);
-            routed.into_iter().for_each(|(expert, height)| got[expert as usize] = height);
+            let (routes, mut got) = (window.route(&query, 1.0, &Stop::default()).unwrap(), vec![0.0; k]);
+            routes.experts[..routes.ends[0]].iter().for_each(|&(expert, height)| got[expert as usize] = height);
             assert_close(&got, &heights(low), 1e-9);
         }
     }

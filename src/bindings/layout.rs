@@ -11,7 +11,8 @@ use crate::aggregate::Window;
 use crate::design::{self, Globe, Site};
 use crate::error::{Result, ensure};
 use crate::kernel::Metric;
-use crate::neighbors::Tree;
+use crate::neighbors::{Neighbor, Tree, scan};
+use crate::parallel;
 use crate::points::{Bounds, Points};
 use crate::runtime::{Place, Stop};
 
@@ -120,12 +121,7 @@ impl Layout {
         count: usize,
     ) -> PyResult<(Matrix<'py, u32>, Matrix<'py>)> {
         let (points, count) = (self.points(&points)?, count.min(self.0.data().len()));
-        let found = job.run(py, |runtime| {
-            runtime.map(Place::Pool, points.len(), |i, _| Ok(self.0.nearest(points.row(i), count)))
-        })?;
-        let (rows, distances) =
-            found.iter().flatten().map(|n| (n.index, n.squared_distance.sqrt())).unzip();
-        Ok((matrix(py, rows, count)?, matrix(py, distances, count)?))
+        neighbors(py, job, count, |stop| self.0.nearest(&points, count, stop))
     }
 
     #[pyo3(signature = (job, design, centers, reaches=None, holes=None, parameters=None, territories=None, without=None))]
@@ -183,6 +179,41 @@ impl Layout {
             runtime.map(Place::Pool, centers.len(), select).map(Rows)
         })
     }
+}
+
+/// The rows and distances of the `count` neighbours that `find` gives for each query.
+fn neighbors<'py>(
+    py: Python<'py>,
+    job: &Job,
+    count: usize,
+    find: impl Fn(&Stop) -> Result<Vec<Neighbor>> + Sync,
+) -> PyResult<(Matrix<'py, u32>, Matrix<'py>)> {
+    let (rows, distances) = job.run(py, |runtime| {
+        runtime.run(|stop| {
+            let found = find(stop)?;
+            let distances = parallel::collect(found.len(), |i| found[i].squared_distance.sqrt());
+            Ok((parallel::collect(found.len(), |i| found[i].index), distances))
+        })
+    })?;
+    Ok((matrix(py, rows, count)?, matrix(py, distances, count)?))
+}
+
+/// As `Layout.nearest`, for so few queries that a layout would not pay.
+#[pyfunction]
+pub fn nearest<'py>(
+    job: &Job,
+    points: MatrixIn<'py>,
+    queries: MatrixIn,
+    count: usize,
+) -> PyResult<(Matrix<'py, u32>, Matrix<'py>)> {
+    let (py, points, queries) = (points.py(), to_points(&points)?, to_points(&queries)?);
+    neighbors(py, job, count, |stop| {
+        ensure!(
+            points.dim() == queries.dim() && (1..=points.len()).contains(&count),
+            "Expected queries like the points, and no more neighbours than there are points."
+        );
+        scan(&points, &queries, count, stop)
+    })
 }
 
 #[pyfunction]

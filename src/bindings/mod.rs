@@ -26,7 +26,7 @@ mod _core {
         data::{Coding, Dataset, Rows, product},
         ensemble::{Ensemble, Infill},
         job::Job,
-        layout::{Layout, maximin},
+        layout::{Layout, maximin, nearest},
         learning::{contrasts, innovations, learn, predict_locally, trial},
         plate::{Mesh, Plate},
         raster::{Filler, Grid, Pyramid},

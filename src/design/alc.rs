@@ -6,12 +6,14 @@
 
 use std::sync::Arc;
 
+use pulp::Simd;
+
 use crate::data::RowNoise;
 use crate::error::Result;
 use crate::kernel::{Covariance, Embedded};
-use crate::points::{Points, argmax};
+use crate::points::Points;
 use crate::runtime::Stop;
-use crate::simd::{padded, subtract_rows};
+use crate::simd::{Best, padded, vectors, vectors_mut};
 
 /// The least noise assumed, relative to the amplitude. Below it the gains are rounding error.
 const NOISE_FLOOR: f64 = 1e-10;
@@ -42,49 +44,127 @@ impl Alc {
         if count <= size {
             return Ok((0..count).collect());
         }
-        let all = Points::from_rows(candidates.rows().chain(targets.rows()), candidates.dim());
-        let points = Embedded::new(covariance, targets.row(0), all.rows());
-        let width = padded(all.len());
-        let mut spare = vec![0.0; width];
+        // The targets come first, since every candidate's update needs theirs.
+        let first = targets.len();
+        let all: Vec<&[f64]> = targets.rows().chain(candidates.rows()).collect();
+        let points = Embedded::new(covariance, targets.row(0), all.into_iter());
+        let (width, tiles) = (padded(points.len()), points.len().div_ceil(TILE));
+        let (mut row, mut spare) = (vec![0.0; tiles * TILE], vec![0.0; width]);
 
         let amplitude = covariance.amplitude();
         let floor = NOISE_FLOOR * amplitude;
-        let prior = |noise: RowNoise| amplitude + noise.variance(covariance.nugget()).max(floor);
-        let mut variances: Vec<f64> = noise.map(prior).collect();
-        let mut links = vec![0.0; targets.len() * width];
-        for (t, link) in links.chunks_exact_mut(width).enumerate() {
-            covariance.column(&points, count + t, link, &mut spare);
+        let mut state = State {
+            factor: vec![Tile::default(); tiles * size],
+            links: vec![Tile::default(); tiles * targets.len()],
+            variances: vec![Tile::default(); tiles],
+            penalties: vec![Tile([f64::NEG_INFINITY; TILE]); tiles],
+            gains: vec![Tile::default(); tiles],
+            floor,
+        };
+        for (at, noise) in (first..).zip(noise) {
+            let variance = amplitude + noise.variance(covariance.nugget()).max(floor);
+            state.variances[at / TILE].0[at % TILE] = variance;
+            state.penalties[at / TILE].0[at % TILE] = 0.0;
+        }
+        for t in 0..targets.len() {
+            covariance.column(&points, t, &mut row[..width], &mut spare);
+            let links = state.links[t..].iter_mut().step_by(targets.len());
+            links.zip(row.as_chunks().0).for_each(|(link, values)| link.0 = *values);
         }
 
-        let mut factor = vec![0.0; size * width];
-        let mut gains = vec![0.0; count];
         let mut picks: Vec<usize> = Vec::with_capacity(size);
-        while picks.len() < size {
+        // With nothing picked, the first step only finds the gains.
+        row.fill(0.0);
+        let mut best = observe(&mut state, &row, first, 0);
+        loop {
             stop.check()?;
-            let mut pick = picks.len();
-            if pick >= start {
-                gains.fill(0.0);
-                for link in links.chunks_exact(width) {
-                    gains.iter_mut().zip(link).for_each(|(gain, c)| *gain += c * c);
-                }
-                gains.iter_mut().zip(&variances).for_each(|(gain, v)| *gain /= v.max(floor));
-                picks.iter().for_each(|&taken| gains[taken] = -1.0);
-                pick = argmax(gains.iter().copied());
+            let pick = if picks.len() < start { first + picks.len() } else { best };
+            picks.push(pick - first);
+            if picks.len() == size {
+                return Ok(picks);
             }
-
-            let (earlier, row) = factor.split_at_mut(picks.len() * width);
-            let row = &mut row[..width];
-            covariance.column(&points, pick, row, &mut spare);
-            let weights: Vec<f64> = earlier.chunks_exact(width).map(|row| row[pick]).collect();
-            subtract_rows(row, &weights, earlier);
-            let scale = variances[pick].max(floor).sqrt().recip();
-            row.iter_mut().for_each(|value| *value *= scale);
-            variances.iter_mut().zip(&*row).for_each(|(v, value)| *v -= value * value);
-            for (t, link) in links.chunks_exact_mut(width).enumerate() {
-                subtract_rows(link, &[row[count + t]], row);
-            }
-            picks.push(pick);
+            state.penalties[pick / TILE].0[pick % TILE] = f64::NEG_INFINITY;
+            covariance.column(&points, pick, &mut row[..width], &mut spare);
+            best = observe(&mut state, &row, pick, picks.len() - 1);
         }
-        Ok(picks)
+    }
+}
+
+/// The points that one pass keeps in registers.
+const TILE: usize = 32;
+
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+struct Tile([f64; TILE]);
+
+/// Of all the points, given the picks so far. Each list is stored tile by tile.
+struct State {
+    /// The rows of the Cholesky factor.
+    factor: Vec<Tile>,
+    /// The covariances with each target.
+    links: Vec<Tile>,
+    variances: Vec<Tile>,
+    /// Zero for a point that may be picked, and otherwise minus infinity.
+    penalties: Vec<Tile>,
+    gains: Vec<Tile>,
+    floor: f64,
+}
+
+/// Conditions on the point `pick`, whose prior covariances are in `row`, after `done` others.
+/// Returns the point that gains most now, the first among equals.
+#[pulp::with_simd(observe = Best)]
+#[inline(always)]
+fn observe_with<'a, S: Simd>(
+    simd: S,
+    state: &'a mut State,
+    row: &'a [f64],
+    pick: usize,
+    done: usize,
+) -> usize {
+    let State { factor, links, variances, penalties, gains, floor } = state;
+    let (size, targets) = (factor.len() / gains.len(), links.len() / gains.len());
+    let (home, lane) = (pick / TILE, pick % TILE);
+    let weights: Vec<f64> = factor[home * size..][..done].iter().map(|own| own.0[lane]).collect();
+    let scale = variances[home].0[lane].max(*floor).sqrt().recip();
+    let (mut pulls, mut most) = (Vec::with_capacity(targets), [f64::NEG_INFINITY; TILE]);
+    for (tile, prior) in row.as_chunks::<TILE>().0.iter().enumerate() {
+        let (mut new, earlier) = (*prior, &mut factor[tile * size..][..=done]);
+        for (&weight, known) in weights.iter().zip(&*earlier) {
+            subtract(simd, &mut new, weight, &known.0);
+        }
+        new.iter_mut().for_each(|value| *value *= scale);
+        earlier[done].0 = new;
+        if pulls.len() < targets {
+            // A tile with some candidates comes after, or is, the last with any targets.
+            pulls.extend_from_slice(&earlier[done].0[..TILE.min(targets - pulls.len())]);
+        }
+        let mut squares = [0.0; TILE];
+        for (link, &pull) in links[tile * targets..].iter_mut().zip(&pulls) {
+            subtract(simd, &mut link.0, pull, &new);
+            squares.iter_mut().zip(&link.0).for_each(|(sum, c)| *sum += c * c);
+        }
+        let (variances, gains) = (&mut variances[tile].0, &mut gains[tile].0);
+        for i in 0..TILE {
+            variances[i] -= new[i] * new[i];
+            let variance = if variances[i] > *floor { variances[i] } else { *floor };
+            gains[i] = squares[i] / variance + penalties[tile].0[i];
+            most[i] = if gains[i] > most[i] { gains[i] } else { most[i] };
+        }
+    }
+    let most = most.into_iter().fold(f64::NEG_INFINITY, |a, b| if b > a { b } else { a });
+    for (tile, (gains, penalties)) in gains.iter().zip(&*penalties).enumerate() {
+        // Without a number among the gains, the first that is free will do.
+        let is_best = |i: usize| (penalties.0[i] == 0.0) & (gains.0[i] == most || most < 0.0);
+        if (0..TILE).fold(false, |any, i| any | is_best(i)) {
+            return tile * TILE + (0..TILE).position(is_best).unwrap_or(0);
+        }
+    }
+    pick
+}
+
+#[inline(always)]
+fn subtract<S: Simd>(simd: S, from: &mut [f64; TILE], weight: f64, values: &[f64; TILE]) {
+    for (from, &value) in vectors_mut::<S>(from).iter_mut().zip(vectors::<S>(values)) {
+        *from = simd.negate_mul_add_e_f64s(simd.splat_f64s(weight), value, *from);
     }
 }

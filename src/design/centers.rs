@@ -1,7 +1,5 @@
 //! Centres that follow the density of the data.
 
-use rayon::slice::ParallelSliceMut;
-
 use super::Layout;
 use crate::error::{Result, ensure};
 use crate::neighbors::{Neighbor, Partition, Tree};
@@ -58,21 +56,27 @@ impl Layout {
                 return;
             }
             let members = &members[chunk * CHUNK..][..claims.len() / ranks];
-            let mut nearest = vec![Neighbor::NONE; ranks];
-            for (claims, row) in claims.chunks_exact_mut(ranks).zip(self.placed(members).rows()) {
-                tree.nearest_few(row, &mut nearest);
-                claims.iter_mut().zip(&nearest).for_each(|(claim, center)| *claim = center.index);
-            }
+            let mut nearest = vec![Neighbor::NONE; claims.len()];
+            tree.nearest_few_each(self.placed(members).values(), &mut nearest);
+            claims.iter_mut().zip(&nearest).for_each(|(claim, center)| *claim = center.index);
         });
         stop.check()?;
-        let pair = |at: usize| (claims[at], (at % ranks) as u8, members[at / ranks]);
-        let mut pairs = parallel::collect(claims.len(), pair);
-        pairs.par_sort_unstable();
-        let territory = |k: u32| {
-            let own = &pairs[pairs.partition_point(|pair| pair.0 < k)..];
-            own.iter().take_while(|pair| pair.0 == k).map(|pair| pair.2).collect()
-        };
-        parallel::map(centers.len(), |k| Ok(territory(k as u32)))
+        // A counting sort groups the claims by centre.
+        let mut ends = vec![0; centers.len() + 1];
+        claims.iter().for_each(|&k| ends[k as usize + 1] += 1);
+        (0..centers.len()).for_each(|k| ends[k + 1] += ends[k]);
+        let (mut next, mut keys) = (ends.clone(), vec![0u64; claims.len()]);
+        for (own, &row) in claims.chunks_exact(ranks).zip(members) {
+            for (rank, &k) in (0u64..).zip(own) {
+                keys[next[k as usize]] = rank << 32 | u64::from(row);
+                next[k as usize] += 1;
+            }
+        }
+        parallel::map(centers.len(), |k| {
+            let mut own = keys[ends[k]..ends[k + 1]].to_vec();
+            own.sort_unstable();
+            Ok(own.iter().map(|&key| key as u32).collect())
+        })
     }
 }
 

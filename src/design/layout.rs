@@ -71,14 +71,15 @@ impl Layout {
         parallel::chunks(&mut values, parallel::STRETCH * dim, &|chunk, values| {
             for (point, &row) in values.chunks_mut(dim).zip(&rows[chunk * parallel::STRETCH..]) {
                 point.iter_mut().zip(self.jittered(row)).for_each(|(to, x)| *to = x);
-                self.metric.apply(point);
             }
+            // Apart, so that the loop above has many rows on their way from memory at once.
+            values.chunks_exact_mut(dim).for_each(|point| self.metric.apply(point));
         });
         Points::new(values, dim)
     }
 
-    /// The `count` rows nearest to a coded point, nearest first.
-    pub fn nearest(&self, point: &[f64], count: usize) -> Vec<Neighbor> {
-        self.levels[0].nearest(&self.metric.applied(point), count)
+    /// The `count` rows nearest to each coded point, nearest first. There must be so many.
+    pub fn nearest(&self, points: &Points, count: usize, stop: &Stop) -> Result<Vec<Neighbor>> {
+        self.levels[0].nearest_each(&self.metric.applied_to_all(points), count, stop)
     }
 }

@@ -29,13 +29,8 @@ impl<E: Expert + ?Sized> Ensemble<E> {
         self.data.check_rows(rows)?;
         let Some(window) = self.smooth_window() else { return Ok(vec![f64::INFINITY; rows.len()]) };
         let blocks: Vec<&[u32]> = rows.chunks(4096).collect();
-        let found = runtime.map(Place::Pool, blocks.len(), |b, _| {
-            let (mut scratch, mut routed) = (Default::default(), Vec::new());
-            Ok(self
-                .data
-                .inputs(blocks[b])
-                .map(|x| window.route(x, &mut scratch, &mut routed))
-                .collect::<Vec<_>>())
+        let found = runtime.map(Place::Pool, blocks.len(), |b, stop| {
+            Ok(window.route(&self.data.x().select(blocks[b]), 1.0, stop)?.horizons)
         })?;
         Ok(found.concat())
     }

@@ -195,11 +195,13 @@ fn by_window(
     let mut keys = vec![0u64; count];
     parallel::chunks(&mut keys, EFFICIENT_BLOCK, &|chunk, keys| {
         let block: Vec<u32> = ((chunk * EFFICIENT_BLOCK) as u32..).take(keys.len()).collect();
-        let mut scratch = Vec::new();
         if stop.check().is_ok() {
-            for ((key, point), &i) in keys.iter_mut().zip(points(&block).rows()).zip(&block) {
-                *key = u64::from(window.locality(point, &mut scratch)) << 32 | u64::from(i);
-            }
+            let mut own = keys.iter_mut().zip(&block);
+            window.localities(&points(&block), |leaf| {
+                if let Some((key, &i)) = own.next() {
+                    *key = u64::from(leaf) << 32 | u64::from(i);
+                }
+            });
         }
     });
     stop.check()?;

@@ -5,7 +5,7 @@
 //! beside the best expert's variance, it is not asked again. The results are the same to the bit.
 
 use super::Ensemble;
-use super::table::Routes;
+use crate::aggregate::Routes;
 use crate::aggregate::Blend;
 use crate::error::Result;
 use crate::expert::{Expert, Moments};

@@ -1,7 +1,7 @@
 //! How the error at each query is shared out among the experts.
 
 use super::Ensemble;
-use super::table::{Purpose, Routes, Table};
+use super::table::{Purpose, Table};
 use crate::aggregate::{Blend, Vote};
 use crate::error::Result;
 use crate::expert::Expert;
@@ -17,11 +17,7 @@ impl<E: Expert + ?Sized> Ensemble<E> {
     pub(super) fn shares(&self, points: Points, blend: &Blend, stop: &Stop) -> Result<Table> {
         if let Some(window) = self.smooth_window() {
             let wider = WIDER.powf(2.0 / points.dim().max(2) as f64);
-            let (mut routes, mut scratch) = (Routes::default(), Default::default());
-            for point in points.rows() {
-                stop.check()?;
-                routes.push(|all| _ = window.route_wider(point, wider, &mut scratch, all));
-            }
+            let routes = window.route(&points, wider, stop)?;
             return Ok(Table::blank(points, routes));
         }
         if self.parties.len() == 1 {

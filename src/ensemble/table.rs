@@ -2,7 +2,7 @@
 
 use super::screen::GROUP;
 use super::{Ensemble, Routing};
-use crate::aggregate::{Blend, Vote, Window};
+use crate::aggregate::{Blend, Routes, Vote, Window};
 use crate::error::Result;
 use crate::expert::{Expert, Moments};
 use crate::points::Points;
@@ -19,7 +19,7 @@ pub(super) struct Table {
 
 impl Table {
     /// A table whose experts have not been asked yet.
-    pub fn blank(queries: Points, Routes { ends, experts }: Routes) -> Self {
+    pub fn blank(queries: Points, Routes { ends, experts, .. }: Routes) -> Self {
         let blank = |(expert, window)| Vote { expert, window, ..Vote::default() };
         let votes = experts.into_iter().map(blank).collect();
         Self { queries, starts: [&[0], &ends[..]].concat(), votes, slopes: Vec::new() }
@@ -59,21 +59,6 @@ impl Table {
     }
 }
 
-/// The experts to ask about each query, and the heights of their windows.
-#[derive(Default)]
-pub(super) struct Routes {
-    ends: Vec<usize>,
-    experts: Vec<(u32, f64)>,
-}
-
-impl Routes {
-    /// Adds a query, whose experts `append` adds to those of the queries before.
-    pub fn push(&mut self, append: impl FnOnce(&mut Vec<(u32, f64)>)) {
-        append(&mut self.experts);
-        self.ends.push(self.experts.len());
-    }
-}
-
 /// What a table is for.
 #[derive(Clone, Copy)]
 pub(super) enum Purpose<'a> {
@@ -104,13 +89,15 @@ impl<E: Expert + ?Sized> Ensemble<E> {
         {
             return self.screen(queries, blend, stop);
         }
-        let (mut routes, mut scratch) = (Routes::default(), Default::default());
+        if let Some(window) = self.smooth_window() {
+            return window.route(queries, 1.0, stop);
+        }
+        let mut routes = Routes::default();
         for query in queries.rows() {
             stop.check()?;
-            routes.push(|all| match (&self.window, &self.routing) {
-                (None, _) => all.extend((0..self.parties.len() as u32).map(|k| (k, 1.0))),
-                (Some(window), Routing::Nearest) => all.push((window.nearest(query), 1.0)),
-                (Some(window), _) => _ = window.route(query, &mut scratch, all),
+            routes.push(|all| match &self.window {
+                None => all.extend((0..self.parties.len() as u32).map(|k| (k, 1.0))),
+                Some(window) => all.push((window.nearest(query), 1.0)),
             });
         }
         Ok(routes)

@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
+use super::lesser;
 use crate::error::Result;
 use crate::parallel;
-use crate::points::{Bounds, Points, argmax};
+use crate::points::{Points, argmax, ordinal};
 use crate::runtime::Stop;
 
 /// Below this many points, a cut is not worth sharing between threads.
@@ -21,7 +22,7 @@ pub struct Partition {
 impl Partition {
     /// Splits the rows `members` of `points` into `cells` cells, none empty if there are enough.
     pub fn new(points: &Points, members: &[u32], cells: usize, stop: &Stop) -> Result<Self> {
-        let mut keyed = parallel::collect(members.len(), |i| (0.0, members[i]));
+        let mut keyed = parallel::collect(members.len(), |i| (0, members[i]));
         let start = |cell| cell_start(cell, members.len(), cells);
         cut(points, &mut keyed, 0, cells, &start, stop)?;
         let order = parallel::collect(keyed.len(), |i| keyed[i].1);
@@ -49,7 +50,7 @@ fn cell_start(cell: usize, points: usize, cells: usize) -> usize {
 
 fn cut(
     points: &Points,
-    keyed: &mut [(f64, u32)],
+    keyed: &mut [(i64, u32)],
     first: usize,
     end: usize,
     start: &(impl Fn(usize) -> usize + Sync),
@@ -61,15 +62,26 @@ fn cut(
     }
     stop.check()?;
     // An odd multiplier scatters the sample: a plain stride can fall in step with a grid.
-    let sample = (0..count.min(SAMPLE)).map(|i| (i as u64 * 2_654_435_761 % count as u64) as usize);
-    let bounds = Bounds::around(sample.map(|i| points.row(keyed[i].1 as usize)), points.dim());
-    let axis = argmax((0..points.dim()).map(|axis| bounds.width(axis)));
-    let read = |(key, row): &mut (f64, u32)| *key = points.row(*row as usize)[axis];
+    let (mut rows, mut at, stride) = ([0; SAMPLE], 0, (2_654_435_761 % count as u64) as usize);
+    let sample = &mut rows[..count.min(SAMPLE)];
+    for row in sample.iter_mut() {
+        *row = keyed[at].1;
+        at += stride;
+        at -= usize::from(at >= count) * count;
+    }
+    let width = |axis: usize| {
+        let xs = sample.iter().map(|&row| points.row(row as usize)[axis]);
+        let widen = |(low, high): (f64, f64), x: f64| (lesser(low, x), lesser(high, -x));
+        let (low, negated_high) = xs.fold((f64::INFINITY, f64::INFINITY), widen);
+        -negated_high - low
+    };
+    let axis = argmax((0..points.dim()).map(width));
+    let read = |(key, row): &mut (i64, u32)| *key = ordinal(points.row(*row as usize)[axis]);
     parallel::chunks(keyed, 4 * parallel::STRETCH, &|_, own| own.iter_mut().for_each(read));
     let middle = first + (end - first) / 2;
     let split = start(middle) - start(first);
     if split < count {
-        keyed.select_nth_unstable_by(split, |a, b| a.0.total_cmp(&b.0));
+        keyed.select_nth_unstable_by_key(split, |entry| entry.0);
     }
     let (low, high) = keyed.split_at_mut(split);
     let mut low = || cut(points, low, first, middle, start, stop);

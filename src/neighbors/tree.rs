@@ -1,5 +1,7 @@
 //! A k-d tree whose dimension is chosen at run time, and whose search radius can shrink as it goes.
 
+use std::hint::select_unpredictable;
+
 use super::Partition;
 use super::branch::Branch;
 use crate::error::Result;
@@ -7,9 +9,10 @@ use crate::parallel;
 use crate::points::Points;
 use crate::runtime::Stop;
 
-pub(super) const LEAF: usize = 16;
+/// The most points in a leaf.
+pub const LEAF: usize = 16;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Neighbor {
     pub squared_distance: f64,
     pub index: u32,
@@ -21,9 +24,13 @@ impl Neighbor {
 
     /// Nearest first, and by index among equals.
     pub fn order(&self, other: &Self) -> std::cmp::Ordering {
-        // The bits of non-negative floats sort as the floats do.
-        let key = |n: &Self| (n.squared_distance.to_bits(), n.index);
-        key(self).cmp(&key(other))
+        self.key().cmp(&other.key())
+    }
+
+    /// The bits of non-negative floats sort as the floats do, and one number needs no branch.
+    #[inline(always)]
+    fn key(&self) -> u128 {
+        u128::from(self.squared_distance.to_bits()) << 64 | u128::from(self.index)
     }
 }
 
@@ -35,25 +42,34 @@ pub struct Hole<'a> {
 }
 
 pub struct Tree {
-    dim: usize,
+    pub(super) dim: usize,
     len: usize,
     /// Per node, in preorder, the low and high end of each axis.
-    boxes: Vec<[f64; 2]>,
+    pub(super) boxes: Vec<[f64; 2]>,
     /// Per leaf and axis, its points' coordinates. Unused slots are infinitely far away.
-    coordinates: Vec<[f64; LEAF]>,
-    indices: Vec<[u32; LEAF]>,
+    pub(super) coordinates: Vec<[f64; LEAF]>,
+    pub(super) indices: Vec<[u32; LEAF]>,
+    /// Per leaf but the first, the cut that parts it from the one before.
+    pub(super) cuts: Vec<Cut>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Cut {
+    pub axis: usize,
+    pub at: f64,
 }
 
 /// A node, by its place in preorder and the leaves below it.
 #[derive(Clone, Copy)]
-struct Node {
-    place: usize,
-    first: usize,
-    leaves: usize,
+pub(super) struct Node {
+    pub place: usize,
+    pub first: usize,
+    pub leaves: usize,
 }
 
 impl Node {
-    fn children(self) -> [Self; 2] {
+    #[inline(always)]
+    pub fn children(self) -> [Self; 2] {
         let half = self.leaves / 2;
         let child = |place, first, leaves| Self { place, first, leaves };
         [
@@ -81,9 +97,10 @@ impl Tree {
             }),
             coordinates: parallel::collect(leaves * dim, |_| [f64::INFINITY; LEAF]),
             indices: vec![[0; LEAF]; leaves],
+            cuts: vec![Cut::default(); leaves],
         };
-        let Self { boxes, coordinates, indices, .. } = &mut tree;
-        Branch { boxes, coordinates, indices, first: 0 }.fill(points, &partition, stop)?;
+        let Self { boxes, coordinates, indices, cuts, .. } = &mut tree;
+        Branch { boxes, coordinates, indices, cuts, first: 0 }.fill(points, &partition, stop)?;
         Ok(tree)
     }
 
@@ -95,7 +112,7 @@ impl Tree {
         self.len == 0
     }
 
-    fn root(&self) -> Node {
+    pub(super) fn root(&self) -> Node {
         Node { place: 0, first: 0, leaves: self.indices.len() }
     }
 
@@ -125,33 +142,10 @@ impl Tree {
         if to_a <= to_b { [(a, to_a), (b, to_b)] } else { [(b, to_b), (a, to_a)] }
     }
 
-    /// The number of a leaf near `query`. Queries sorted by it are close to one another.
-    pub fn locality(&self, query: &[f64]) -> u32 {
-        let descend = |query: &[f64]| {
-            let mut node = self.root();
-            while node.leaves > 1 {
-                node = self.children_by_distance(node, query)[0].0;
-            }
-            node.first as u32
-        };
-        if let [x, y] = *query { descend(&[x, y]) } else { descend(query) }
-    }
-
     /// Calls `visit` for each point within a squared radius, roughly nearest first. The radius
     /// starts unbounded, and `visit` may lower it.
     pub fn search(&self, query: &[f64], visit: impl FnMut(Neighbor, &mut f64)) {
         Walk { tree: self, query, hole: None, radius: f64::MAX, visit }.run();
-    }
-
-    #[inline(always)]
-    fn leaf_distances(&self, leaf: usize, query: &[f64]) -> [f64; LEAF] {
-        let mut distances = [0.0; LEAF];
-        for (axis, x) in self.coordinates[leaf * query.len()..][..query.len()].iter().zip(query) {
-            for slot in 0..LEAF {
-                distances[slot] += (axis[slot] - x) * (axis[slot] - x);
-            }
-        }
-        distances
     }
 
     fn is_inside(&self, node: Node, hole: Hole) -> bool {
@@ -223,9 +217,8 @@ impl Tree {
 #[inline(always)]
 pub(super) fn insert(found: &mut [Neighbor], mut neighbor: Neighbor) -> f64 {
     for held in found.iter_mut() {
-        if neighbor.order(held).is_lt() {
-            std::mem::swap(held, &mut neighbor);
-        }
+        let (pair, swapped) = ((*held, neighbor), (neighbor, *held));
+        (*held, neighbor) = select_unpredictable(neighbor.key() < held.key(), swapped, pair);
     }
     found.last().map_or(0.0, |last| last.squared_distance)
 }
@@ -262,30 +255,20 @@ impl<F: FnMut(Neighbor, &mut f64)> Walk<'_, F> {
             }
             return;
         }
-        let mut distances = tree.leaf_distances(node.first, query);
+        let mut leaf = tree.leaf(node.first, query);
         if let Some(hole) = self.hole {
-            for (distance, depth) in
-                distances.iter_mut().zip(tree.leaf_distances(node.first, hole.center))
-            {
+            let depths = tree.leaf(node.first, hole.center).squared_distances;
+            for (distance, depth) in leaf.squared_distances.iter_mut().zip(depths) {
                 if depth < hole.squared_radius {
                     *distance = f64::INFINITY;
                 }
             }
         }
-        // A mask first: one unpredictable branch for each point would cost more than the distances.
-        let mut within = (0..LEAF)
-            .fold(0u32, |mask, slot| mask | u32::from(distances[slot] <= self.radius) << slot);
-        while within != 0 {
-            let slot = within.trailing_zeros() as usize % LEAF;
-            within &= within - 1;
-            if distances[slot] <= self.radius {
-                let index = tree.indices[node.first][slot];
-                (self.visit)(
-                    Neighbor { squared_distance: distances[slot], index },
-                    &mut self.radius,
-                );
+        leaf.within(self.radius, |neighbor| {
+            if neighbor.squared_distance <= self.radius {
+                (self.visit)(neighbor, &mut self.radius);
             }
-        }
+        });
     }
 }
 
@@ -325,6 +308,16 @@ mod tests {
             let mut few = vec![Neighbor::NONE; k.min(n)];
             tree.nearest_few(&query, &mut few);
             prop_assert_eq!(few, &expected[..k.min(n)]);
+
+            let (queries, count) = (random_points(1 + k, dim, !seed), (1 + k % 6).min(n));
+            let queries: Vec<f64> = queries.values().iter().map(|x| (x * 9.0).round() - 1.5).collect();
+            let mut each = vec![Neighbor::NONE; (1 + k) * count];
+            tree.nearest_few_each(&queries, &mut each);
+            let alone: Vec<_> = queries.chunks(dim).flat_map(|query| tree.nearest(query, count)).collect();
+            prop_assert_eq!(each, &alone[..]);
+            let (queries, stop) = (Points::new(queries, dim), Stop::default());
+            prop_assert_eq!(tree.nearest_each(&queries, count, &stop).unwrap(), &alone[..]);
+            prop_assert_eq!(crate::neighbors::scan(&points, &queries, count, &stop).unwrap(), alone);
 
             let hole = Hole { center: &vec![2.0; dim], squared_radius: 4.5 };
             expected.retain(|n| squared_distance(points.row(n.index as usize), hole.center) > 4.5);

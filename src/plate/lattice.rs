@@ -47,6 +47,8 @@ pub fn parents(keys: &[Key]) -> Vec<Key> {
 
 pub struct Lattice {
     spacing: f64,
+    /// Its reciprocal. Both are powers of two.
+    density: f64,
     keys: Vec<Key>,
     slots: FxHashMap<Key, u32>,
 }
@@ -54,7 +56,7 @@ pub struct Lattice {
 impl Lattice {
     /// The `keys` are sorted.
     pub fn new(spacing: f64, keys: Vec<Key>) -> Self {
-        Self { spacing, slots: keys.iter().copied().zip(0..).collect(), keys }
+        Self { spacing, density: spacing.recip(), slots: keys.iter().copied().zip(0..).collect(), keys }
     }
 
     pub fn spacing(&self) -> f64 {
@@ -104,12 +106,13 @@ impl Lattice {
 
     #[inline]
     pub fn interpolate(&self, values: &[Coefficients], point: [f64; 2]) -> Option<Coefficients> {
-        let point = point.map(|x| x / self.spacing);
+        let point = point.map(|x| x * self.density);
         if !point.iter().all(|x| x.abs() < FURTHEST) {
             return None;
         }
-        let cell = point.map(f64::floor);
-        let corner = key(cell.map(|at| at as i64 - 1));
+        // As `floor`, which is a library call on the oldest processors that the wheels allow.
+        let cell = point.map(|x| x as i64 - i64::from((x as i64 as f64) > x));
+        let (corner, cell) = (key(cell.map(|at| at - 1)), cell.map(|at| at as f64));
         self.slot(corner)?;
         let basis = |t: f64| {
             let (s, inner) = (1.0 - t, |t: f64| 4.0 + t * t * (3.0 * t - 6.0));

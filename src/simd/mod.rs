@@ -44,11 +44,11 @@ pub fn vectors_mut<S: Simd>(values: &mut [f64]) -> &mut [S::f64s] {
     S::as_mut_simd_f64s(values).0
 }
 
-/// `count` zero vectors in `storage`. They are aligned, since one that straddles two cache lines
-/// costs two loads.
+/// `count` vectors in `storage`, which are zero if that was empty. They are aligned, since one that
+/// straddles two cache lines costs two loads.
 #[inline(always)]
 pub fn aligned<S: Simd>(storage: &mut Vec<f64>, count: usize) -> &mut [S::f64s] {
-    *storage = vec![0.0; count * S::F64_LANES + MAX_LANES];
+    storage.resize(storage.len().max(count * S::F64_LANES + MAX_LANES), 0.0);
     let skip = storage.as_ptr().align_offset(MAX_LANES * size_of::<f64>()).min(MAX_LANES);
     &mut S::as_mut_simd_f64s(&mut storage[skip..]).0[..count]
 }

@@ -83,16 +83,24 @@ def stand_out(
     lowest, low, middle, high, highest = np.quantile(sample_of(y), [0.03, 0.1, 0.5, 0.9, 0.97])
     if high == low or len(y) < _LEAST_ROWS:
         return np.zeros(len(rows))
-    job, found = progress.job, []
-    layout = _core.Layout(job, _core.Dataset(points, np.zeros(len(y))), metric, 0)
-    for block in np.array_split(rows, len(rows) // _BLOCK + 1):
-        # A row is among its own neighbours, at a difference of zero.
-        around = np.sort(y[layout.nearest(job, points[block], _NEIGHBORS + 1)[0]], axis=1)
-        gaps = np.partition(np.abs(around - y[block, None]), 2, axis=1)[:, 2]
-        found.append(gaps * (gaps > _SPREADS * (around[:, -4] - around[:, 3])))
-    gaps, above, below = np.concatenate(found), highest - middle, middle - lowest
-    on_long_side = np.where(y[rows] > middle, above > _SKEWED * below, below > _SKEWED * above)
+    above, below, own = highest - middle, middle - lowest, y[rows]
+    on_long_side = np.where(own > middle, above > _SKEWED * below, below > _SKEWED * above)
     least = np.where(on_long_side, _PEAK * (highest - lowest), _OVERALL * (high - low))
+    job, gaps = progress.job, np.zeros(len(rows))
+    layout = _core.Layout(job, _core.Dataset(points, np.zeros(len(y))), metric, 0)
+
+    def around(some: np.ndarray, count: int) -> Floats:
+        """A row is among its own neighbours, at a difference of zero."""
+        values: Floats = y.take(layout.nearest(job, points.take(rows[some], axis=0), count + 1)[0])
+        return values
+
+    for block in np.array_split(np.arange(len(rows)), len(rows) // _BLOCK + 1):
+        # A row that is like its two nearest is no suspect, and that settles nearly all.
+        differences = np.abs(around(block, 2).T - own[block])
+        if len(block := block[np.maximum.reduce(list(differences)) > least[block]]):
+            values = np.sort(around(block, _NEIGHBORS), axis=1)
+            found = np.partition(np.abs(values - own[block, None]), 2, axis=1)[:, 2]
+            gaps[block] = found * (found > _SPREADS * (values[:, -4] - values[:, 3]))
     return np.where(gaps > least, np.where(gaps > _ABSURD * (high - low), np.inf, gaps), 0)
 
 

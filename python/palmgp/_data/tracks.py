@@ -40,9 +40,8 @@ def find_tracks(
     """
     if not 2 <= units.dim <= _MOST_INPUTS or len(X) < 3 * _LEAST_ROWS:
         return None
-    if not _lie_on_lines(X, units) or _is_an_image(X):
+    if not _lie_on_lines(points := units.encode(X), job) or _is_an_image(X):
         return None
-    points = units.encode(X)
     positions = np.arange(len(X)) if positions is None else np.argsort(np.argsort(positions))
     in_file = _by_order(points[np.argsort(positions)])[positions]
     for is_shuffled in (False, True):
@@ -61,28 +60,11 @@ def _is_an_image(X: Floats) -> bool:
     return math.prod(map(len, levels)) <= 8 * len(X) and bool(max(steps) < 2.5 * min(steps))
 
 
-def _lie_on_lines(X: Floats, units: Units) -> bool:
-    """Judged in a few slabs of the rows, so that large data needs no tree or copy of them all."""
-    if len(X) <= (most := 8 * _BLOCK):
-        return _are_thin(units.encode(X))
-    sample, sides = units.encode(sample_of(X)), np.array([-0.5, 0.5]) / len(X)
-    slabs = np.quantile(sample[:, 0], np.arange(1, 16, 2)[:, None] / 16 + sides * _BLOCK)
-    low, high = np.quantile(sample[:, 1], 0.5 + sides * most)
-    in_slabs, in_band = [], []
-    for block in np.array_split(X, len(X) // (2 * _BLOCK)):
-        points = units.encode(block)
-        first, second = points[:, :2].T.copy()
-        within = np.any((first > slabs[:, :1]) & (first <= slabs[:, 1:]), axis=0)
-        in_slabs.append(points.compress(within, axis=0))
-        in_band.append(points.compress((second >= low) & (second <= high), axis=0))
-    return any(_are_thin(np.vstack(part)) for part in (in_slabs, in_band))
-
-
-def _are_thin(points: Floats) -> bool:
+def _lie_on_lines(points: Floats, job: _core.Job) -> bool:
     if len(points) < _LEAST_ROWS:
         return False
     probes = sample_of(points)[:: min(len(points), 20_000) // _PROBES + 1]
-    around = points[KDTree(points, 32, False, balanced_tree=False).query(probes, 4)[1]]
+    around = points[_core.nearest(job, points, probes, 4)[0]]
     widths = np.linalg.svd(around - around.mean(axis=1, keepdims=True), compute_uv=False)
     return bool(np.mean(widths[:, 1] < _THIN * widths[:, 0] - 1e-9) >= _LINEAR_SHARE)
 
@@ -180,10 +162,10 @@ def _components(pairs: np.ndarray, count: int) -> np.ndarray:
     return labels
 
 
-def are_lines(points: Floats, labels: Indices) -> bool:
+def are_lines(points: Floats, labels: Indices, job: _core.Job) -> bool:
     """Whether each group's own rows lie along a line."""
     whole = labels < np.searchsorted(np.cumsum(np.bincount(labels)), 8 * _BLOCK) + 1
-    return points.shape[1] > 1 and _are_thin(_apart(points[whole], labels[whole]))
+    return points.shape[1] > 1 and _lie_on_lines(_apart(points[whole], labels[whole]), job)
 
 
 def links(points: Floats, labels: Indices) -> np.ndarray:

@@ -42,7 +42,7 @@ def find_grouping(
         if network is not None and np.array_equal(network.station, given):
             return Grouping(given, "stations", labels, network)
         kind: Literal["groups", "tracks"] = (
-            "tracks" if are_lines(units.encode(rows.X), given) else "groups"
+            "tracks" if are_lines(units.encode(rows.X), given, job) else "groups"
         )
         return Grouping(given, kind, labels, network)
     if not may_find_structure(options) or units.categories:

@@ -6,6 +6,8 @@
 //!
 //! Solving with L costs the same as multiplying by an inverse, and stays accurate without noise.
 
+use std::cell::Cell;
+
 use pulp::{Simd, bytemuck};
 
 use super::gram::factorize;
@@ -54,7 +56,7 @@ impl Posterior {
         for (to, &row) in whitened.iter_mut().zip(rows) {
             *to = [data.y()[row as usize] - level, f64::from(constant_mean)];
         }
-        lower.solve(pulp::Scalar, &mut whitened);
+        whiten(&lower, &mut whitened);
         whitened.truncate(n);
         if constant_mean {
             level_std = whitened.iter().map(|[_, a]| a * a).sum::<f64>().sqrt().recip();
@@ -129,6 +131,21 @@ impl Posterior {
     }
 }
 
+/// Replaces both columns by L⁻¹ times them.
+#[pulp::with_simd(whiten = Best)]
+#[inline(always)]
+fn whiten_with<'a, S: Simd>(simd: S, lower: &'a PackedLower, columns: &'a mut [[f64; 2]]) {
+    let mut panel = vec![[simd.splat_f64s(0.0); 2]; columns.len()];
+    for (row, &[y, one]) in panel.iter_mut().zip(&*columns) {
+        *row = [simd.splat_f64s(y), simd.splat_f64s(one)];
+    }
+    lower.solve(simd, &mut panel);
+    for (to, row) in columns.iter_mut().zip(&panel) {
+        let lanes: &[f64] = bytemuck::cast_slice(row);
+        *to = [lanes[0], lanes[S::F64_LANES]];
+    }
+}
+
 struct Job<'a> {
     posterior: &'a Posterior,
     covariance: &'a Covariance,
@@ -136,12 +153,17 @@ struct Job<'a> {
     units: &'a [Option<usize>],
 }
 
+thread_local! {
+    /// Many experts answer only a few queries of a block, in less time than clearing a panel takes.
+    static SCRATCH: Cell<Vec<f64>> = const { Cell::new(Vec::new()) };
+}
+
 #[pulp::with_simd(project = Best)]
 #[inline(always)]
 fn project_with<'a, S: Simd>(simd: S, job: &'a Job<'a>, out: &'a mut Vec<Projection>) {
     let vectors = job.queries.len().div_ceil(S::F64_LANES);
     let height = job.posterior.lower.height().next_multiple_of(4);
-    let mut storage = Vec::new();
+    let mut storage = SCRATCH.take();
     let scratch = aligned::<S>(&mut storage, 4 * height);
     for first in (0..vectors).step_by(2) {
         // When every expert is asked, most queries are too far away to be worth a solve. Skipping
@@ -156,6 +178,7 @@ fn project_with<'a, S: Simd>(simd: S, job: &'a Job<'a>, out: &'a mut Vec<Project
             project_panel::<S, 2>(simd, job, first, scratch, out);
         }
     }
+    SCRATCH.set(storage);
 }
 
 /// Projects `W` vectors of queries, beginning at vector `first`.
@@ -182,6 +205,8 @@ fn project_panel<S: Simd, const W: usize>(
             }
         }
     }
+    // An earlier call may have left anything below the rows.
+    panel[filled..].fill([simd.splat_f64s(0.0); W]);
     lower.solve(simd, panel);
 
     let sums = job.posterior.products(simd, panel, panel);
