@@ -4,12 +4,14 @@
 //! centre, sₖ is the squared spacing of the centres there times a common factor, and t solves
 //! Σ Tₖ = 1. An expert thus fades to nothing before it is dropped, and some expert is always active.
 
+use pulp::Simd;
+
 use super::Vote;
 use crate::design::spacings;
 use crate::error::{Result, ensure};
 use crate::kernel::Metric;
-use crate::neighbors::{LEAF, Leaf, Neighbor, PACKET, Tree, Visitor, lesser};
-use crate::points::{Bounds, Points};
+use crate::neighbors::{LEAF, Leaf, Neighbor, PACKET, Tree, Visitor};
+use crate::points::{Bounds, Points, lesser};
 use crate::runtime::Stop;
 
 /// The experts to ask about each query, and the heights of their windows.
@@ -248,14 +250,10 @@ struct Candidates<'a> {
 
 impl Visitor for Candidates<'_> {
     #[inline(always)]
-    fn visit(&mut self, lane: usize, leaf: &Leaf, radius: f64) -> f64 {
-        let (spacings, mut limits) = (&self.by_leaf[leaf.number], [radius; 4]);
-        for (slot, squared_distance) in leaf.squared_distances.iter().enumerate() {
-            let own = squared_distance + self.factor * spacings[slot];
-            limits[slot % 4] = lesser(limits[slot % 4], own);
-        }
-        let limit = lesser(lesser(limits[0], limits[2]), lesser(limits[1], limits[3]));
-        leaf.within(limit, |center| self.found[lane].push(center));
+    fn visit<S: Simd>(&mut self, simd: S, lane: usize, leaf: &Leaf, radius: f64) -> f64 {
+        let limits = leaf.least(simd, self.factor, &self.by_leaf[leaf.number]);
+        let limit = lesser(radius, simd.reduce_min_f64s(limits));
+        leaf.within(simd, limit, |center| self.found[lane].push(center));
         limit
     }
 }

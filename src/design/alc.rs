@@ -126,45 +126,45 @@ fn observe_with<'a, S: Simd>(
     let (home, lane) = (pick / TILE, pick % TILE);
     let weights: Vec<f64> = factor[home * size..][..done].iter().map(|own| own.0[lane]).collect();
     let scale = variances[home].0[lane].max(*floor).sqrt().recip();
-    let (mut pulls, mut most) = (Vec::with_capacity(targets), [f64::NEG_INFINITY; TILE]);
+    let (mut pulls, mut most) = (Vec::with_capacity(targets), simd.splat_f64s(f64::NEG_INFINITY));
     for (tile, prior) in row.as_chunks::<TILE>().0.iter().enumerate() {
         let (mut new, earlier) = (*prior, &mut factor[tile * size..][..=done]);
         for (&weight, known) in weights.iter().zip(&*earlier) {
-            subtract(simd, &mut new, weight, &known.0);
+            let weight = simd.splat_f64s(weight);
+            for (new, &known) in vectors_mut::<S>(&mut new).iter_mut().zip(vectors::<S>(&known.0)) {
+                *new = simd.negate_mul_add_e_f64s(weight, known, *new);
+            }
         }
-        new.iter_mut().for_each(|value| *value *= scale);
-        earlier[done].0 = new;
+        let own = &mut earlier[done].0;
+        for (to, &new) in vectors_mut::<S>(own).iter_mut().zip(vectors::<S>(&new)) {
+            *to = simd.mul_f64s(new, simd.splat_f64s(scale));
+        }
         if pulls.len() < targets {
             // A tile with some candidates comes after, or is, the last with any targets.
-            pulls.extend_from_slice(&earlier[done].0[..TILE.min(targets - pulls.len())]);
+            pulls.extend_from_slice(&own[..TILE.min(targets - pulls.len())]);
         }
-        let mut squares = [0.0; TILE];
-        for (link, &pull) in links[tile * targets..].iter_mut().zip(&pulls) {
-            subtract(simd, &mut link.0, pull, &new);
-            squares.iter_mut().zip(&link.0).for_each(|(sum, c)| *sum += c * c);
-        }
-        let (variances, gains) = (&mut variances[tile].0, &mut gains[tile].0);
-        for i in 0..TILE {
-            variances[i] -= new[i] * new[i];
-            let variance = if variances[i] > *floor { variances[i] } else { *floor };
-            gains[i] = squares[i] / variance + penalties[tile].0[i];
-            most[i] = if gains[i] > most[i] { gains[i] } else { most[i] };
+        for (i, &new) in vectors::<S>(own).iter().enumerate() {
+            let mut squares = simd.splat_f64s(0.0);
+            for (link, &pull) in links[tile * targets..].iter_mut().zip(&pulls) {
+                let link = &mut vectors_mut::<S>(&mut link.0)[i];
+                *link = simd.negate_mul_add_e_f64s(simd.splat_f64s(pull), new, *link);
+                squares = simd.mul_add_e_f64s(*link, *link, squares);
+            }
+            let variance = &mut vectors_mut::<S>(&mut variances[tile].0)[i];
+            *variance = simd.negate_mul_add_e_f64s(new, new, *variance);
+            let gain = simd.div_f64s(squares, simd.max_f64s(*variance, simd.splat_f64s(*floor)));
+            let gain = simd.add_f64s(gain, vectors::<S>(&penalties[tile].0)[i]);
+            (vectors_mut::<S>(&mut gains[tile].0)[i], most) = (gain, simd.max_f64s(gain, most));
         }
     }
-    let most = most.into_iter().fold(f64::NEG_INFINITY, |a, b| if b > a { b } else { a });
+    let most = simd.reduce_max_f64s(most);
     for (tile, (gains, penalties)) in gains.iter().zip(&*penalties).enumerate() {
         // Without a number among the gains, the first that is free will do.
-        let is_best = |i: usize| (penalties.0[i] == 0.0) & (gains.0[i] == most || most < 0.0);
+        let is_best =
+            |i: usize| (penalties.0[i] == 0.0) & ((gains.0[i] == most) | !most.is_finite());
         if (0..TILE).fold(false, |any, i| any | is_best(i)) {
             return tile * TILE + (0..TILE).position(is_best).unwrap_or(0);
         }
     }
     pick
-}
-
-#[inline(always)]
-fn subtract<S: Simd>(simd: S, from: &mut [f64; TILE], weight: f64, values: &[f64; TILE]) {
-    for (from, &value) in vectors_mut::<S>(from).iter_mut().zip(vectors::<S>(values)) {
-        *from = simd.negate_mul_add_e_f64s(simd.splat_f64s(weight), value, *from);
-    }
 }

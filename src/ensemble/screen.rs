@@ -5,8 +5,8 @@
 //! beside the best expert's variance, it is not asked again. The results are the same to the bit.
 
 use super::Ensemble;
-use crate::aggregate::Routes;
 use crate::aggregate::Blend;
+use crate::aggregate::Routes;
 use crate::error::Result;
 use crate::expert::{Expert, Moments};
 use crate::points::{Bounds, Points, argmax, squared_distance};

@@ -2,7 +2,7 @@
 
 use super::Partition;
 use super::partition::PARALLEL_ABOVE;
-use super::tree::{Cut, LEAF};
+use super::{LEAF, tree::Cut};
 use crate::error::Result;
 use crate::parallel;
 use crate::points::{Points, argmax};

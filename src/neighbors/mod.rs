@@ -2,10 +2,14 @@
 
 mod branch;
 mod cluster;
+mod leaf;
 mod packet;
 mod partition;
+mod scan;
 mod tree;
 
-pub use packet::{Leaf, PACKET, Visitor, lesser, scan};
+pub use leaf::{LEAF, Leaf};
+pub use packet::{PACKET, Visitor};
 pub use partition::Partition;
-pub use tree::{Hole, LEAF, Neighbor, Tree};
+pub use scan::scan;
+pub use tree::{Hole, Neighbor, Tree};

@@ -2,10 +2,9 @@
 
 use std::ops::Range;
 
-use super::lesser;
 use crate::error::Result;
 use crate::parallel;
-use crate::points::{Points, argmax, ordinal};
+use crate::points::{Points, argmax, lesser, ordinal};
 use crate::runtime::Stop;
 
 /// Below this many points, a cut is not worth sharing between threads.

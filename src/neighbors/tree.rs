@@ -2,15 +2,17 @@
 
 use std::hint::select_unpredictable;
 
-use super::Partition;
+use pulp::Scalar;
+
 use super::branch::Branch;
+use super::{LEAF, Partition};
 use crate::error::Result;
 use crate::parallel;
 use crate::points::Points;
 use crate::runtime::Stop;
 
-/// The most points in a leaf.
-pub const LEAF: usize = 16;
+/// Up to this many neighbours are kept in order as they are found.
+pub(super) const FEW: usize = 10;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Neighbor {
@@ -23,6 +25,7 @@ impl Neighbor {
     pub const NONE: Self = Self { squared_distance: f64::MAX, index: u32::MAX };
 
     /// Nearest first, and by index among equals.
+    #[inline]
     pub fn order(&self, other: &Self) -> std::cmp::Ordering {
         self.key().cmp(&other.key())
     }
@@ -31,6 +34,11 @@ impl Neighbor {
     #[inline(always)]
     fn key(&self) -> u128 {
         u128::from(self.squared_distance.to_bits()) << 64 | u128::from(self.index)
+    }
+
+    #[inline(always)]
+    fn of_key(key: u128) -> Self {
+        Self { squared_distance: f64::from_bits((key >> 64) as u64), index: key as u32 }
     }
 }
 
@@ -193,6 +201,17 @@ impl Tree {
         if count == 0 {
             return Vec::new();
         }
+        if count <= FEW {
+            let mut found = vec![Neighbor::NONE; count];
+            let visit = |neighbor, radius: &mut f64| {
+                if accept(neighbor) {
+                    *radius = insert(&mut found, neighbor);
+                }
+            };
+            Walk { tree: self, query, hole, radius: f64::MAX, visit }.run();
+            found.retain(|&neighbor| neighbor != Neighbor::NONE);
+            return found;
+        }
         // Trimming a buffer now and then is cheaper than keeping a heap.
         let capacity = count + count / 2;
         let mut found = Vec::with_capacity(capacity);
@@ -217,8 +236,10 @@ impl Tree {
 #[inline(always)]
 pub(super) fn insert(found: &mut [Neighbor], mut neighbor: Neighbor) -> f64 {
     for held in found.iter_mut() {
-        let (pair, swapped) = ((*held, neighbor), (neighbor, *held));
-        (*held, neighbor) = select_unpredictable(neighbor.key() < held.key(), swapped, pair);
+        // As whole numbers, which can be exchanged with no branch.
+        let (old, new) = (held.key(), neighbor.key());
+        let least = select_unpredictable(new < old, new, old);
+        (*held, neighbor) = (Neighbor::of_key(least), Neighbor::of_key(least ^ old ^ new));
     }
     found.last().map_or(0.0, |last| last.squared_distance)
 }
@@ -255,16 +276,16 @@ impl<F: FnMut(Neighbor, &mut f64)> Walk<'_, F> {
             }
             return;
         }
-        let mut leaf = tree.leaf(node.first, query);
+        let mut leaf = tree.leaf(Scalar, node.first, query);
         if let Some(hole) = self.hole {
-            let depths = tree.leaf(node.first, hole.center).squared_distances;
+            let depths = tree.leaf(Scalar, node.first, hole.center).squared_distances;
             for (distance, depth) in leaf.squared_distances.iter_mut().zip(depths) {
                 if depth < hole.squared_radius {
                     *distance = f64::INFINITY;
                 }
             }
         }
-        leaf.within(self.radius, |neighbor| {
+        leaf.within(Scalar, self.radius, |neighbor| {
             if neighbor.squared_distance <= self.radius {
                 (self.visit)(neighbor, &mut self.radius);
             }

@@ -56,7 +56,12 @@ pub struct Lattice {
 impl Lattice {
     /// The `keys` are sorted.
     pub fn new(spacing: f64, keys: Vec<Key>) -> Self {
-        Self { spacing, density: spacing.recip(), slots: keys.iter().copied().zip(0..).collect(), keys }
+        Self {
+            spacing,
+            density: spacing.recip(),
+            slots: keys.iter().copied().zip(0..).collect(),
+            keys,
+        }
     }
 
     pub fn spacing(&self) -> f64 {
