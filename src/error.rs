@@ -15,6 +15,9 @@ pub enum Error {
     /// The operating system refused to start the worker threads.
     #[error("Could not start worker threads ({0}). Use a smaller n_jobs.")]
     Threads(#[from] rayon::ThreadPoolBuildError),
+    /// The system refused an allocation.
+    #[error("There is not enough memory. Free some, or use fewer rows, columns or threads.")]
+    OutOfMemory,
     /// The work was abandoned because it was interrupted, or another part of it failed.
     #[error("The work was stopped.")]
     Stopped,

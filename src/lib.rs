@@ -6,7 +6,7 @@
 //!
 //! Each module uses only those in its own group or a later one.
 
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 
 #[cfg(feature = "python")]
 mod bindings;
@@ -25,6 +25,7 @@ pub mod data;
 pub mod error;
 pub mod kernel;
 pub mod linalg;
+pub mod memory;
 pub mod neighbors;
 pub mod parallel;
 pub mod points;

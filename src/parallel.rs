@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
 use crate::error::Result;
+use crate::random::uniform;
 
 /// The least that one thread takes of a plain pass over some values.
 pub const STRETCH: usize = 1 << 13;
@@ -81,6 +82,58 @@ pub fn collect<T: Clone + Default + Send>(
     values
 }
 
+/// The `parts`, end to end.
+pub fn concat<T: Copy + Default + Send + Sync>(parts: &[Vec<T>]) -> Vec<T> {
+    concat_with(parts, |&value| value)
+}
+
+/// What `change` makes of each value of the `parts`, end to end.
+pub fn concat_with<T: Sync, U: Clone + Default + Send>(
+    parts: &[Vec<T>],
+    change: impl Fn(&T) -> U + Sync,
+) -> Vec<U> {
+    let mut all = vec![U::default(); parts.iter().map(Vec::len).sum()];
+    let mut rest = all.as_mut_slice();
+    let mut places: Vec<&mut [U]> =
+        parts.iter().filter_map(|part| rest.split_off_mut(..part.len())).collect();
+    chunks(&mut places, 1, &|part, places| {
+        for (place, part) in places.iter_mut().zip(&parts[part..]) {
+            place.iter_mut().zip(part).for_each(|(to, value)| *to = change(value));
+        }
+    });
+    all
+}
+
+/// `value(0)`, …, `value(count - 1)`, sorted by their `key` and cut into runs. Equal keys share a
+/// run. It is a sample sort, in which no pass over all the values is left to one thread.
+pub fn sorted_runs<T: Copy + Send + Sync, K: Copy + Ord + Send + Sync>(
+    count: usize,
+    value: impl Fn(usize) -> T + Sync,
+    key: impl Fn(&T) -> K + Sync,
+) -> Vec<Vec<T>> {
+    const SAMPLED: usize = 16;
+    let runs = (count / STRETCH).clamp(1, 256);
+    let sampled = |i: usize| key(&value((uniform(0, i) * count as f64) as usize));
+    let mut sample: Vec<K> = (0..SAMPLED * (runs - 1)).map(sampled).collect();
+    sample.sort_unstable();
+    let ends: Vec<K> = sample.into_iter().skip(SAMPLED / 2).step_by(SAMPLED).collect();
+    let size = count.div_ceil(runs.min(64)).max(1);
+    let mut dealt = vec![vec![Vec::new(); runs]; count.div_ceil(size)];
+    chunks(&mut dealt, 1, &|part, dealt| {
+        for heaps in dealt {
+            for own in (part * size..count.min((part + 1) * size)).map(&value) {
+                heaps[ends.partition_point(|end| *end < key(&own))].push(own);
+            }
+        }
+    });
+    let mut sorted = vec![Vec::new(); runs];
+    chunks(&mut sorted, 1, &|run, own| {
+        own[0] = dealt.iter().map(|heaps| &heaps[run][..]).collect::<Vec<_>>().concat();
+        own[0].sort_unstable_by_key(&key);
+    });
+    sorted
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -92,6 +145,8 @@ mod tests {
             let expected: Vec<usize> = (0..count).map(|i| 3 * i).collect();
             assert_eq!(map(count, |i| Ok(3 * i)).unwrap(), expected);
             assert_eq!(collect(count, |i| 3 * i), expected);
+            let runs = sorted_runs(count, |i| 3 * (count - 1 - i), |&value| value);
+            assert_eq!(concat(&runs), expected);
         }
         assert!(map(99, |i| if i == 70 { Err(Error::Stopped) } else { Ok(i) }).is_err());
     }

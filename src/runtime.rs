@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::error::{Error, Result};
-use crate::parallel;
+use crate::{memory, parallel};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
@@ -31,12 +31,24 @@ pub fn pool(threads: usize) -> Result<Arc<ThreadPool>> {
 }
 
 /// Tells running work to give up.
-#[derive(Default)]
-pub struct Stop(AtomicBool);
+pub struct Stop {
+    is_asked: AtomicBool,
+    /// How often memory had run out when the work began.
+    failures: usize,
+}
+
+impl Default for Stop {
+    fn default() -> Self {
+        Self { is_asked: AtomicBool::new(false), failures: memory::failures() }
+    }
+}
 
 impl Stop {
     pub fn check(&self) -> Result<()> {
-        if self.0.load(Relaxed) {
+        if memory::failures() != self.failures {
+            return Err(Error::OutOfMemory);
+        }
+        if self.is_asked.load(Relaxed) {
             return Err(Error::Stopped);
         }
         Ok(())
@@ -62,11 +74,19 @@ pub struct Runtime<'a> {
     watch: Watch<'a>,
     span: Cell<(f64, f64)>,
     last_poll: Cell<Instant>,
+    failures: usize,
 }
 
 impl<'a> Runtime<'a> {
     pub fn new(pool: Arc<ThreadPool>, watch: Watch<'a>) -> Self {
-        Self { pool, watch, span: Cell::new((0.0, 0.0)), last_poll: Cell::new(Instant::now()) }
+        let failures = memory::failures();
+        Self {
+            pool,
+            watch,
+            failures,
+            span: Cell::new((0.0, 0.0)),
+            last_poll: Cell::new(Instant::now()),
+        }
     }
 
     /// A runtime that nobody watches.
@@ -96,9 +116,9 @@ impl<'a> Runtime<'a> {
         item: impl Fn(usize, &Stop) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
         let results = if place == Place::Caller {
-            let stop = Stop::default();
+            let stop = self.stop();
             let step = |index| {
-                self.poll(index as f64 / count as f64)?;
+                self.poll(index as f64 / count as f64).and(stop.check())?;
                 item(index, &stop)
             };
             (0..count).map(step).collect()
@@ -119,6 +139,10 @@ impl<'a> Runtime<'a> {
         results
     }
 
+    fn stop(&self) -> Stop {
+        Stop { failures: self.failures, ..Stop::default() }
+    }
+
     fn supervise<T: Send>(
         &self,
         work: impl FnOnce(&Stop) -> Result<T> + Send,
@@ -130,13 +154,13 @@ impl<'a> Runtime<'a> {
     }
 
     fn wait(&self, work: Task, progress: &dyn Fn() -> f64) -> Result<()> {
-        let stop = &Stop::default();
+        let stop = &self.stop();
         let (sender, receiver) = mpsc::channel();
         self.pool.in_place_scope(|scope| {
-            scope.spawn(move |_| drop(sender.send(work(stop))));
+            scope.spawn(move |_| drop(sender.send(stop.check().and_then(|()| work(stop)))));
             loop {
                 if let Err(error) = self.poll(progress()) {
-                    stop.0.store(true, Relaxed);
+                    stop.is_asked.store(true, Relaxed);
                     return Err(error);
                 }
                 match receiver.recv_timeout(POLL_INTERVAL) {

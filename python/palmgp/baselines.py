@@ -20,6 +20,7 @@ from . import _core
 from ._base.checks import as_seed, check_choice, check_number, check_running, positive_per_input
 from ._base.covariance import NO_NOISE, identity_metric
 from ._base.jobs import Progress, working
+from ._base.memory import reserved
 from ._base.rows import all_rows, as_rows
 from ._base.settings import Blend, Design, GpLearner, Recipe, Rescale, Structure
 from ._base.types import Floats
@@ -48,7 +49,10 @@ class _Baseline(RegressorMixin, Stored[Model | PerQuery]):
         check_running(self.n_jobs, self.verbose)
         fitted = copy.copy(self)
         inputs, target = arrays.training_data(fitted, X, y)
-        with working("Fitting", self.n_jobs, self.verbose) as progress:
+        with (
+            reserved(inputs.size + len(inputs)),
+            working("Fitting", self.n_jobs, self.verbose) as progress,
+        ):
             fitted._models = (fitted._fit(inputs, target, as_seed(self.random_state), progress),)
         self.__dict__ = fitted.__dict__
         return self

@@ -20,7 +20,9 @@ pub type Matrix<'py, T = f64> = Bound<'py, PyArray2<T>>;
 
 /// The values in C order. They are copied only if they are not laid out so, or are not aligned, as
 /// arrays that were received over a network may not be.
-fn values<'a, T: Element + Copy, D: Dimension>(array: &'a PyReadonlyArray<T, D>) -> Cow<'a, [T]> {
+pub fn values<'a, T: Element + Copy, D: Dimension>(
+    array: &'a PyReadonlyArray<T, D>,
+) -> Cow<'a, [T]> {
     if let (true, Ok(slice)) = (array.is_c_contiguous(), array.as_slice()) {
         return slice.into();
     }

@@ -10,15 +10,12 @@ use super::arrays::{
 use super::data::{Coding, Dataset, Rows};
 use super::experts::Source;
 use super::job::Job;
-use super::settings;
+use super::{memory, settings};
 use crate::design::Globe;
 use crate::ensemble;
 use crate::expert::Expert;
 use crate::kernel::Metric;
 use crate::points::Points;
-
-/// The memory that one model may spend on keeping factors.
-const CACHE_BYTES: usize = 400 << 20;
 
 /// The experts' saved state, and the entries of their correlation matrix.
 type Saved<'py> = (Bound<'py, PyAny>, (VectorIn<'py, u32>, VectorIn<'py, u32>, VectorIn<'py>));
@@ -67,7 +64,7 @@ impl Ensemble {
             learner,
             saved.as_ref().map(|saved| &saved.0),
             self.0.data().dim(),
-            CACHE_BYTES.saturating_sub(cached),
+            memory::cache_bytes().saturating_sub(cached),
         )?;
         let known = saved.map(|(_, (k, j, rho))| {
             let pairs = to_vec(&k).into_iter().zip(to_vec(&j));

@@ -1,9 +1,11 @@
 //! Errors across the boundary.
 
 use pyo3::PyErr;
-use pyo3::exceptions::{PyRuntimeError, PyValueError};
+use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyValueError};
 
 use crate::error::Error;
+
+pyo3::import_exception!(palmgp._base.memory, NoRoomForThreads);
 
 impl From<PyErr> for Error {
     fn from(error: PyErr) -> Self {
@@ -22,7 +24,9 @@ impl From<Error> for PyErr {
             Error::Invalid(_) | Error::NotPositiveDefinite { .. } => {
                 PyValueError::new_err(error.to_string())
             }
-            Error::Threads(_) | Error::Stopped => PyRuntimeError::new_err(error.to_string()),
+            Error::Threads(_) => NoRoomForThreads::new_err(error.to_string()),
+            Error::OutOfMemory => PyMemoryError::new_err(error.to_string()),
+            Error::Stopped => PyRuntimeError::new_err(error.to_string()),
         }
     }
 }

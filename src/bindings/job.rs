@@ -8,6 +8,7 @@ use crate::runtime::{Runtime, pool};
 /// How many threads a call may use, and whom to tell of its progress.
 #[pyclass(frozen, module = "palmgp._core")]
 pub struct Job {
+    #[pyo3(get)]
     threads: usize,
     report: Option<Py<PyAny>>,
 }
@@ -27,6 +28,7 @@ impl Job {
         py: Python,
         work: impl FnOnce(&Runtime) -> Result<T> + Send,
     ) -> PyResult<T> {
+        super::memory::check()?;
         // The list of pools is locked only under the GIL, so a fork never inherits it locked.
         let pool = pool(self.threads)?;
         let watch = |done: f64| {

@@ -1,17 +1,21 @@
 //! Learning and trying the settings of a GP.
 
+use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
-use super::arrays::{Matrix, MatrixIn, Triplets, VectorIn, matrix, to_points, to_vec, triplets};
+use super::arrays::{
+    Matrix, MatrixIn, Triplets, Vector, VectorIn, matrix, to_points, to_vec, triplets,
+};
 use super::data::{Dataset, Rows};
 use super::experts::Source;
 use super::job::Job;
 use super::layout::Layout;
 use super::settings;
-use crate::ensemble;
-use crate::error::ensure;
-use crate::expert::{Moments, gp};
+use crate::error::{Result, ensure};
+use crate::expert::{Home, Learner, Moments, gp};
+use crate::kernel::Covariance;
 use crate::runtime::Place;
+use crate::{data, ensemble, parallel};
 
 /// The best parameters from `start`, and their deviance. `blocks` is a Python `Blocks`.
 #[pyfunction]
@@ -72,6 +76,26 @@ pub fn trial<'py>(
     moments(py, found.iter().flatten())
 }
 
+/// The same for the rows of each group, from one GP of all the others.
+#[pyfunction]
+pub fn without_groups<'py>(
+    job: &Job,
+    learner: &Bound<'py, PyAny>,
+    data: &Dataset,
+    groups: &Rows,
+) -> PyResult<Matrix<'py>> {
+    let (py, learner) = (learner.py(), settings::gp_learner(learner, usize::MAX)?);
+    let rows: Vec<u32> = (0..data.0.len() as u32).collect();
+    let found = job.run(py, |runtime| {
+        ensure!(rows.len() <= data::MOST_ROWS, "There are too many rows for one GP.");
+        runtime.run(|stop| {
+            let home = Home { data: &data.0, center: data.0.x().row(0), rows: &rows, stop };
+            learner.fit(home)?.without_groups(home, &groups.slices())
+        })
+    })?;
+    moments(py, &found)
+}
+
 /// What the `blocks` say of an offset for each label: the entries (g, h, value) of Zᵀ P [Z y],
 /// where y has the label 2³² − 1. Entries at one place add up.
 #[pyfunction]
@@ -100,15 +124,42 @@ pub fn innovations<'py>(
     blocks: &Rows,
     given: VectorIn<u32>,
 ) -> PyResult<Matrix<'py>> {
+    let found = whitened(job, covariance, (data, blocks), given, gp::innovations)?;
+    matrix(covariance.py(), found, data.0.x().width() + 1)
+}
+
+/// For each of those rows in turn, the weight of each row of its block.
+#[pyfunction]
+pub fn innovation_weights<'py>(
+    job: &Job,
+    covariance: &Bound<'py, PyAny>,
+    data: &Dataset,
+    blocks: &Rows,
+    given: VectorIn<u32>,
+) -> PyResult<Vector<'py>> {
+    let found = whitened(job, covariance, (data, blocks), given, gp::innovation_weights)?;
+    Ok(found.into_pyarray(covariance.py()))
+}
+
+/// Takes the rows of a block, and how many of them are given.
+type OfBlock = fn(&Covariance, &data::Dataset, &[u32], usize) -> Result<Vec<f64>>;
+
+fn whitened(
+    job: &Job,
+    covariance: &Bound<PyAny>,
+    (data, blocks): (&Dataset, &Rows),
+    given: VectorIn<u32>,
+    of_block: OfBlock,
+) -> PyResult<Vec<f64>> {
     let (py, covariance) = (covariance.py(), settings::covariance(covariance)?);
     let given = to_vec(&given);
-    let found = job.run(py, |runtime| {
+    job.run(py, |runtime| {
         ensure!(given.len() == blocks.0.len(), "Expected a number of given rows for each block.");
-        runtime.map(Place::Pool, given.len(), |b, _| {
-            gp::innovations(&covariance, &data.0, &blocks.0[b], given[b] as usize)
-        })
-    })?;
-    matrix(py, found.concat(), data.0.x().width() + 1)
+        let found = runtime.map(Place::Pool, given.len(), |b, _| {
+            of_block(&covariance, &data.0, &blocks.0[b], given[b] as usize)
+        })?;
+        runtime.run(|_| Ok(parallel::concat(&found)))
+    })
 }
 
 /// The mean, latent variance, noise and doubt at each query, from a GP fitted for it alone.

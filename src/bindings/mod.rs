@@ -10,10 +10,12 @@ mod experts;
 mod job;
 mod layout;
 mod learning;
+mod memory;
 mod plate;
 mod plugin;
 mod raster;
 mod settings;
+mod tables;
 
 use pyo3::prelude::*;
 
@@ -27,8 +29,13 @@ mod _core {
         ensemble::{Ensemble, Infill},
         job::Job,
         layout::{Layout, maximin, nearest},
-        learning::{contrasts, innovations, learn, predict_locally, trial},
+        learning::{
+            contrasts, innovation_weights, innovations, learn, predict_locally, trial,
+            without_groups,
+        },
+        memory::{release, reserve},
         plate::{Mesh, Plate},
         raster::{Filler, Grid, Pyramid},
+        tables::{loaded, order},
     };
 }

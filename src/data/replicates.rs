@@ -4,11 +4,10 @@
 //! expert of n merged rows sees n sites, however often each was measured. Features are averaged
 //! as the responses are.
 
-use rayon::slice::ParallelSliceMut;
-
 use super::{Dataset, RowNoise};
 use crate::error::Result;
 use crate::parallel;
+use crate::points::ordinal;
 use crate::runtime::Stop;
 
 /// Coded values closer than this are the same.
@@ -18,35 +17,33 @@ impl Dataset {
     /// The sets of two or more `rows` that agree on `axis` and all later ones.
     ///
     /// Sorted values are split at gaps. Rounding to a grid would part some close pairs.
-    fn repeats(
-        &self,
-        rows: impl Iterator<Item = u32>,
-        axis: usize,
-        stop: &Stop,
-    ) -> Result<Vec<Vec<u32>>> {
+    fn repeats(&self, rows: &[u32], axis: usize, stop: &Stop) -> Result<Vec<Vec<u32>>> {
         stop.check()?;
         if axis == self.dim() {
-            let mut site: Vec<u32> = rows.collect();
+            let mut site = rows.to_vec();
             site.sort_unstable();
             return Ok(vec![site]);
         }
-        let mut keyed: Vec<(f64, u32)> =
-            rows.map(|row| (self.x.row(row as usize)[axis], row)).collect();
-        keyed.par_sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        let entry = |i: usize| (self.x.row(rows[i] as usize)[axis], rows[i]);
+        let keyed = if rows.len() < parallel::STRETCH {
+            let mut keyed: Vec<(f64, u32)> = (0..rows.len()).map(entry).collect();
+            keyed.sort_unstable_by_key(|entry| ordinal(entry.0));
+            keyed
+        } else {
+            parallel::concat(&parallel::sorted_runs(rows.len(), entry, |entry| ordinal(entry.0)))
+        };
         let runs = keyed.chunk_by(|a, b| b.0 - a.0 < RESOLUTION).filter(|run| run.len() > 1);
         let runs: Vec<&[(f64, u32)]> = runs.collect();
-        let sites = parallel::map(runs.len(), |i| self.repeats_in(runs[i], axis + 1, stop))?;
+        let sites = parallel::map(runs.len(), |i| {
+            self.repeats(&runs[i].iter().map(|entry| entry.1).collect::<Vec<_>>(), axis + 1, stop)
+        })?;
         Ok(sites.into_iter().flatten().collect())
-    }
-
-    fn repeats_in(&self, run: &[(f64, u32)], axis: usize, stop: &Stop) -> Result<Vec<Vec<u32>>> {
-        self.repeats(run.iter().map(|entry| entry.1), axis, stop)
     }
 
     /// The data with one row per site, in order of first appearance, or `None` if that is
     /// what it already has.
     pub fn merged(&self, stop: &Stop) -> Result<Option<Self>> {
-        let repeated = self.repeats(0..self.len() as u32, 0, stop)?;
+        let repeated = self.repeats(&parallel::collect(self.len(), |row| row as u32), 0, stop)?;
         if repeated.is_empty() {
             return Ok(None);
         }

@@ -21,7 +21,6 @@ use std::sync::Arc;
 pub use infill::Infill;
 pub use lone::{predict_locally, trial};
 pub use predict::Weights;
-use rayon::slice::ParallelSliceMut;
 
 use crate::aggregate::{Correlation, Party, Window, correlate};
 use crate::data::{Dataset, MOST_ROWS};
@@ -200,8 +199,9 @@ impl<E: Expert + ?Sized> Ensemble<E> {
                         |j: u32| u64::from(j.max(k as u32)) << 32 | u64::from(j.min(k as u32));
                     window.neighbors(k, *neighbors).map(key).collect::<Vec<_>>()
                 };
-                let mut keys = parallel::map(new.len(), |i| Ok(near(first + i)))?.concat();
-                keys.par_sort_unstable();
+                let keys = parallel::map(new.len(), |i| Ok(near(first + i)))?.concat();
+                let runs = parallel::sorted_runs(keys.len(), |i| keys[i], |&key| key);
+                let mut keys = runs.concat();
                 keys.dedup();
                 keys.into_iter().map(|key| ((key >> 32) as u32, key as u32)).collect()
             }

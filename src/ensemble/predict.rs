@@ -3,8 +3,6 @@
 //! Queries are sorted so that neighbours are together, and cut into blocks. A block meets few
 //! experts, and one thread takes it from routing to blending.
 
-use rayon::slice::ParallelSliceMut;
-
 use super::screen::GROUP;
 use super::table::Purpose;
 use super::{Ensemble, Infill};
@@ -205,8 +203,8 @@ fn by_window(
         }
     });
     stop.check()?;
-    keys.par_sort_unstable();
-    Ok(parallel::collect(count, |i| keys[i] as u32))
+    let runs = parallel::sorted_runs(count, |i| keys[i], |&key| key);
+    Ok(parallel::concat_with(&runs, |&key| key as u32))
 }
 
 /// The query numbers, arranged so that each run of [`GROUP`] is compact.

@@ -14,7 +14,7 @@ use lapack_backend as backend;
 pub use packed::PackedLower;
 #[cfg(not(feature = "lapack"))]
 use panels as backend;
-pub use product::product;
+pub use product::{loaded, product};
 
 use crate::simd::{dot, padded};
 

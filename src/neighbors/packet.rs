@@ -168,8 +168,8 @@ fn walk<S: Simd>(
             height += 2;
             continue;
         }
-        for lane in 0..PACKET {
-            mask &= !(u32::from(homes[lane] == node.first) << lane);
+        for (lane, &home) in homes.iter().enumerate() {
+            mask &= !(u32::from(home == node.first) << lane);
         }
         while mask != 0 {
             let lane = mask.trailing_zeros() as usize % PACKET;

@@ -82,3 +82,33 @@ def test_control_groups(tmp_path, monkeypatch, groups, root, system, limited, fi
     with pytest.raises(MemoryError, match=r"there is 0\.20 GB\. Do less") as raised:
         memory.check_memory("This", 160 * MB // 8, "Do less")
     assert isinstance(raised.value, ValueError)
+
+
+def fits_under_limits(megabytes):
+    import resource
+
+    rng = np.random.default_rng(0)
+    X = rng.random((400_000, 2))
+    y = np.abs(np.sin(60 * X[:, 0]) * np.cos(50 * X[:, 1]))
+    model = PALMRegressor(LocalGP("matern32"), n_jobs=2).fit(X[:2000], y[:2000])
+    before, (soft, hard), outcomes = (
+        model.predict(X[:50]),
+        resource.getrlimit(resource.RLIMIT_AS),
+        [],
+    )
+    for room in megabytes:
+        used = 1024 * memory._entries(memory._PROC / "status")["VmSize:"]
+        resource.setrlimit(resource.RLIMIT_AS, (used + room * MB, hard))
+        # So many large experts have gigabytes of row numbers, which no estimate foresees.
+        greedy = model.set_params(n_experts=200_000, expert_size=2000)
+        try:
+            greedy.fit(X, y)
+        except MemoryError:
+            outcomes.append(np.array_equal(model.predict(X[:50]), before))
+        resource.setrlimit(resource.RLIMIT_AS, (soft, hard))
+    return outcomes
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the memory in use from /proc")
+def test_a_fit_that_runs_out_of_memory_raises_and_leaves_the_earlier_one():
+    assert apart(fits_under_limits, [5, 115, 130, 170]) == [True] * 4

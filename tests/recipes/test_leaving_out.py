@@ -70,3 +70,17 @@ def test_mistakes_are_explained(wavy):
         model.leave_out(np.ones(30))
     with pytest.raises(ValueError, match="30 rows and groups has shape"):
         model.leave_out([1, 2])
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.1])
+def test_the_formula_for_groups_matches_lone_experts_with_covariates(noise, monkeypatch):
+    rng = np.random.default_rng(0)
+    X = rng.random((300, 3))
+    y = np.sin(4 * X[:, :2]).sum(axis=1) + 2 * X[:, 2] + rng.normal(0, noise, 300)
+    model, strips = PALMRegressor(covariates=[2]).fit(X, y), (7 * X[:, 0]).astype(int)
+    mean, std = model.leave_out(strips)
+    monkeypatch.setattr("palmgp._validation.leaving_out._FEW_GROUPS", 7)
+    expected = model.leave_out(strips)
+    assert model.n_experts_ == 1
+    assert np.abs((mean - expected[0]) / std).max() < 0.01
+    assert_allclose(std, expected[1], rtol=0.01)

@@ -1,12 +1,14 @@
-"""Refuses work that would not fit in memory, since the core aborts if an allocation fails."""
+"""Refuses work that would not fit in memory, and lets work that runs out of it fail safely."""
 
 from __future__ import annotations
 
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
+
+from .. import _core
 
 #: Assumed where the system does not say how much memory it has.
 _USUAL_MEMORY = 8 << 30
@@ -14,6 +16,8 @@ _USUAL_MEMORY = 8 << 30
 _USABLE = 0.75
 #: A call for fewer floats than this takes less time than finding the limits does.
 _FEW = 1 << 16
+#: Between two such places the core may allocate this many bytes, and so many copies of the data.
+_LEAST_RESERVE, _COPIES = 64 << 20, 4
 _PROC = Path("/proc/self")
 #: For each version of control groups: the file of the limit, that of the use, and the entries of
 #: memory.stat that count cached files, which the kernel gives up when it must.
@@ -31,16 +35,40 @@ class NotEnoughMemory(MemoryError, ValueError):
     """A ValueError too, since programs may catch that."""
 
 
+class NoRoomForThreads(MemoryError, RuntimeError):
+    """The system refused to start one, most often for want of a stack."""
+
+
 def check_memory(what: str, numbers: int, cure: str) -> None:
     """That there is room for this many more floats."""
     if numbers < _FEW:
         return
-    room = max(0, min([_physical(), *_under_rlimits(), *_under_cgroups()]))
-    if 8 * numbers > _USABLE * room:
+    if 8 * numbers > _USABLE * (room := _room()):
         raise NotEnoughMemory(
-            f"{what} would need {8 * numbers / _USABLE / 1e9:,.2f} GB of memory for this many "
-            f"points, and there is {room / 1e9:,.2f} GB. {cure}, or ask for fewer points."
+            f"{what} would need {8 * numbers / _USABLE / 1e9:,.2f} GB of memory, and there is "
+            f"{room / 1e9:,.2f} GB. {cure}"
         )
+
+
+@contextmanager
+def reserved(numbers: int) -> Iterator[None]:
+    """While work on this many floats runs, the core raises MemoryError where it would have aborted.
+
+    It needs memory in hand to reach a place where it can stop. Where room is short, a model also
+    keeps fewer of its experts' factors.
+    """
+    size = _LEAST_RESERVE + 8 * _COPIES * numbers
+    # A system that grants more than it has will kill the process, and never refuse it.
+    check_memory("This", 2 * numbers, "Free some, or take fewer rows at a time.")
+    _core.reserve(size, max(_room() - size, 0) // 3 if numbers >= _FEW else sys.maxsize)
+    try:
+        yield
+    finally:
+        _core.release()
+
+
+def _room() -> int:
+    return max(0, min([_physical(), *_under_rlimits(), *_under_cgroups()]))
 
 
 def _physical() -> int:

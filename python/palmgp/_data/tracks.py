@@ -28,7 +28,7 @@ _TURN = 4
 _AROUND = 12
 #: In radians, how far a track may bend at a row.
 _BEND = 0.35
-_PROBES, _BLOCK, _MOST_INPUTS = 300, 1 << 14, 4
+_PROBES, _SLABS, _BLOCK, _MOST_INPUTS = 300, 8, 1 << 14, 4
 
 
 def find_tracks(
@@ -40,8 +40,13 @@ def find_tracks(
     """
     if not 2 <= units.dim <= _MOST_INPUTS or len(X) < 3 * _LEAST_ROWS:
         return None
-    if not _lie_on_lines(points := units.encode(X), job) or _is_an_image(X):
+    some = X
+    if positions is not None and len(X) > 2 * _SLABS * _BLOCK:
+        # Sorted rows that follow one another are a slab across the data, at its true density.
+        some = np.vstack([own[-_BLOCK:] for own in np.array_split(X, 2 * _SLABS)[::2]])
+    if not _lie_on_lines(units.encode(some), job) or _is_an_image(X):
         return None
+    points = units.encode(X)
     positions = np.arange(len(X)) if positions is None else np.argsort(np.argsort(positions))
     in_file = _by_order(points[np.argsort(positions)])[positions]
     for is_shuffled in (False, True):

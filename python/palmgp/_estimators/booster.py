@@ -19,6 +19,7 @@ from sklearn.utils.validation import check_is_fitted
 from .. import metrics
 from .._base.checks import as_seed, check_number
 from .._base.jobs import Progress, working
+from .._base.memory import reserved
 from .._base.public import public
 from .._base.types import Floats
 from .._data import arrays
@@ -153,7 +154,10 @@ class SequentialBooster(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         # A limit is no value to score against.
         out &= True if sides is None else sides == 0
         history = list(self.history_) if resuming else []
-        with working("Boosting", estimator.n_jobs, estimator.verbose) as progress:
+        with (
+            reserved(inputs.size + len(inputs)),
+            working("Boosting", estimator.n_jobs, estimator.verbose) as progress,
+        ):
             run = _Run(estimator._output, (inputs[out], target[out]), history, began, progress)
             fitted.stopped_by_ = self._grow(run, progress.part(0, 1))
             estimator._models = (run.finished(),)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any, Literal, TypeVar, overload
 
 import numpy as np
@@ -13,6 +14,7 @@ from sklearn.exceptions import NotFittedError
 
 from .._base.checks import as_seed, check_number
 from .._base.jobs import working
+from .._base.memory import reserved
 from .._base.types import Floats
 from .._core import Job
 from .._data import arrays, points
@@ -30,6 +32,8 @@ from .options import read_options
 from .stored import Stored
 
 _T = TypeVar("_T")
+#: Fewer need less memory than a reserve takes.
+_MANY_QUERIES = 1 << 18
 
 
 class _SeveralOutputs(ValueError, AttributeError):
@@ -357,7 +361,8 @@ class Predictor(Stored[Output]):
         has_spread: bool = True,
     ) -> tuple[Floats, Floats]:
         self._warn_about(X, stacklevel=4)
-        found = self._each(lambda model, job: method(model, X, bool(include_noise), job))
+        with reserved(len(X)) if len(X) > _MANY_QUERIES else nullcontext():
+            found = self._each(lambda model, job: method(model, X, bool(include_noise), job))
         return self._stacked(found, bool(include_noise), has_spread)
 
     def _warn_about(self, queries: Floats, stacklevel: int) -> None:

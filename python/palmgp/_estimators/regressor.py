@@ -15,6 +15,7 @@ from sklearn.base import MultiOutputMixin, RegressorMixin
 from sklearn.metrics import r2_score
 
 from .._base.jobs import working
+from .._base.memory import reserved
 from .._base.public import public
 from .._base.types import Floats
 from .._data import arrays, points
@@ -243,7 +244,10 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Surrogate):
             given.append(Observations(X, y, variances, groups, censored=sides))
         is_joint = self.outputs == "joint" or any(output.column for output in earlier)
         is_joint = is_joint and (len(given) > 1 or bool(np.isnan(Y).any()))
-        with working("Fitting", self.n_jobs, self.verbose) as progress:
+        with (
+            reserved(X.size + Y.size),
+            working("Fitting", self.n_jobs, self.verbose) as progress,
+        ):
             if is_joint:
                 fitted = columns.jointly(given, earlier, options, progress, self._reduces)
             else:

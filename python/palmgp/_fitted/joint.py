@@ -21,19 +21,23 @@ _TO_UNWARP = 12
 
 def check_covariance(outputs: Sequence[Output], queries: int) -> None:
     numbers = (2 + 2 * _width(outputs)) * queries**2 + queries * max(map(_per_query, outputs))
-    check_memory("return_cov", numbers, "Use return_std or sample_y")
+    check_memory("return_cov", numbers, "Use return_std or sample_y, or ask for fewer points.")
 
 
 def check_sample(outputs: Sequence[Output], queries: int, count: int, include_noise: bool) -> None:
     is_unwarped = not include_noise and any(output.warp for output in outputs)
     per_draw = 2 + (2 + 2 * bool(outputs[0].curves)) * _width(outputs) + _TO_UNWARP * is_unwarped
     numbers = queries * (per_draw * count + max(map(_per_query, outputs)))
-    check_memory("sample_y", numbers + 3 * min(queries, _DENSE) ** 2, "Draw fewer at a time")
+    check_memory(
+        "sample_y",
+        numbers + 3 * min(queries, _DENSE) ** 2,
+        "Draw fewer at a time, or ask for fewer points.",
+    )
 
 
 def check_averages(outputs: Sequence[Output], queries: int) -> None:
     numbers = queries * max(_per_query(own) + 3 * _TO_UNWARP * bool(own.warp) for own in outputs)
-    check_memory("predict_average", numbers, "Give fewer regions at a time, or fewer points")
+    check_memory("predict_average", numbers, "Give fewer regions at a time, or fewer points.")
 
 
 def _width(outputs: Sequence[Output]) -> int:

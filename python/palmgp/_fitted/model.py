@@ -11,6 +11,7 @@ from scipy import sparse
 
 from .. import _core
 from .._base.covariance import Covariance
+from .._base.parts import in_parts
 from .._base.settings import Blend, Design, GpLearner, HeldOut, InGaps, Recipe, Structure
 from .._base.types import Floats, Mask
 from .._data.observations import Observations
@@ -130,7 +131,12 @@ class Model:
     ) -> tuple[Floats, Floats]:
         """The mean and standard deviation. Any `features` are as in `Observations`."""
         mean, std = self._from_experts(X, include_noise, job, features)
-        mean, std = layers.apply(self.layers, X, self.units, mean, std, include_noise)
+
+        def correct(rows: slice) -> None:
+            given = X[rows], self.units, mean[rows], std[rows]
+            mean[rows], std[rows] = layers.apply(self.layers, *given, include_noise)
+
+        in_parts(job, len(X) if self.layers else 0, correct, _BLOCK)
         for part, scale in self._beneath():
             level, doubt = part.predict(X, False, job)
             mean, std = mean + level, np.hypot(std, _counted(doubt, scale)[0])
@@ -146,16 +152,19 @@ class Model:
         mean, std = self.ensemble.predict(
             job, self._coding, queries, self.blend, include_noise and not field, self._infill(job)
         )
-        for block in range(0, len(X), _BLOCK) if self.units.slopes or field else ():
-            rows = slice(block, block + _BLOCK)
-            points = self._coding.encode(expanded[rows])
-            mean[rows] += self.units.slope_at(points)
-            if field:
-                std[rows] += self._mean_noise * field.shares(points)
-        mean *= self.units.y_scale
-        mean += self.units.y_offset
-        np.sqrt(std, out=std)
-        std *= self.units.y_scale
+
+        def decode(rows: slice) -> None:
+            level, spread = mean[rows], std[rows]
+            if self.units.slopes or field:
+                points = self._coding.encode(expanded[rows])
+                level += self.units.slope_at(points)
+                spread += self._mean_noise * field.shares(points) if field else 0
+            level *= self.units.y_scale
+            level += self.units.y_offset
+            np.sqrt(spread, out=spread)
+            spread *= self.units.y_scale
+
+        in_parts(job, len(X), decode, _BLOCK)
         return mean, std
 
     def _beneath(self) -> Iterator[tuple[Model, float | None]]:

@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from .. import _core
 from .._base.covariance import identity_metric
+from .._base.parts import in_parts, taken
 from .._base.types import Floats, Indices
 from .._data.observations import Observations
 from .._fitted.ledger import Ledger
@@ -101,12 +102,12 @@ def _of_every_row(
     return numbers, None
 
 
-def as_given(model: Model, rows: Observations) -> Model:
+def as_given(model: Model, rows: Observations, job: _core.Job) -> Model:
     """With a ledger in the user's order, for a model of the sorted `rows`."""
-    if rows.positions is None or (ledger := model.ledger) is None:
+    if (positions := rows.positions) is None or (ledger := model.ledger) is None:
         return model
-    back = np.empty_like(rows.positions)
-    back[rows.positions] = np.arange(len(rows))
+    back = np.empty_like(positions)
+    in_parts(job, len(rows), lambda some: back.put(positions[some], np.r_[some]))
     arrays = {name: own for name, own in vars(ledger).items() if isinstance(own, np.ndarray)}
-    moved: dict[str, Any] = {name: own[back] for name, own in arrays.items()}
+    moved: dict[str, Any] = {name: taken(own, back, job) for name, own in arrays.items()}
     return replace(model, ledger=replace(ledger, **moved))

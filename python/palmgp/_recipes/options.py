@@ -54,6 +54,8 @@ class Options:
     focus: Floats | None = None
     #: Whether to look for stations, tracks and degenerate inputs.
     finds_structure: bool = True
+    #: Whether to take the likeliest plain kernel and the usual experts, with no trial.
+    is_quick: bool = False
     #: Whether the rows' shares already say how the noise varies, so that no expert has its own.
     noise_is_mapped: bool = False
     #: If y is what a global polynomial leaves, the kernel that the whole had. The experts then

@@ -45,7 +45,7 @@ def fit(rows: Observations, options: Options, progress: Progress) -> tuple[Outpu
     quick = progress.part(0, 0)
     # The paper's recipe takes the rows as they come, as laGP does.
     longitude = options.lonlat[0] if options.lonlat else None
-    ordered = in_order(rows, longitude) if options.recipe == "auto" else rows
+    ordered = in_order(rows, longitude, quick.job) if options.recipe == "auto" else rows
     ordered = censoring.without_codes(ordered)
     preparation, completion = prepare(ordered, options, quick), None
     own = prepared(preparation, ordered, options, quick.job)
@@ -67,7 +67,7 @@ def fit(rows: Observations, options: Options, progress: Progress) -> tuple[Outpu
         model = censoring.settle(model, completion, progress.part(1, 1).job)
     is_plain = own is ordered and options.trend is None and rows.censored is None
     kept = None if is_plain else replace(rows, groups=None)[np.arange(len(rows))]
-    output = Output(as_given(model, own), **vars(preparation), rows=kept)
+    output = Output(as_given(model, own, progress.part(1, 1).job), **vars(preparation), rows=kept)
     output = with_honest_score(output, progress.part(1, 1))
     return output, [*said, *notices.about_intervals(output.model)]
 

@@ -34,8 +34,10 @@ _SLACK = 0.5
 
 def within_bounds(y: Floats, options: Options) -> tuple[Floats, list[str]]:
     """With any reading just beyond a bound moved onto it, and then a warning."""
-    check_values(y, options)
     low, high = options.bounds
+    if options.warp is None and (low, high) == (-np.inf, np.inf):
+        return y, []
+    check_values(y, options)
     if not len(beyond := np.flatnonzero((y < low) | (y > high))):
         return y, []
     return np.clip(y, low, high), [

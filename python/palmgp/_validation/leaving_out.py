@@ -25,6 +25,8 @@ from .within_sites import as_pools, without_each
 
 #: Rows of one group share a lone expert if they lie in one cell of about this many rows.
 _CELL = 24
+#: One GP can have so many rows. Up to so many groups, fitting it again is quicker than a formula.
+_MOST_ROWS, _FEW_GROUPS = 4096, 4
 #: Lone experts are fitted this many at a time, to bound the memory.
 _BATCH = 20_000
 #: A withheld block holds at least this many rows, and at most this share of them.
@@ -93,10 +95,12 @@ class LeftOut:
             raise ValueError(
                 "groups has only one label, so nothing would be left. Give two or more."
             )
-        labels = numbers.astype(np.uint32)
-        return self._answers(
-            self._without_effects(self._without_own(self._by_lone_experts(labels), labels), labels)
-        )
+        labels, model = numbers.astype(np.uint32), self._model
+        learner, is_whole = model.learner, len(model.ensemble) == 1 and len(labels) <= _MOST_ROWS
+        is_fixed = isinstance(learner, GpLearner) and not (learner.refine or learner.rescale)
+        by_blocks = is_whole and is_fixed and len(names) > _FEW_GROUPS
+        guess = self._by_block_formula(labels) if by_blocks else self._by_lone_experts(labels)
+        return self._answers(self._without_effects(self._without_own(guess, labels), labels))
 
     def gap_groups(self) -> tuple[np.ndarray, str]:
         """The model's own groups, or else blocks about as deep as its gaps. Also what they are."""
@@ -182,6 +186,19 @@ class LeftOut:
         errors, latent, noise = without_each(self._model, self.data, sites, self._progress.job)
         return _Guess(errors, latent + noise / self.working[1])
 
+    def _by_block_formula(self, labels: Indices) -> _Guess:
+        learner = self._model.learner
+        assert isinstance(learner, GpLearner)
+        order = np.argsort(labels, kind="stable").astype(np.uint32)
+        groups = _core.Rows(np.bincount(labels).astype(np.uint32), order)
+        found = _core.without_groups(self._progress.job, learner, self.data, groups)
+        return self._as_guess(found[np.argsort(order)])
+
+    def _as_guess(self, moments: Floats) -> _Guess:
+        mean, latent, noise, doubt = moments.T
+        variances = _calibrated(self._model.blend, latent, noise / self.working[1], doubt)
+        return _Guess(self.data.y() - mean, variances)
+
     def _by_lone_experts(self, labels: Indices) -> _Guess:
         model, x = self._model, self.data.x()
         is_whole = len(model.ensemble) == 1
@@ -199,7 +216,7 @@ class LeftOut:
         data = known + self.data if model.is_pooled else known
         asked = _core.Rows(sizes.astype(np.uint32), order + np.uint32(len(data) - len(x)))
         own = labels[order[ends - 1]]
-        design = Design(min(len(x), 4096)) if is_whole else model.gap_design or model.design
+        design = Design(min(len(x), _MOST_ROWS)) if is_whole else model.gap_design or model.design
         batches, found = (
             np.array_split(all_rows(asked), len(asked) * design.size // (64 * _BATCH) + 1),
             [],
@@ -216,9 +233,7 @@ class LeftOut:
             found.append(
                 _core.trial(job, model.learner, data, centers[batch], rows, asked.take(batch))
             )
-        mean, latent, noise, doubt = np.vstack(found)[np.argsort(order)].T
-        noise = noise / self.working[1]
-        return _Guess(self.data.y() - mean, _calibrated(model.blend, latent, noise, doubt))
+        return self._as_guess(np.vstack(found)[np.argsort(order)])
 
     def _known(self, labels: Indices) -> tuple[_core.Dataset, _core.Layout, Indices, np.ndarray]:
         """What lone experts learn from, its layout and labels, and each row's place in it."""

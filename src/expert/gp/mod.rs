@@ -3,6 +3,7 @@
 mod contrasts;
 mod derivative;
 mod gram;
+mod groups;
 mod innovations;
 mod joint;
 mod likelihood;
@@ -16,7 +17,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 pub use contrasts::contrasts;
-pub use innovations::innovations;
+pub use innovations::{innovation_weights, innovations};
 pub use likelihood::{Block, Deviance, Likelihood};
 use posterior::{Posterior, Projection};
 pub use recent::Recent;

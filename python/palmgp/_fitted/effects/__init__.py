@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ... import _core
+from ..._base.parts import in_parts
 from ..._base.types import Floats
 from ..._data.units import Units
 from .gaps import Filled
 from .terms import Drift, Levels, Line, Polynomial, Term
 
-#: The terms are worked out for about this many numbers at a time.
-_BLOCK = 1 << 20
+#: The terms are worked out for about this many numbers at a time, and no more rows than this.
+_BLOCK, _MOST_ROWS = 1 << 20, 1 << 13
 
 
 @dataclass(frozen=True)
@@ -108,23 +109,27 @@ class Effects:
         return next((term for term in self.terms if isinstance(term, Polynomial)), None)
 
     def at(self, rows: Filled, near: Floats, job: _core.Job, loadings: bool = False) -> Parts:
-        size, split = max(_BLOCK // max(self.matrix.shape), 1), 1 + self.shared
+        size, split = min(_BLOCK // max(self.matrix.shape) + 1, _MOST_ROWS), 1 + self.shared
         found = np.empty((len(near), self.matrix.shape[1] if loadings else split))
         variance, carried = np.zeros((2, len(near)))
         unknown = {column: np.zeros(len(near)) for column in rows.ends if loadings}
-        for first in range(0, len(near), size):
-            some = slice(first, first + size)
+        quiet = _core.Job(job.threads)
+
+        def work(some: slice) -> None:
             own, places = rows[some], self.places.encode(near[some])
-            block = _core.product(job, own.expected(self.terms, places), self.matrix)
-            found[some], variance[some] = block[:, : found.shape[1]], _squares(block[:, split:])
-            for column, (gaps, *errors) in zip(
-                own.ends, own.changes(self.terms, places), strict=True
-            ):
-                odd, even = (_core.product(job, error, self.matrix) for error in errors)
-                part = _squares(odd) + _squares(even)
-                carried[first + gaps] += part
+            columns = own.expected(self.terms, places)
+            block = _core.loaded(quiet, columns, self.matrix, split)
+            found[some] = _core.product(quiet, columns, self.matrix) if loadings else block[:, :-1]
+            variance[some] = block[:, -1]
+            for change in own.changes(self.terms, places):
+                matrix, gaps = self.matrix[change.columns], some.start + change.rows
+                odd, even = (_core.loaded(quiet, e, matrix, 1) for e in (change.odd, change.even))
+                part = odd[:, 0] ** 2 + odd[:, 1] + even[:, 0] ** 2 + even[:, 1]
+                carried[gaps] += part
                 if loadings:
-                    unknown[column][first + gaps] = np.copysign(np.sqrt(part), odd[:, 0])
+                    unknown[change.covariate][gaps] = np.copysign(np.sqrt(part), odd[:, 0])
+
+        in_parts(job, len(near), work, size)
         beyond = np.maximum(carried - self.usual, 0)
         counted = self.unresolved * carried + (1 - self.unresolved) * beyond
         kept = np.sqrt(counted / (carried + 1e-300))
@@ -136,8 +141,3 @@ class Effects:
             counted,
             {column: kept * own for column, own in unknown.items()},
         )
-
-
-def _squares(rows: Floats) -> Floats:
-    sums: Floats = np.sum(rows * rows, axis=1)
-    return sums

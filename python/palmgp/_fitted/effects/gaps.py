@@ -13,7 +13,7 @@ from ... import _core
 from ..._base.types import Floats
 from ..model import Model
 from ..warp import Warp
-from .terms import Term, design
+from .terms import Term, design, reading
 
 #: The nodes of Gauss–Hermite quadrature on three points.
 _NODES = math.sqrt(3) * np.array([-1.0, 0.0, 1.0])
@@ -38,6 +38,20 @@ class Lender(Protocol):
     """Another output, which is a covariate that is unknown everywhere."""
 
     def surface(self, X: Floats, job: _core.Job) -> tuple[Floats, Floats]: ...
+
+
+@dataclass(frozen=True)
+class Change:
+    """Two uncorrelated errors of some `columns` of the design, in the `rows` that lack a covariate.
+
+    They are the odd and the even part, by quadrature.
+    """
+
+    covariate: int
+    rows: np.ndarray
+    columns: np.ndarray
+    odd: Floats
+    even: Floats
 
 
 @dataclass(frozen=True)
@@ -73,22 +87,19 @@ class Filled:
     def expected(self, terms: tuple[Term, ...], places: Floats) -> Floats:
         """The mean of the terms' columns."""
         columns = design(terms, self.X, places)
-        for rows, _, bend in self.changes(terms, places):
-            columns[rows] += bend / math.sqrt(2)
+        for change in self.changes(terms, places):
+            columns[np.ix_(change.rows, change.columns)] += change.even / math.sqrt(2)
         return columns
 
-    def changes(
-        self, terms: tuple[Term, ...], places: Floats
-    ) -> Iterator[tuple[np.ndarray, Floats, Floats]]:
-        """For each column with gaps, those rows and two uncorrelated errors of the terms there.
-
-        They are the odd and the even part, by quadrature.
-        """
+    def changes(self, terms: tuple[Term, ...], places: Floats) -> Iterator[Change]:
+        """For each column that has gaps among these rows, and that a term reads."""
         for column, ends in self.ends.items():
-            rows = np.flatnonzero(~np.isnan(ends[:, 0]))
-            middle, is_own = self.X[rows], np.arange(self.X.shape[1]) == column
-            below, at, above = (
-                design(terms, np.where(is_own, values, middle), places[rows])
-                for values in (ends[rows, :1], middle, ends[rows, 1:])
-            )
-            yield rows, (above - below) / math.sqrt(12), (above + below - 2 * at) / math.sqrt(18)
+            rows, (own, columns) = np.flatnonzero(~np.isnan(ends[:, 0])), reading(terms, column)
+            if not (len(rows) and own):
+                continue
+            moved = np.tile(self.X[rows], (3, 1, 1))
+            moved[::2, :, column] = ends[rows].T
+            found = design(own, np.vstack(list(moved)), np.tile(places[rows], (3, 1)))
+            below, at, above = np.split(found[:, 1:], 3)
+            odd, even = (above - below) / math.sqrt(12), (above + below - 2 * at) / math.sqrt(18)
+            yield Change(column, rows, columns, odd, even)

@@ -211,3 +211,19 @@ def design(terms: tuple[Term, ...], X: Floats, places: Floats) -> Floats:
         columns[:, first : first + term.width] = term.at(X, places)
         first += term.width
     return columns
+
+
+def reading(terms: tuple[Term, ...], column: int) -> tuple[tuple[Term, ...], NDArray[np.intp]]:
+    """The terms that change with a column of numbers, and their own columns in the `design`."""
+    ends = 1 + np.cumsum([term.width for term in terms])
+    own = [k for k, term in enumerate(terms) if any(one.column == column for one in _lines(term))]
+    columns = [j for k in own for j in range(ends[k] - terms[k].width, ends[k])]
+    return tuple(terms[k] for k in own), np.array(columns, dtype=np.intp)
+
+
+def _lines(term: Term) -> tuple[Line, ...]:
+    if isinstance(term, Curve | Drift):
+        return (term.line,)
+    if isinstance(term, Pair):
+        return term.first, term.second
+    return (term,) if isinstance(term, Line) else ()

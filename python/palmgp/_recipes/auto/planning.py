@@ -140,7 +140,7 @@ def many_experts(
         repeats = any(factor.period for factor in proposal.likeliest.factors)
         design = "alc" if repeats and gp.design == "auto" else gp.design
         free = Freedom(most, noise, design, not holds_kernel)
-        outline = _gp_outline(proposal, lines, min(size, count), free, low_dim)
+        outline = _gp_outline(proposal, lines, min(size, count), free, low_dim, options.is_quick)
     progress.report(1)
 
     chosen = outline.plan
@@ -153,7 +153,7 @@ def many_experts(
 
 
 def _gp_outline(
-    proposal: Proposal, lines: Lines | None, size: int, free: Freedom, low_dim: bool
+    proposal: Proposal, lines: Lines | None, size: int, free: Freedom, low_dim: bool, is_quick: bool
 ) -> Outline:
     sites = proposal.sites
 
@@ -163,7 +163,7 @@ def _gp_outline(
         has_gaps = low_dim and not sites.fixed.categories
         return Outline(Plan(learner, among_data, in_gaps if has_gaps else None), sites.metric)
 
-    if len(sites) < TRIAL_ROWS or size < _TRIAL_SIZE:
+    if is_quick or len(sites) < TRIAL_ROWS or size < _TRIAL_SIZE:
         rescale = Rescale(6, 0.5, free.noise in ("auto", "varying"))
         return outline(GpLearner(proposal.likeliest, rescale=rescale), size)
     trials = Trials(sites, pose(sites, lines, low_dim, False), low_dim)

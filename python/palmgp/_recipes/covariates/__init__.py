@@ -10,6 +10,7 @@ import numpy as np
 from ... import _core
 from ..._base.covariance import Covariance
 from ..._base.jobs import Progress
+from ..._base.memory import check_memory
 from ..._base.types import Floats
 from ..._data import codes, outliers
 from ..._data.observations import Observations
@@ -27,6 +28,7 @@ from . import cokriging, local, scales, whitening
 from .evidence import Regression
 from .library import MOST_LEVELS, Group, Library
 from .loadings import Loadings
+from .regressors import Regressors
 
 #: The effects are estimated from this many rows, and so many more of each category.
 _ROWS, _ROWS_OF_LEVEL = 40_000, 20
@@ -38,6 +40,8 @@ _MOST_BATCHES = 300
 _MOST_SLOPES = 4
 #: It takes about this many rows to show that the surface picks up a part of a lender's error.
 _FEW_BORROWING = 100
+#: So many matrices with a row and a column for each coefficient are held at once.
+_SQUARES = 6
 
 
 def estimate(
@@ -63,23 +67,33 @@ def estimate(
         return whitening.across_scales(data, kernel, options.seed, job)
 
     lines = scales.lines(filled.X, (numbers + lent, slopes + lent), wanted.warp == "log", whiten)
-    library = Library(filled.X, places, lines, categories)
+    library = Library(filled.X, places, lines)
     # Limits in place of censored values would show curves that are not there.
     if is_free := rows.censored is None:
         library.add_shapes(slopes, options.seed, job)
-    raw = filled.expected(library.terms, places)[:, 1:]
-    H, groups = _with_batches(raw @ library.transform, library, grouping)
+    for column in categories:
+        library.add_levels(column)
+    raw, H = library.columns(filled)
+    H, groups = _with_batches(H, library, grouping)
+    check_memory(
+        f"Estimating the effects of {H.width:,} terms and categories",
+        _SQUARES * H.width**2,
+        "Merge rare categories, or leave out a column of them.",
+    )
     own = library.transform.shape[1]
-    kept, mean, pilot = np.arange(len(rows)), np.zeros(H.shape[1]), None
+    kept, mean, pilot = np.arange(len(rows)), np.zeros(H.width), None
     share, noise, carried = 1.0, 0.0, np.zeros(len(rows))
     for _ in range(_PASSES):
         coded = units.dataset(rows[kept])
         # Known variances mean nothing beside a kernel that is a mere guess.
         noises = pilot and coded.noise()
-        data = _core.Dataset(coded.x(), coded.y(), noises, H[kept]).rounded(job)
-        white = whitening.across_scales(data, kernel, options.seed, job)
-        found = Regression(white[:, :-1], white[:, -1], groups)
-        change, mean = white[:, :-1] @ (found.mean - mean), found.mean
+        data = _core.Dataset(coded.x(), coded.y(), noises).rounded(job)
+        # With thousands of categories, two regressions at once would take too much memory.
+        found = None
+        white, y = whitening.regressors(H[kept], data, kernel, options.seed, job)
+        found = Regression(white, y, groups)
+        change, mean = white @ (found.mean - mean), found.mean
+        del white
         if pilot is not None and change @ change < _SETTLED * found.noise * len(change):
             break
         left = replace(rows, y=rows.y - units.y_scale * (H @ mean))
@@ -94,6 +108,7 @@ def estimate(
         kernel = _recoded(pilot, units)
 
     assert pilot is not None
+    assert found is not None
     loadings = Loadings(library, found, raw, units.y_scale)
     if native_gp(options) is not None:
         errors = pilot.proposal.likelihood.left_out(pilot.kernel)[0] * pilot.units.y_scale
@@ -102,7 +117,7 @@ def estimate(
         may_vary = is_free and not is_whole and len(kept) >= 8 * local.PATCH
         if may_vary and (columns := loadings.local_columns()):
             left_over = data.y() - H[kept] @ mean
-            data = _core.Dataset(data.x(), left_over, noises, raw[:, columns][kept])
+            data = _core.Dataset(data.x(), left_over, noises, raw.columns(columns)[kept])
             patches = whitening.in_patches(data.rounded(job), kernel, local.PATCH, job)
             loadings.vary(columns, local.departures(patches))
         loadings.carry(slopes)
@@ -142,14 +157,14 @@ def _sample(X: Floats, y: Floats, categories: tuple[int, ...], seed: int) -> np.
 
 
 def _with_batches(
-    H: Floats, library: Library, grouping: Grouping | None
-) -> tuple[Floats, list[Group]]:
+    H: Regressors, library: Library, grouping: Grouping | None
+) -> tuple[Regressors, list[Group]]:
     """A covariate that is constant within groups is known only as well as their levels allow."""
     count = 0 if grouping is None else int(grouping.numbers.max()) + 1
     if grouping is None or not 1 < count <= min(_MOST_BATCHES, len(H) // 2):
         return H, library.groups
-    batches = Group("batch", (), -1, slice(H.shape[1], H.shape[1] + count))
-    return np.hstack([H, np.eye(count)[grouping.numbers]]), [*library.groups, batches]
+    batches = Group("batch", (), -1, slice(H.width, H.width + count))
+    return H.with_flags(grouping.numbers, count), [*library.groups, batches]
 
 
 def _recoded(pilot: Pilot, units: Units) -> Covariance:
@@ -167,6 +182,7 @@ def _recoded(pilot: Pilot, units: Units) -> Covariance:
 
 def _carried(filled: Filled, library: Library, places: Floats, weights: Floats) -> Floats:
     carried = np.zeros(len(places))
-    for gaps, *errors in filled.changes(library.terms, places):
-        carried[gaps] += sum((error @ weights) ** 2 for error in errors)
+    for change in filled.changes(library.terms, places):
+        own = weights[change.columns]
+        carried[change.rows] += (change.odd @ own) ** 2 + (change.even @ own) ** 2
     return carried

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,12 +15,15 @@ from ..._data.sites import merge_sites
 from ..._data.units import places
 from ..._fitted.effects.gaps import Source
 from ..._fitted.warp import Warp
+from ..._learning.likelihood import FEW_SITES
 from ..by_name import run_recipe
 from ..options import Options
 from ..pilot import Pilot, some_rows
 
 #: A covariate is interpolated from no more than this many rows.
 _MOST_ROWS = 500_000
+#: With gaps in more covariates than this, no one of them is worth a search of its own.
+_FEW = 3
 #: The noise that a typical gap may add, as a multiple of that of a whole row.
 _EXCESS = (0.0, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 1e3, 1e4, 1e6)
 #: A logarithm must lessen the skew by this much. The least value is moved to one of these shares of
@@ -43,10 +46,11 @@ def sources_for(X: Floats, options: Options, progress: Progress) -> dict[int, So
 
 
 def sources(
-    X: Floats, near: Floats, columns: Iterable[int], options: Options, progress: Progress
+    X: Floats, near: Floats, columns: Sequence[int], options: Options, progress: Progress
 ) -> dict[int, Source]:
     """A model of each of the `columns` of X, from the rows that have it."""
     found = {}
+    options = replace(options, is_quick=len(columns) > _FEW and len(X) > FEW_SITES)
     for column in columns:
         known = np.flatnonzero(~np.isnan(X[:, column]))
         known = known[some_rows(len(known), _MOST_ROWS, options.seed)]

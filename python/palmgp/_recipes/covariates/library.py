@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy import sparse
 
 from ... import _core
 from ..._base.types import Floats
+from ..._fitted.effects.gaps import Filled
 from ..._fitted.effects.terms import Curve, Drift, Levels, Line, Pair, Term
+from .regressors import Regressors, diagonal
 
 #: The commonest categories of a column get an effect. Any other counts as one never seen.
 MOST_LEVELS = 1000
@@ -37,19 +38,15 @@ class Group:
 
 
 class Library:
-    def __init__(
-        self, X: Floats, places: Floats, lines: list[Line], categories: Sequence[int]
-    ) -> None:
-        """With a slope for each number, which has no gaps, and a level for each category."""
+    def __init__(self, X: Floats, places: Floats, lines: list[Line]) -> None:
+        """With a slope for each number, which has no gaps. Any levels are added last."""
         self.terms: tuple[Term, ...] = ()
         self.groups: list[Group] = []
-        self._blocks: list[Floats] = []
+        self._blocks: list[Any] = []
         self._slopes: list[tuple[int, int, Floats]] = []
         self._X, self._places = X, places
         for line in lines:
             self._add(line, "line", (line.column,), np.eye(1))
-        for column in categories:
-            self._add_levels(column)
 
     def add_shapes(self, carried: list[int], seed: int, job: _core.Job) -> None:
         """Curves, pairs and drifts. The slopes that are `carried` vary in the kernel instead."""
@@ -69,19 +66,34 @@ class Library:
             self._add_drifts(drifting, sites[_core.maximin(job, sites, count, False, seed)])
 
     @cached_property
-    def transform(self) -> Floats:
+    def transform(self) -> sparse.csr_array:
         """From the coefficients to a weight for each of the terms' columns but the constant."""
-        transform: Floats = block_diag(*self._blocks)
+        transform = sparse.lil_array(diagonal(self._blocks))
         for row, first, slopes in self._slopes:
             transform[row, first : first + len(slopes)] = -slopes
-        return transform
+        return sparse.csr_array(transform)
+
+    @property
+    def of_numbers(self) -> tuple[Term, ...]:
+        """The terms before the levels."""
+        return tuple(term for term in self.terms if not isinstance(term, Levels))
+
+    def columns(self, filled: Filled) -> tuple[Regressors, Regressors]:
+        """Those of the terms but the constant, and those of the coefficients."""
+        raw = Regressors.of(filled.expected(self.of_numbers, self._places)[:, 1:])
+        for term in (term for term in self.terms if isinstance(term, Levels)):
+            raw = raw.with_flags(term.places(filled.X), term.width)
+        rows, count = raw.dense.shape[1], len(self.of_numbers)
+        first = sum(block.shape[1] for block in self._blocks[:count])
+        dense = raw.dense @ self.transform[:rows, :first].toarray()
+        return raw, Regressors(dense, raw.flags, diagonal(self._blocks[count:]))
 
     def rows_of(self, term: int) -> slice:
         first = sum(one.width for one in self.terms[:term])
         return slice(first, first + self.terms[term].width)
 
     def _add(
-        self, term: Term, kind: Kind, columns: tuple[int, ...], block: Floats, split: bool = False
+        self, term: Term, kind: Kind, columns: tuple[int, ...], block: Any, split: bool = False
     ) -> None:
         first, count = sum(one.shape[1] for one in self._blocks), block.shape[1]
         ends = sorted({0, min(_BROAD, count) if split else count, count})
@@ -91,11 +103,11 @@ class Library:
         self.terms += (term,)
         self._blocks.append(block)
 
-    def _add_levels(self, column: int) -> None:
+    def add_levels(self, column: int) -> None:
         codes, counts = np.unique(Levels.keys(self._X[:, column]), return_counts=True)
         kept = np.sort(np.argsort(-counts, kind="stable")[:MOST_LEVELS])
         # Any other category gets the average of the effects.
-        block = np.vstack([np.eye(len(kept)), counts[kept] / counts[kept].sum()])
+        block = sparse.vstack([sparse.identity(len(kept)), [counts[kept] / counts[kept].sum()]])
         self._add(Levels(column, tuple(codes[kept].tolist())), "levels", (column,), block)
 
     def _add_curve(self, line: Line, row: int, waves: int) -> None:

@@ -10,9 +10,10 @@ import numpy as np
 from ..._base.types import Floats
 from ..._data.units import Units
 from ..._fitted.effects import Effect, Effects
-from ..._fitted.effects.terms import Curve, Levels, Line, design
+from ..._fitted.effects.terms import Curve, Levels, Line, design, reading
 from .evidence import Regression
 from .library import Library
+from .regressors import Regressors
 
 #: Experts take features until the other loadings add this share of a row's squared error.
 _NEGLIGIBLE, _MOST_SHARED, _MOST_SHARED_BY_ONE = 0.02, 16, 64
@@ -23,17 +24,21 @@ _RELEARNED = 0.95
 _MOST_LOCAL_LEVELS, _MOST_LOCAL = 8, 48
 #: The spread of a covariate that is carried for a kernel's sake, in that of y.
 _CARRIED = 0.01
+#: The main directions are sought among this many.
+_SOUGHT = 256
 
 
 class Loadings:
     """Matrices with a row for each of the terms' columns, in the units of y."""
 
-    def __init__(self, library: Library, found: Regression, raw: Floats, scale: float) -> None:
+    def __init__(self, library: Library, found: Regression, raw: Regressors, scale: float) -> None:
         self._library, self._found, self._raw, self._scale = library, found, raw, scale
         transform = library.transform * scale
         self._mean = transform @ found.mean[: transform.shape[1]]
         self._factor = transform @ found.factor[: transform.shape[1]]
-        self._rest, self._shared = self._factor, self._factor[:, :0]
+        self._shared = self._factor[:, :0]
+        #: The directions among the factor's columns that the experts have been handed.
+        self._turn = np.zeros((self._factor.shape[1], 0))
         self._varying: set[int] = set()
         self._carried: tuple[int, ...] = ()
         self._live = [group for group, v in zip(found.groups, found.variances, strict=True) if v]
@@ -45,14 +50,14 @@ class Loadings:
         Only an expert knows by how much.
         """
         some = self._raw[:: len(self._raw) // 4000 + 1]
-        errors = (some - some.mean(axis=0)) @ self._factor
-        sizes, turn = (part[..., ::-1] for part in np.linalg.eigh(errors.T @ errors / len(some)))
-        left = np.cumsum(sizes[::-1])[::-1]
+        sizes, turn, beyond = _main_directions(some, self._factor)
+        left = beyond + np.cumsum(sizes[::-1])[::-1]
         most = _MOST_SHARED_BY_ONE if is_whole else _MOST_SHARED
         count = min(int(np.sum(left > _NEGLIGIBLE * squared_error / (1 + 9 * is_whole))), most)
-        self._shared, self._rest = np.split(self._factor @ turn, [count], axis=1)
+        self._turn = turn[:, :count]
+        self._shared = self._factor @ self._turn
         if is_whole and count:
-            kept = self._found.factor @ turn[:, :count]
+            kept = self._found.factor @ self._turn
             known, axes = np.linalg.eigh(kept.T @ self._found.gram @ kept / self._found.noise)
             self._shared = self._shared @ axes / np.sqrt(1 - _RELEARNED * np.clip(known, 0, 1))
 
@@ -82,23 +87,27 @@ class Loadings:
 
     def effects(self, places: Units, X: Floats, coded: Floats) -> Effects:
         library, live = self._library, sorted({g.term for g in self._live if g.kind != "batch"})
-        rest = self._rest.copy()
-        for number in live:
-            if isinstance(library.terms[number], Levels):
-                # A category's own rows have pulled its effect towards them, and flatter the noise.
-                rest[library.rows_of(number)] *= math.sqrt(2)
-        matrix = np.column_stack([self._mean, self._shared, rest, *self._never_seen(live)])
-        matrix = np.vstack([-self._raw.mean(axis=0) @ matrix, matrix])
-        every = np.arange(1, len(matrix))
-        rows = np.concatenate([[0], *(every[library.rows_of(number)] for number in live)])
-        terms = tuple(library.terms[number] for number in live)
+        terms, middle = tuple(library.terms[number] for number in live), self._raw.mean()
         report = tuple(self._report(X[:: len(X) // 2000 + 1], coded[:: len(X) // 2000 + 1]))
-        return Effects(
-            places, terms, matrix[rows], self._shared.shape[1], report, slopes=self._carried
-        )
+        first, last = np.column_stack([self._mean, self._shared]), [*self._never_seen(live)]
+        width = first.shape[1] + self._factor.shape[1] + len(last)
+        # A term at a time, so that no second copy of thousands of categories' loadings is made.
+        matrix, end = np.zeros((1 + sum(term.width for term in terms), width)), 1
+        for number, term in enumerate(library.terms):
+            rows = library.rows_of(number)
+            rest = self._factor[rows] - self._factor[rows] @ self._turn @ self._turn.T
+            if isinstance(term, Levels):
+                # A category's own rows have pulled its effect towards them, and flatter the noise.
+                rest *= math.sqrt(2)
+            own = np.column_stack([first[rows], rest, *(column[rows] for column in last)])
+            matrix[0] -= middle[rows] @ own
+            if number in live:
+                matrix[end : (end := end + term.width)] = own
+        return Effects(places, terms, matrix, self._shared.shape[1], report, slopes=self._carried)
 
     def _never_seen(self, live: list[int]) -> Iterator[Floats]:
         """Loadings for a new category, and for a curve's slope beyond each end of the data."""
+        dense = self._raw.dense
         for number in live:
             term, rows = self._library.terms[number], self._library.rows_of(number)
             if isinstance(term, Levels):
@@ -107,7 +116,7 @@ class Loadings:
                 spread = np.var(mean, ddof=1) + doubt if count > 1 else 0.1 * self._scale**2
                 stds = {rows.stop - 1: math.sqrt(spread * (1 + 2 / count))}
             elif isinstance(term, Curve):
-                shape, u = self._raw[:, rows] @ self._mean[rows], self._raw[:, self._row(term.line)]
+                shape, u = dense[:, rows] @ self._mean[rows], dense[:, self._row(term.line)]
                 slope = 4 * float(np.std(shape - np.polyval(np.polyfit(u, shape, 1), u)))
                 stds = {rows.stop - 2: slope, rows.stop - 1: slope}
             else:
@@ -129,13 +138,40 @@ class Loadings:
             if isinstance(term, Line):
                 share = 0.05 if term.floor is None else 1e-3
                 step = share * term.scale * (np.arange(X.shape[1]) == term.column)
-                change = design(terms, X + step, coded) - design(terms, X - step, coded)
+                own, columns = reading(terms, term.column)
+                change = design(own, X + step, coded) - design(own, X - step, coded)
                 weights, unit = change.mean(axis=0)[None, 1:] / (2 * share), term.scale
+                values, loadings = (
+                    weights @ one[columns - 1] for one in (self._mean, self._factor)
+                )
             else:
-                weights, unit = np.zeros((len(term.codes), len(self._mean))), 1.0
-                weights[:, rows] = np.eye(len(term.codes), term.width) - np.eye(term.width)[-1]
-            values = weights @ self._mean / unit
-            errors = np.linalg.norm(weights @ self._factor / scale, axis=1) * (scale / unit)
+                values, loadings = (
+                    one[rows][:-1] - one[rows][-1] for one in (self._mean, self._factor)
+                )
+                unit = 1.0
+            values, errors = (
+                values / unit,
+                np.linalg.norm(loadings / scale, axis=1) * (scale / unit),
+            )
             codes = term.codes if isinstance(term, Levels) else (None,)
             for code, value, error in zip(codes, values.tolist(), errors.tolist(), strict=True):
                 yield Effect(term.column, code, value, error, evidence, "curve" in kinds, varies)
+
+
+def _main_directions(rows: Regressors, factor: Floats) -> tuple[Floats, Floats, float]:
+    """The variances of the principal components of ``rows @ factor``, their axes, and what is left.
+
+    Among many columns they are found by subspace iteration.
+    """
+    errors = rows @ factor
+    errors -= errors.mean(axis=0)
+    errors /= math.sqrt(len(errors))
+    if (width := factor.shape[1]) <= _SOUGHT:
+        sizes, turn = np.linalg.eigh(errors.T @ errors)
+        return sizes[::-1], turn[:, ::-1], 0.0
+    basis = np.random.default_rng(0).normal(size=(width, _SOUGHT))
+    for _ in range(2):
+        basis = np.linalg.qr(errors.T @ (errors @ basis))[0]
+    within = errors @ basis
+    sizes, turn = np.linalg.eigh(within.T @ within)
+    return sizes[::-1], basis @ turn[:, ::-1], float(np.vdot(errors, errors) - sizes.sum())

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import KDTree
 
 from ... import _core
 from ..._base.covariance import Covariance, metric_matrix
 from ..._base.rows import as_rows
-from ..._base.types import Floats
+from ..._base.types import Floats, Indices
+from .regressors import Regressors
 
 #: Up to this many rows are whitened exactly.
 _EXACT = 500
@@ -17,7 +19,35 @@ _CELL, _NEIGHBORS, _MOST_GIVEN = 32, 6, 64
 
 
 def across_scales(data: _core.Dataset, kernel: Covariance, seed: int, job: _core.Job) -> Floats:
-    """The features and then y, less one row. Each round doubles the rows, so every scale counts."""
+    """The features and then y, less one row."""
+    blocks, given = _blocks(data, kernel, seed)
+    return _core.innovations(job, kernel, data, as_rows(blocks), given)
+
+
+def regressors(
+    columns: Regressors, data: _core.Dataset, kernel: Covariance, seed: int, job: _core.Job
+) -> tuple[Regressors, Floats]:
+    """The same for these columns, and for y."""
+    features = columns.dense if columns.dense.shape[1] else None
+    data = _core.Dataset(data.x(), data.y(), data.noise(), features).rounded(job)
+    blocks, given = _blocks(data, kernel, seed)
+    asked = job, kernel, data, as_rows(blocks), given
+    found = _core.innovations(*asked)
+    if not columns.flags.shape[1]:
+        return Regressors.of(found[:, :-1]), found[:, -1]
+    sizes = np.array([len(own) for own in blocks])
+    counts = sizes - given
+    starts = np.append(0, np.cumsum(np.repeat(sizes, counts))).astype(np.int32)
+    rows = np.concatenate(list(map(np.tile, blocks, counts)), dtype=np.int32)
+    weights = sparse.csr_array(
+        (_core.innovation_weights(*asked), rows, starts), (len(found), len(data))
+    )
+    flags, strips = weights @ columns.flags, np.cumsum(counts[:-1]).tolist()
+    return Regressors(found[:, :-1], flags, columns.mix, strips), found[:, -1]
+
+
+def _blocks(data: _core.Dataset, kernel: Covariance, seed: int) -> tuple[list[np.ndarray], Indices]:
+    """And how many rows of each are given. Each round doubles the rows, so every scale counts."""
     placed = _placed(data, kernel)
     order = np.random.default_rng([seed, 17]).permutation(len(data))
     done = len(order) if len(order) <= _EXACT else 4 * _CELL
@@ -31,7 +61,7 @@ def across_scales(data: _core.Dataset, kernel: Covariance, seed: int, job: _core
             blocks.append(np.concatenate([own, new[first : first + _CELL]]))
             given.append(len(own))
         done += len(new)
-    return _core.innovations(job, kernel, data, as_rows(blocks), np.array(given, dtype=np.uint32))
+    return blocks, np.array(given, dtype=np.uint32)
 
 
 def in_patches(data: _core.Dataset, kernel: Covariance, size: int, job: _core.Job) -> Floats:
