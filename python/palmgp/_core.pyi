@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._base.covariance import Covariance
-from ._base.settings import Blend, Design, GpLearner, Search, Structure
+from ._base.settings import Blend, Design, GpLearner, Rescale, Search, Structure
 from ._base.types import Floats, Globe, Indices
 
 #: A `GpLearner`, a `PolynomialLearner`, or else an object that fits Python experts.
@@ -182,10 +182,16 @@ def reserve(size: int, cache: int, /) -> None: ...
 def release() -> None: ...
 def maximin(job: Job, points: Floats, count: int, buffered: bool, seed: int) -> Indices: ...
 def learn(
-    job: Job, search: Search, start: Covariance, data: Dataset, blocks: _Blocks
+    job: Job, search: Search, start: Covariance, data: Dataset, blocks: _Blocks, rival: float = ...
 ) -> tuple[list[float], float]: ...
 def trial(
-    job: Job, learner: _Learner, data: Dataset, centers: Floats, rows: Rows, asked: Rows
+    job: Job,
+    learner: _Learner,
+    data: Dataset,
+    centers: Floats,
+    rows: Rows,
+    asked: Rows,
+    rescales: Sequence[Rescale] = (),
 ) -> Floats: ...
 def contrasts(
     job: Job, covariance: Covariance, data: Dataset, blocks: Rows, labels: Indices

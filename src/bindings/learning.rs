@@ -12,19 +12,22 @@ use super::job::Job;
 use super::layout::Layout;
 use super::settings;
 use crate::error::{Result, ensure};
-use crate::expert::{Home, Learner, Moments, gp};
+use crate::expert::{Expert, Home, Learner, Moments, gp};
 use crate::kernel::Covariance;
 use crate::runtime::Place;
 use crate::{data, ensemble, parallel};
 
 /// The best parameters from `start`, and their deviance. `blocks` is a Python `Blocks`.
+/// The search ends early if it cannot beat the `rival`'s deviance.
 #[pyfunction]
+#[pyo3(signature = (job, search, start, data, blocks, rival = f64::INFINITY))]
 pub fn learn(
     job: &Job,
     search: &Bound<PyAny>,
     start: &Bound<PyAny>,
     data: &Dataset,
     blocks: &Bound<PyAny>,
+    rival: f64,
 ) -> PyResult<(Vec<f64>, f64)> {
     let rows = blocks.getattr("rows")?.extract::<PyRef<Rows>>()?;
     let given = to_vec(&blocks.getattr("given")?.extract::<VectorIn<u32>>()?);
@@ -46,13 +49,16 @@ pub fn learn(
         slices.iter().copied().enumerate().try_for_each(check)?;
         let block = |b| gp::Block { rows: slices[b], given: given[b] as usize, weight: weights[b] };
         let blocks: Vec<gp::Block> = (0..slices.len()).map(block).collect();
-        let (best, deviance) = runtime.run(|stop| search.run(&start, &data.0, &blocks, stop))?;
+        let (best, deviance) =
+            runtime.run(|stop| search.race(&start, &data.0, &blocks, rival, stop))?;
         Ok((best.parameters().to_vec(), deviance))
     })
 }
 
-/// The mean, latent variance, noise and doubt of each asked row, in order.
+/// The mean, latent variance, noise and doubt of each asked row, in order, without that row. With
+/// `rescales`, a GP gives them under each of those in turn.
 #[pyfunction]
+#[pyo3(signature = (job, learner, data, centers, rows, asked, rescales = Vec::new()))]
 pub fn trial<'py>(
     job: &Job,
     learner: &Bound<'py, PyAny>,
@@ -60,17 +66,28 @@ pub fn trial<'py>(
     centers: MatrixIn,
     rows: &Rows,
     asked: &Rows,
+    rescales: Vec<Bound<PyAny>>,
 ) -> PyResult<Matrix<'py>> {
     let source = Source::new(learner, None, data.0.dim(), usize::MAX)?;
-    let (py, centers) = (learner.py(), to_points(&centers)?);
+    let (py, centers, data) = (learner.py(), to_points(&centers)?, &data.0);
+    let rescales = rescales.iter().map(settings::rescale).collect::<PyResult<Vec<_>>>()?;
     let found = job.run(py, |runtime| {
         let (homes, asked) = ((&centers, &rows.slices()[..]), &asked.slices());
         match &source {
-            Source::Gp(learner, _) => ensemble::trial(runtime, learner, &data.0, homes, asked),
-            Source::Polynomial(learner, _) => {
-                ensemble::trial(runtime, &**learner, &data.0, homes, asked)
+            Source::Gp(learner, _) if !rescales.is_empty() => {
+                ensemble::trial(runtime, learner, data, homes, asked, |own, home, rows| {
+                    own.left_out_under(home, rows, &rescales)
+                })
             }
-            Source::Plugin(learner, _) => ensemble::trial(runtime, learner, &data.0, homes, asked),
+            Source::Gp(learner, _) => {
+                ensemble::trial(runtime, learner, data, homes, asked, Expert::predict_left_out)
+            }
+            Source::Polynomial(learner, _) => {
+                ensemble::trial(runtime, &**learner, data, homes, asked, Expert::predict_left_out)
+            }
+            Source::Plugin(learner, _) => {
+                ensemble::trial(runtime, learner, data, homes, asked, Expert::predict_left_out)
+            }
         }
     })?;
     moments(py, found.iter().flatten())

@@ -74,14 +74,12 @@ pub fn search(record: Record) -> PyResult<Search> {
     })
 }
 
+pub fn rescale(record: Record) -> PyResult<Rescale> {
+    let (dof, share) = (field!(record, dof), field!(record, share));
+    Ok(Rescale { dof, share, noise: field!(record, noise) })
+}
+
 pub fn gp_learner(record: Record, cache: usize) -> PyResult<GpLearner> {
-    let rescale = |record: Record| {
-        Ok(Rescale {
-            dof: field!(record, dof),
-            share: field!(record, share),
-            noise: field!(record, noise),
-        })
-    };
     Ok(GpLearner {
         covariance: Arc::new(covariance(&record.getattr("covariance")?)?),
         constant_mean: field!(record, constant_mean),

@@ -1,5 +1,7 @@
 //! Draws a [`Plate`] through the blend, wherever a map has no data.
 
+use std::sync::OnceLock;
+
 use super::Ensemble;
 use super::chart::Chart;
 use super::predict::check_finite;
@@ -80,13 +82,22 @@ impl<E: Expert + ?Sized> Ensemble<E> {
         let shown = self.data.x().rows().filter(|row| chart.shows(row));
         let rows = Points::from_rows(shown.map(|row| chart.flatten(row)), 2);
         let tree = Tree::new(&rows, stop)?;
-        let survey = |point: [f64; 2], _| {
-            let (mut nearest, mut around) = ([Neighbor::NONE], [Neighbor::NONE; AROUND + 1]);
-            tree.nearest_few(&point, &mut nearest);
-            tree.nearest_few(rows.row(nearest[0].index as usize), &mut around);
-            let [depth, grain] =
-                [nearest[0], around[AROUND]].map(|own| own.squared_distance.sqrt());
-            Some(Ground { depth: if chart.is_behind(point) { 0.0 } else { depth }, grain })
+        // Many points have the same row on their nearest rim.
+        let grains: Vec<OnceLock<f64>> = vec![OnceLock::new(); rows.len()];
+        let grain = |row: usize| {
+            let mut around = [Neighbor::NONE; AROUND + 1];
+            tree.nearest_few(rows.row(row), &mut around);
+            around[AROUND].squared_distance.sqrt()
+        };
+        let survey = |points: &[[f64; 2]], _| {
+            let mut nearest = vec![Neighbor::NONE; points.len()];
+            tree.nearest_few_each(points.as_flattened(), &mut nearest);
+            let ground = |(&point, rim): (&[f64; 2], Neighbor)| {
+                let depth = if chart.is_behind(point) { 0.0 } else { rim.squared_distance.sqrt() };
+                let row = rim.index as usize;
+                Some(Ground { depth, grain: *grains[row].get_or_init(|| grain(row)) })
+            };
+            points.iter().zip(nearest).map(ground).collect()
         };
         let nodes = FEW_NODES + (rows.len() / 2).min(MOST_NODES);
         let own = self.data.x().rows().filter(|row| chart.shows(row)).zip(rows.rows());

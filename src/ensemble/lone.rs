@@ -7,7 +7,7 @@ use crate::expert::{Expert, Home, Learner, Moments};
 use crate::points::Points;
 use crate::runtime::Runtime;
 
-/// Fits an expert at each centre to its `rows`, and predicts each of its `asked` rows without it.
+/// Fits an expert at each centre to its `rows`, and has it `answer` for its `asked` rows.
 /// This tries settings for far less than an ensemble costs.
 pub fn trial<L: Learner>(
     runtime: &Runtime,
@@ -15,6 +15,7 @@ pub fn trial<L: Learner>(
     data: &Dataset,
     (centers, rows): (&Points, &[&[u32]]),
     asked: &[&[u32]],
+    answer: impl Fn(&L::Expert, Home, &[u32]) -> Result<Vec<Moments>> + Sync,
 ) -> Result<Vec<Vec<Moments>>> {
     data.check_points(centers)?;
     ensure!(
@@ -24,7 +25,7 @@ pub fn trial<L: Learner>(
     runtime.map(learner.place(), rows.len(), |k, stop| {
         data.check_rows(rows[k]).and(data.check_rows(asked[k]))?;
         let home = Home { data, center: centers.row(k), rows: rows[k], stop };
-        learner.fit(home)?.predict_left_out(home, asked[k])
+        answer(&learner.fit(home)?, home, asked[k])
     })
 }
 

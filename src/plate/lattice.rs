@@ -22,7 +22,8 @@ pub fn coordinates(key: Key) -> [i64; 2] {
 }
 
 pub fn sorted(mut keys: Vec<Key>) -> Vec<Key> {
-    keys.sort_unstable();
+    // The keys come in long runs, which this sort merges.
+    keys.sort();
     keys.dedup();
     keys
 }

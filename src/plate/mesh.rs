@@ -16,18 +16,22 @@ const DEEPEST: f64 = 6.0;
 /// On the coarsest level the hold fades again across these depths, and the nodes end at the last.
 const FAR: [f64; 2] = [3.0, 5.0];
 const MARGIN: i64 = 8;
+/// The points that one thread surveys at a time.
+const BATCH: usize = 512;
 /// The membranes reach so many times the depth, and far less within so many grains of the data.
 const SPREAD: f64 = 4.0;
 const LOCAL: f64 = 10.0;
 
 /// What lies around a point.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Ground {
     /// The distance to the data.
     pub depth: f64,
     /// The experts there agree over shorter distances than this, so no nodes need be closer.
     pub grain: f64,
 }
+
+pub type Survey<'a> = dyn Fn(&[[f64; 2]], f64) -> Vec<Option<Ground>> + Sync + 'a;
 
 /// No level is added that would go beyond either.
 #[derive(Clone, Copy)]
@@ -62,14 +66,9 @@ pub struct Mesh {
 impl Mesh {
     /// For the data within some `bounds`.
     ///
-    /// `survey` is given a point and the spacing of the nodes. It may give None if no gap comes
-    /// within three spacings.
-    pub fn new(
-        bounds: &Bounds,
-        survey: &(dyn Fn([f64; 2], f64) -> Option<Ground> + Sync),
-        budget: Budget,
-        stop: &Stop,
-    ) -> Result<Self> {
+    /// `survey` is given a few neighbouring points and the spacing of the nodes. It may give None
+    /// where no gap comes within three spacings.
+    pub fn new(bounds: &Bounds, survey: &Survey, budget: Budget, stop: &Stop) -> Result<Self> {
         let mut spacing =
             (bounds.width(0).max(bounds.width(1)).max(1e-9) / 2.0).log2().ceil().exp2();
         let extent = bounds.low.iter().chain(&bounds.high).fold(spacing, |a, b| a.max(b.abs()));
@@ -81,43 +80,56 @@ impl Mesh {
             rows.flat_map(|i| columns.clone().map(move |j| key([i, j]))).collect();
         let (mut found, mut count) = (Vec::new(), 0);
         while (1..=budget.surveyed).contains(&keys.len()) && 32.0 * extent < FURTHEST * spacing {
-            let grounds = parallel::collect(keys.len(), |i| {
-                stop.check().ok()?;
-                let ground = survey(coordinates(keys[i]).map(|at| at as f64 * spacing), spacing)?;
-                Some(Ground { depth: ground.depth / spacing, grain: ground.grain / spacing })
-            });
-            stop.check()?;
-            let own = keys.into_iter().zip(grounds);
-            let surveyed: Vec<_> = own.filter_map(|(key, ground)| Some((key, ground?))).collect();
-            let nodes = if found.is_empty() { surveyed.clone() } else { in_gaps(&surveyed) };
+            let batches: Vec<&[Key]> = keys.chunks(BATCH).collect();
+            let surveyed = parallel::concat(&parallel::map(batches.len(), |b| {
+                stop.check()?;
+                let place = |&key: &Key| coordinates(key).map(|at| at as f64 * spacing);
+                let grounds = survey(&batches[b].iter().map(place).collect::<Vec<_>>(), spacing);
+                let in_spacings = |(&key, ground): (&Key, Option<Ground>)| {
+                    let Ground { depth, grain } = ground?;
+                    Some((key, Ground { depth: depth / spacing, grain: grain / spacing }))
+                };
+                Ok(batches[b].iter().zip(grounds).filter_map(in_spacings).collect())
+            })?);
+            let (mut nodes, mut finer) = (Vec::new(), Vec::new());
+            parallel::join(
+                &mut || {
+                    nodes = if found.is_empty() { surveyed.clone() } else { in_gaps(&surveyed) };
+                    Ok(())
+                },
+                &mut || {
+                    finer = children(&surveyed);
+                    Ok(())
+                },
+            )?;
             count += nodes.len();
             if count > budget.nodes && !found.is_empty() {
                 break;
             }
             found.push((spacing, nodes));
-            (spacing, keys) = (spacing / 2.0, children(&surveyed));
+            (spacing, keys) = (spacing / 2.0, finer);
         }
 
-        let (mut levels, mut needed) = (Vec::new(), Vec::new());
-        while let Some((spacing, nodes)) = found.pop() {
-            // A node bears on the points within two spacings, and those need two more.
-            needed.extend(grown(&nodes.iter().map(|node| node.0).collect::<Vec<_>>(), 3));
-            let keys = sorted(needed);
-            needed = parents(&keys);
-            let lattice = Arc::new(Lattice::new(spacing, keys));
-            let node = |(key, Ground { depth, grain }): (Key, Ground)| {
-                let fading = if found.is_empty() { ramp(depth, FAR) } else { 0.0 };
+        // A node bears on the points within two spacings, and those need two more.
+        let mut keys = parallel::map(found.len(), |level| {
+            Ok(grown(&found[level].1.iter().map(|node| node.0).collect::<Vec<_>>(), 3))
+        })?;
+        for level in (1..keys.len()).rev() {
+            keys[level - 1] = sorted([&keys[level - 1][..], &parents(&keys[level])].concat());
+        }
+        let mut levels = parallel::map(found.len(), |level| {
+            let (spacing, nodes) = &found[level];
+            let lattice = Arc::new(Lattice::new(*spacing, keys[level].clone()));
+            let node = |&(key, Ground { depth, grain }): &(Key, Ground)| {
+                let fading = if level == 0 { ramp(depth, FAR) } else { 0.0 };
                 let (slot, hold) = (lattice.slot(key)?, ramp(depth, HOLD) - fading);
                 let depth = (depth - grain / 2.0).max(0.01);
                 let reach = SPREAD * depth * depth / (depth + LOCAL * grain);
                 Some(Node { slot, depth, hold, reach })
             };
-            let nodes = nodes.into_iter().filter_map(node).collect();
-            if lattice.len() > 0 {
-                levels.push(Level { lattice, nodes });
-            }
-        }
-        levels.reverse();
+            Ok(Level { nodes: nodes.iter().filter_map(node).collect(), lattice })
+        })?;
+        levels.retain(|level| level.lattice.len() > 0);
         Ok(Self { levels })
     }
 

@@ -22,6 +22,9 @@ const SHALLOW: f64 = 0.25;
 /// No standard deviation falls below this share of the experts'.
 const LEAST: f64 = 0.02;
 
+/// The nodes that one thread takes at a time.
+const SHARE: usize = 1024;
+
 type Four = [f64; 4];
 
 /// The equation of one node.
@@ -119,15 +122,15 @@ fn solve(
     let (mut steps, mut bends) = (vec![Four::default(); rows.len()], vec![[0.0; 2]; x.len()]);
     for _ in 0..STEPS {
         stop.check()?;
-        parallel::chunks(&mut bends, parallel::STRETCH, &|chunk, own| {
-            for (bend, slot) in own.iter_mut().zip(chunk * parallel::STRETCH..) {
+        parallel::chunks(&mut bends, SHARE, &|chunk, own| {
+            for (bend, slot) in own.iter_mut().zip(chunk * SHARE..) {
                 if is_inner[slot] {
                     *bend = laplacian(x, slot, beside[slot]);
                 }
             }
         });
-        parallel::chunks(&mut steps, parallel::STRETCH, &|chunk, own| {
-            for (step, row) in own.iter_mut().zip(&rows[chunk * parallel::STRETCH..]) {
+        parallel::chunks(&mut steps, SHARE, &|chunk, own| {
+            for (step, row) in own.iter_mut().zip(&rows[chunk * SHARE..]) {
                 let residuals = residuals(row, x, &bends);
                 *step =
                     [0, 1, 2, 3].map(|i| momentum * step[i] + gain * row.scales[i] * residuals[i]);

@@ -12,7 +12,8 @@ fn depth([x, y]: [f64; 2]) -> f64 {
 
 fn mesh(nodes: usize) -> Mesh {
     let bounds = Bounds { low: vec![-64.0; 2], high: vec![64.0; 2] };
-    let survey = |at, _| Some(Ground { depth: depth(at), grain: 1.0 });
+    let ground = |&at: &[f64; 2]| Some(Ground { depth: depth(at), grain: 1.0 });
+    let survey = |points: &[_], _| points.iter().map(ground).collect();
     Mesh::new(&bounds, &survey, Budget { nodes, surveyed: usize::MAX }, &Stop::default()).unwrap()
 }
 

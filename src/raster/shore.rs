@@ -72,7 +72,8 @@ impl Pyramid {
                 Ground { depth: squareness * (least as f64).sqrt(), grain: GRAIN as f64 }
             })
         };
-        Mesh::new(&Bounds { low: vec![0.0; 2], high: last.to_vec() }, &survey, BUDGET, stop)
+        let each = |points: &[_], spacing| points.iter().map(|&at| survey(at, spacing)).collect();
+        Mesh::new(&Bounds { low: vec![0.0; 2], high: last.to_vec() }, &each, BUDGET, stop)
     }
 
     /// Lowers the `least` squared distance from a cell to a known one, within one square.

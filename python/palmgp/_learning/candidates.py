@@ -82,7 +82,7 @@ def propose(
     if sites.is_low and len(sites) <= FEW_SITES and elaborate and len(first.factors) == 1:
         likelihood, fits = _from_few_rows(sites, likelihood, first)
     else:
-        fits = _singles(likelihood, likelihood.fit(first, free), free)
+        fits = _singles(likelihood, likelihood.fit(first, free), free, not sites.is_map)
     if elaborate and free == "axes" and not sites.is_map and sites.numeric <= _MOST_SHEARED:
         sites, likelihood, fits = _sheared(sites, likelihood, fits)
     ranked = sorted(fits, key=lambda fit: fit.cost)
@@ -139,9 +139,11 @@ def _anisotropy(sites: Sites, elaborate: bool) -> Anisotropy:
     return "oblique" if elaborate and sites.is_map and not sites.fixed.categories else "axes"
 
 
-def _singles(likelihood: Likelihood, first: Fit, anisotropy: Anisotropy) -> list[Fit]:
+def _singles(
+    likelihood: Likelihood, first: Fit, anisotropy: Anisotropy, needs_losers: bool = True
+) -> list[Fit]:
     is_open = likelihood.fixed.shape is None and likelihood.fixed.written is None
-    return likelihood.climb(first, anisotropy) if is_open else [first]
+    return likelihood.climb(first, anisotropy, needs_losers) if is_open else [first]
 
 
 def _from_few_rows(

@@ -86,8 +86,12 @@ class Likelihood:
         start: Covariance,
         anisotropy: Anisotropy | Sequence[Anisotropy] = "axes",
         haste: float = 1.0,
+        rival: float = math.inf,
     ) -> Fit:
-        """`anisotropy` may differ for each factor. `haste` multiplies the search's tolerance."""
+        """`anisotropy` may differ for each factor. `haste` multiplies the search's tolerance.
+
+        A search that cannot beat the `rival`'s cost is left unfinished.
+        """
         each = [anisotropy] * len(start.factors) if isinstance(anisotropy, str) else anisotropy
         fixed, level, blocks = self.fixed, self.priors.variance, self.blocks
         weights = [start.weight_at(term.start) for term in start.terms]
@@ -102,19 +106,24 @@ class Likelihood:
         tolerance = haste * self.haste * _TOLERANCE * blocks.evidence
         has_level = not fixed.is_centred or len(blocks.rows) == 1
         search = Search(tuple(free), 30, tolerance, self.scale_dof, has_level)
-        found, deviance = _core.learn(self.progress.job, search, start, self.data, blocks)
         # A shear that is held was learned earlier, and is paid for all the same.
         held = np.count_nonzero(start.metric(0)[start.dim :]) * (each[0] != "oblique")
-        cost = deviance / self.dispersion + self.charge * (len(free) + int(held))
-        return Fit(start.with_parameters(found), cost)
+        charge = self.charge * (len(free) + int(held))
+        found, deviance = _core.learn(
+            self.progress.job, search, start, self.data, blocks, (rival - charge) * self.dispersion
+        )
+        return Fit(start.with_parameters(found), deviance / self.dispersion + charge)
 
-    def climb(self, first: Fit, anisotropy: Anisotropy = "axes") -> list[Fit]:
+    def climb(self, first: Fit, anisotropy: Anisotropy, needs_losers: bool) -> list[Fit]:
         """The `first` fit, then ever smoother ones while that helps, or else ever rougher."""
         fits, place = [first], SHAPES.index(first.kernel.shapes[0])
         for shapes in (SHAPES[place + 1 :], SHAPES[:place][::-1]):
             last = first
             for shape in shapes:
-                fits.append(self.fit(_reshaped(last.kernel, shape, self.priors), anisotropy))
+                start = _reshaped(last.kernel, shape, self.priors)
+                fits.append(
+                    self.fit(start, anisotropy, rival=math.inf if needs_losers else last.cost)
+                )
                 if fits[-1].cost >= last.cost:
                     break
                 last = fits[-1]

@@ -202,7 +202,7 @@ def _kernels(
     roughest = likelihood.fit(start("matern12", length), "size" if is_few else "oblique")
     if is_few:
         return [roughest.kernel]
-    fits = likelihood.climb(roughest, "oblique")
+    fits = likelihood.climb(roughest, "oblique", needs_losers=False)
     if effort.rounds:
         pairs = [("matern32", "matern12"), ("matern52", "matern32")]
         pairs = pairs if effort.compares else [pairs[len(fits) > 2]]

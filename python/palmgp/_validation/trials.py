@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _core
 from .._base.rows import as_rows
-from .._base.settings import Design, GpLearner
+from .._base.settings import Design, GpLearner, Rescale
 from .._base.types import Floats, Indices
 from .._learning.sites import TWINS, Sites
 from .questions import ASKED, Questions
@@ -23,6 +23,9 @@ _PROBES = 800
 _LARGE_SIZE, _LARGE_PROBES = 128, 200
 #: Each probe among the data withholds some rows at random from this many of the nearest.
 _AROUND = 32
+
+#: The last is the probes among the data: None for those in gaps, and none for those seated beside.
+_Key = tuple[GpLearner, Design, range | None]
 
 
 @dataclass(frozen=True)
@@ -44,10 +47,11 @@ class Trials:
         around, distances = sites.layout.nearest(sites.job, self._centers, _AROUND)
         self.asked, self._reaches = rng.permuted(around, axis=1)[:, :ASKED], distances[:, -1]
         self._near: dict[tuple[Design, range], _core.Rows] = {}
-        #: By the probes among the data: None for those in gaps, and none for those seated beside.
-        self._tried: dict[tuple[GpLearner, Design, range | None], Outcome] = {}
+        self._tried: dict[_Key, Outcome] = {}
         self._gap_rows: dict[Design, _core.Rows] = {}
         self._seated_rows: dict[Design, _core.Rows] = {}
+        #: An expert that is tried under one of these is tried under all, for one factorisation.
+        self.rescales: tuple[Rescale, ...] = ()
 
     def saving(
         self, holder: Setting, challenger: Setting, margin: float, by_log_loss: bool = False
@@ -91,11 +95,8 @@ class Trials:
         learner = replace(learner, refine=None) if self.questions.has_holes else learner
         if design not in self._gap_rows:
             self._gap_rows[design] = self._select(design, centers, depths / 2).take(kept)
-        if (key := (learner, design, None)) not in self._tried:
-            self._tried[key] = self._outcome(
-                learner, centers[kept], self._gap_rows[design], asked[kept]
-            )
-        return self._tried[key]
+        rows = self._gap_rows[design]
+        return self._outcome((learner, design, None), centers[kept], rows, asked[kept])
 
     def as_seated(self, in_gaps: Outcome, setting: Setting) -> Outcome:
         """With the amplitudes of experts on the nearest rows that are left.
@@ -110,10 +111,10 @@ class Trials:
                 self._select(Design(1), centers, nowhere).take(kept).arrays()[1]
             ]
             self._seated_rows[design] = self._select(design, seats, nowhere).take(kept)
-        if (key := (setting.learner, design, range(0))) not in self._tried:
-            rows = self._seated_rows[design]
-            self._tried[key] = self._outcome(setting.learner, centers[kept], rows, asked[kept])
-        seated = self._tried[key]
+        rows = self._seated_rows[design]
+        seated = self._outcome(
+            (setting.learner, design, range(0)), centers[kept], rows, asked[kept]
+        )
         return replace(in_gaps, latent=in_gaps.doubt * seated.latent / seated.doubt)
 
     @property
@@ -166,10 +167,8 @@ class Trials:
         own = slice(probes.start, probes.stop)
         if (design, probes) not in self._near:
             self._near[design, probes] = self._near_rows(design, own)
-        if (key := (learner, design, probes)) not in self._tried:
-            rows = self._near[design, probes]
-            self._tried[key] = self._outcome(learner, self._centers[own], rows, self.asked[own])
-        return self._tried[key]
+        rows = self._near[design, probes]
+        return self._outcome((learner, design, probes), self._centers[own], rows, self.asked[own])
 
     def _near_rows(self, design: Design, probes: slice) -> _core.Rows:
         """Without the asked rows, and without their twins, which would give them away."""
@@ -183,15 +182,16 @@ class Trials:
             kept &= apart | (np.sum(kept & apart, axis=1, keepdims=True) < 3)
         return _core.Rows(kept.sum(axis=1, dtype=np.uint32), table[kept])
 
-    def _outcome(
-        self, learner: GpLearner, centers: Floats, rows: _core.Rows, asked: Indices
-    ) -> Outcome:
-        sets = as_rows(asked)
-        found = _core.trial(self._sites.job, learner, self._sites.data, centers, rows, sets)
-        mean, latent, noise, doubt = found.T.reshape(4, *asked.shape)
-        return Outcome(
-            self._sites.data.take(asked.ravel()).y().reshape(asked.shape) - mean,
-            latent,
-            noise,
-            doubt,
-        )
+    def _outcome(self, key: _Key, centers: Floats, rows: _core.Rows, asked: Indices) -> Outcome:
+        if (known := self._tried.get(key)) is not None:
+            return known
+        (learner, design, probes), data = key, self._sites.data
+        rescales = self.rescales if learner.rescale in self.rescales else ()
+        found = _core.trial(self._sites.job, learner, data, centers, rows, as_rows(asked), rescales)
+        each = found.reshape(len(asked), -1, asked.shape[1], 4).transpose(1, 3, 0, 2)
+        y = data.take(asked.ravel()).y().reshape(asked.shape)
+        for rescale, (mean, *variances) in zip(rescales or [learner.rescale], each, strict=True):
+            self._tried[replace(learner, rescale=rescale), design, probes] = Outcome(
+                y - mean, *variances
+            )
+        return self._tried[key]

@@ -23,7 +23,7 @@ struct Job<'a> {
 impl LocalGp {
     pub(super) fn differentiate(&self, home: Home, queries: &Points) -> Result<Vec<Moments>> {
         let (covariance, dim) = (&*self.covariance, queries.dim());
-        let posterior = &*self.posterior(home, queries)?;
+        let posterior = &*self.posterior(home, queries.len())?;
         let rows = posterior.points.pulled_back(covariance);
         let mut out = Vec::with_capacity(queries.len() * (1 + dim));
         for batch in queries.batches(BATCH) {

@@ -12,7 +12,6 @@ use crate::error::{Result, ensure};
 use crate::expert::{Home, Moments};
 use crate::linalg::PackedLower;
 use crate::parallel;
-use crate::points::Points;
 use crate::simd::{Best, dot, padded, subtract_rows};
 
 /// The rows that are solved for together.
@@ -23,7 +22,7 @@ impl LocalGp {
     pub fn without_groups(&self, home: Home, groups: &[&[u32]]) -> Result<Vec<Moments>> {
         let exists = |&position: &u32| (position as usize) < home.rows.len();
         ensure!(groups.iter().all(|own| own.iter().all(exists)), "A group has no such row.");
-        let posterior = &*self.posterior(home, &Points::empty(1))?;
+        let posterior = &*self.posterior(home, 0)?;
         let nugget = self.covariance.nugget();
         // Small groups share a solve.
         let size = (SHARED * groups.len()).div_ceil(home.rows.len()).max(1);

@@ -9,6 +9,7 @@ mod joint;
 mod likelihood;
 mod posterior;
 mod recent;
+mod rescale;
 mod search;
 #[cfg(test)]
 mod tests;
@@ -21,6 +22,7 @@ pub use innovations::{innovation_weights, innovations};
 pub use likelihood::{Block, Deviance, Likelihood};
 use posterior::{Posterior, Projection};
 pub use recent::Recent;
+pub use rescale::Rescale;
 pub use search::{Free, Prior, Search};
 
 use super::deferred::once;
@@ -35,17 +37,6 @@ const BATCH: usize = 96;
 
 /// A caller that asks about this few points, as an optimiser does, is likely to ask again nearby.
 const FEW: usize = 8;
-
-/// How an expert's variances are scaled to fit its own rows.
-#[derive(Clone, Copy, Debug)]
-pub struct Rescale {
-    /// How many rows' worth of belief is put in a scale of one.
-    pub dof: f64,
-    /// The share of the rows, counted from the first, that is the evidence.
-    pub share: f64,
-    /// Whether the nugget is scaled too.
-    pub noise: bool,
-}
 
 pub struct GpLearner {
     pub covariance: Arc<Covariance>,
@@ -90,18 +81,8 @@ impl Learner for GpLearner {
             None => self.covariance.clone(),
         };
         let posterior = Posterior::new(&covariance, self.constant_mean, home)?;
-        let scales = self.rescale.map_or([1.0; 2], |rescale| {
-            let used = (rescale.share * home.rows.len() as f64).ceil() as usize;
-            let mut misfit: f64 = posterior.innovations().take(used).map(|z| z * z).sum();
-            let mut dof = used as f64 - f64::from(self.constant_mean) * rescale.share;
-            let replicated = if rescale.noise { used } else { 0 };
-            for noise in home.rows.iter().take(replicated).map(|&row| home.data.noise(row)) {
-                misfit += noise.scatter / covariance.nugget();
-                dof += noise.spare;
-            }
-            let scale = ((rescale.dof + misfit) / (rescale.dof + dof)).max(1e-30);
-            [scale, if rescale.noise { scale } else { 1.0 }]
-        });
+        let prior = (covariance.nugget(), self.constant_mean);
+        let scales = self.rescale.map_or([1.0; 2], |own| own.scales(&posterior, prior, home));
         Ok(self.assemble(home, covariance, scales, Arc::new(posterior).into()))
     }
 }
@@ -165,11 +146,11 @@ impl LocalGp {
         self.scales
     }
 
-    fn posterior(&self, home: Home, queries: &Points) -> Result<Arc<Posterior>> {
+    fn posterior(&self, home: Home, queries: usize) -> Result<Arc<Posterior>> {
         let build = || Posterior::new(&self.covariance, self.constant_mean, home).map(Arc::new);
         match &self.factor {
             Factor::Kept(posterior, _) => once(posterior, build).cloned(),
-            Factor::Dropped(recent, ticket) if queries.len() <= FEW => recent.get(*ticket, build),
+            Factor::Dropped(recent, ticket) if queries <= FEW => recent.get(*ticket, build),
             Factor::Dropped(..) => build(),
         }
     }
@@ -183,7 +164,7 @@ impl LocalGp {
         units: &[Option<usize>],
         finish: impl Fn(&Posterior, usize, Projection) -> T,
     ) -> Result<Vec<T>> {
-        let posterior = &*self.posterior(home, queries)?;
+        let posterior = &*self.posterior(home, queries.len())?;
         let mut results = Vec::with_capacity(queries.len());
         let mut projections = Vec::with_capacity(BATCH.min(queries.len()));
         for batch in queries.batches(BATCH) {
@@ -236,7 +217,7 @@ impl Expert for LocalGp {
     }
 
     fn error_covariance(&self, home: Home, queries: &Points) -> Result<Square> {
-        self.joint(&*self.posterior(home, queries)?, home, queries)
+        self.joint(&*self.posterior(home, queries.len())?, home, queries)
     }
 
     fn error_covariance_with(&self, home: Home, queries: &Points) -> Result<Square> {

@@ -81,6 +81,19 @@ impl Search {
         blocks: &[Block],
         stop: &Stop,
     ) -> Result<(Covariance, f64)> {
+        self.race(start, data, blocks, f64::INFINITY, stop)
+    }
+
+    /// The same, but it gives up once its pace could not bring it below a `rival`'s deviance in the
+    /// steps that are left.
+    pub fn race(
+        &self,
+        start: &Covariance,
+        data: &Dataset,
+        blocks: &[Block],
+        rival: f64,
+        stop: &Stop,
+    ) -> Result<(Covariance, f64)> {
         let count = start.parameters().len();
         ensure!(
             !blocks.is_empty() && self.free.iter().all(|f| f.is_valid(count)),
@@ -91,7 +104,8 @@ impl Search {
         let mut radius = 1.5;
         for step in 1..=self.steps {
             let Some((change, promise)) = self.propose(&best, &here, radius) else { break };
-            if promise < self.tolerance {
+            let hope = promise * (self.steps + 1 - step) as f64;
+            if promise < self.tolerance || here.value - hope > rival {
                 break;
             }
             let trial = self.moved(&best, &change)?;

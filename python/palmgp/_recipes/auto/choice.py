@@ -53,6 +53,14 @@ def designs(size: int, covariance: Covariance, method: str, low_dim: bool) -> tu
     return nearest if method == "auto" else replace(alc, claims=1, again=method == "alc_twice"), alc
 
 
+def _rescales(noise: str, on_tracks: bool) -> tuple[Rescale, ...]:
+    """The usual one, then steadier ones, and last one that is more local."""
+    # On tracks the nugget covers their disagreement, which an expert on one line cannot see.
+    usual = Rescale(6, 0.5, noise == "varying" or (noise == "auto" and not on_tracks))
+    steadier = dict.fromkeys([Rescale(20, 1, usual.noise), Rescale(20, 1, noise == "varying")])
+    return usual, *steadier, replace(usual, dof=2)
+
+
 def _length(kernel: Covariance) -> int:
     return len(kernel.factors)
 
@@ -72,6 +80,7 @@ class Choice:
         self.size = size
         #: Whether the kernel takes the tracks' drift for noise.
         self.is_blunt = False
+        trials.rescales = _rescales(free.noise, trials.questions.on_tracks)
         self._choose_kernel(proposal)
         self._grow()
         self._choose_rescale()
@@ -110,14 +119,11 @@ class Choice:
 
     def _choose_kernel(self, proposal: Proposal) -> None:
         """The likeliest of the shortest kernels holds until another predicts better."""
-        noise, fixed = self._free.noise, self._fixed
-        # On tracks the nugget covers their disagreement, which an expert on one line cannot see.
-        on_tracks = self._trials.questions.on_tracks
-        rescale = Rescale(6, 0.5, noise == "varying" or (noise == "auto" and not on_tracks))
+        fixed, on_tracks = self._fixed, self._trials.questions.on_tracks
         # Between tracks the roughest does, since a smooth one may ring where they disagree.
         order = -1 if on_tracks else 1
         first, *others = sorted(proposal.kernels[::order], key=_length)
-        self.learner = GpLearner(first, not fixed.is_centred, rescale=rescale)
+        self.learner = GpLearner(first, not fixed.is_centred, rescale=self._trials.rescales[0])
         tracks, blunt = self._trials.questions.tracks, None
         if tracks is not None and self._free.kernel and fixed.is_open and fixed.nugget is None:
             blunt = proposal.beside_drift(tracks)
@@ -156,13 +162,11 @@ class Choice:
 
         A local one loses little if it is wrong, so it holds until a steadier one is shown as good.
         """
-        local = self.learner.rescale
-        assert local is not None
+        local, *steadier, bolder = self._trials.rescales
         # Experts that stand in for an exact GP are there for their own amplitudes: no draw counts.
         draw = -_RESCALE_MARGIN if self._free.kernel else 0
-        steadier = [Rescale(20, 1, local.noise), Rescale(20, 1, self._free.noise == "varying")]
         on_tracks = self._trials.questions.on_tracks
-        for rescale in dict.fromkeys([*steadier, replace(local, dof=2)]):
+        for rescale in [*steadier, bolder]:
             if rescale in steadier or self.learner.rescale == local:
                 margin = draw if rescale in steadier else _RESCALE_MARGIN
                 challenger = replace(self.learner, rescale=rescale)
