@@ -1,6 +1,7 @@
-"""The three methods that the PALM paper compares with, on the same Rust parts.
+"""The three methods that the PALM paper compares with, built on the same Rust core.
 
-They are here to be compared with, not to be used: two of them jump, and the third blurs.
+They are here for comparison only. The surfaces of `LAGP` and `PartitionGP` are discontinuous, and
+`AveragedGP` smooths detail away and gives intervals that are too narrow.
 """
 
 from __future__ import annotations
@@ -92,6 +93,17 @@ class LAGP(_Baseline):
         Whether the prior mean is that of y, or zero.
     n_jobs, random_state, verbose
         As for `PALMRegressor`.
+
+    References
+    ----------
+    Gramacy and Apley (2015), *Local Gaussian process approximation for large computer experiments*.
+
+    Examples
+    --------
+    >>> from palmgp import baselines, datasets
+    >>> X, y, _, _ = datasets.make_dataset("herbie", n_samples=900, noise=0)
+    >>> baselines.LAGP(size=30).fit(X, y).predict([[0, 0]]).round(2)
+    array([-0.61])
     """
 
     def __init__(
@@ -193,6 +205,17 @@ class PartitionGP(_Divided):
         The number of cells, by default one for each 100 rows.
     n_jobs, random_state, verbose
         As for `PALMRegressor`.
+
+    References
+    ----------
+    Edwards and Gramacy, *Precision aggregated local models*, section 2.
+
+    Examples
+    --------
+    >>> from palmgp import baselines, datasets
+    >>> X, y, _, _ = datasets.make_dataset("herbie", n_samples=900, noise=0)
+    >>> baselines.PartitionGP(n_experts=9).fit(X, y).predict([[0, 0]]).round(1)
+    array([-0.6])
     """
 
     _routing = "nearest"
@@ -214,6 +237,21 @@ class AveragedGP(_Divided):
         The number of GPs, by default one for each 100 rows.
     n_jobs, random_state, verbose
         As for `PALMRegressor`.
+
+    Notes
+    -----
+    From each GP's mean μₖ and variance σₖ², ``1 / σ² = Σ 1 / σₖ²`` and ``μ = σ² Σ μₖ / σₖ²``.
+
+    References
+    ----------
+    Edwards and Gramacy, *Precision aggregated local models*, section 2.2.
+
+    Examples
+    --------
+    >>> from palmgp import baselines, datasets
+    >>> X, y, _, _ = datasets.make_dataset("herbie", n_samples=900, noise=0)
+    >>> baselines.AveragedGP(n_experts=4).fit(X, y).predict([[0, 0]]).round(1)
+    array([-0.6])
     """
 
     _routing = "all"

@@ -39,6 +39,17 @@ def herbie(X: ArrayLike) -> _Array:
     Returns
     -------
     ndarray of shape (n,)
+
+    References
+    ----------
+    Lee, Gramacy, Linkletter and Gray (2011), *Optimization subject to hidden constraints via
+    statistical emulation*.
+
+    Examples
+    --------
+    >>> from palmgp import datasets
+    >>> datasets.herbie([[0, 0], [-1, -1]]).round(3)
+    array([-0.61 , -1.119])
     """
     z = _inputs(X)
     g = np.exp(-((z - 1) ** 2)) + np.exp(-0.8 * (z + 1) ** 2) - 0.05 * np.sin(8 * (z + 0.1))
@@ -57,6 +68,17 @@ def gramacy_lee(X: ArrayLike) -> _Array:
     Returns
     -------
     ndarray of shape (n,)
+
+    References
+    ----------
+    Gramacy and Lee (2008), *Bayesian treed Gaussian process models with an application to computer
+    modeling*.
+
+    Examples
+    --------
+    >>> from palmgp import datasets
+    >>> datasets.gramacy_lee([[0.7, 0], [5, 5]]).round(3)
+    array([0.429, 0.   ])
     """
     x1, x2 = _inputs(X, columns=2).T
     y: _Array = x1 * np.exp(-(x1**2) - x2**2)
@@ -78,6 +100,16 @@ def michalewicz(X: ArrayLike, *, m: float = 10) -> _Array:
     Returns
     -------
     ndarray of shape (n,)
+
+    References
+    ----------
+    Molga and Smutnicki (2005), *Test functions for optimization needs*.
+
+    Examples
+    --------
+    >>> from palmgp import datasets
+    >>> datasets.michalewicz([[2.20, 1.57]]).round(3)  # its minimum in two inputs
+    array([-1.801])
     """
     _check_non_negative("m", m)
     x = _inputs(X)
@@ -101,6 +133,23 @@ def borehole(X: ArrayLike) -> _Array:
     Returns
     -------
     ndarray of shape (n,)
+
+    Notes
+    -----
+    With the inputs in that order, and ``λ = log(r / rw)``::
+
+        flow(rw, r, Tu, Hu, Tl, Hl, L, K) = 2π Tu (Hu − Hl) / (λ (1 + Tu / Tl) + 2 L Tu / (rw² K))
+
+    References
+    ----------
+    Morris, Mitchell and Ylvisaker (1993), *Bayesian design and analysis of computer experiments:
+    use of derivatives in surface prediction*.
+
+    Examples
+    --------
+    >>> from palmgp import datasets
+    >>> datasets.borehole([[0.5] * 8]).round(1)
+    array([70.9])
     """
     unit = _inputs(X, columns=8)
     # The margin admits the rounding error of a caller's own scaling.
@@ -177,6 +226,7 @@ def make_dataset(
 
     Examples
     --------
+    >>> from palmgp.datasets import make_dataset
     >>> X_train, y_train, X_test, y_test = make_dataset("herbie")
     >>> X_train.shape, X_test.shape
     ((10000, 2), (9801, 2))

@@ -31,12 +31,19 @@ __all__ = ["Category", "Kernel", "Matern", "Periodic", "Slope", "Wendland"]
 
 
 class Kernel:
-    """What every kernel is, and what ``+`` and ``*`` give.
+    """The base class of kernels, and the type of their sums and products.
 
     Attributes
     ----------
     terms : tuple of tuples of Kernel
         The factors of each term of the sum.
+
+    Examples
+    --------
+    >>> from palmgp.kernels import Category, Matern, Periodic
+    >>> kernel = (Periodic("day", 365) + Matern(0.5, "day")) * Category("farm")
+    >>> kernel.terms[0]
+    (Periodic('day', 365), Category('farm'))
     """
 
     @property
@@ -97,13 +104,37 @@ class Matern(_Factor):
     inputs : int, str or a list of them, optional
         By default every input that holds numbers or dates and is not a covariate.
     variance : float, optional
-        The sill. Only the product of a term's variances matters.
+        The partial sill, without the nugget. Only the product of a term's variances matters.
     lengthscale : float or one for each input, optional
         The step along each input that makes r = 1. Infinity ignores that input.
     shear : one float for each pair of inputs, optional
         Anisotropy that is oblique to the inputs. With each step Δ in lengthscales,
         ``r² = Σ Δᵢ² + 2 Σ shearᵢⱼ Δᵢ Δⱼ``, over the pairs (1, 0), (2, 0), (2, 1) and so on.
         It needs a `lengthscale`, beside which it is zero by default.
+
+    Notes
+    -----
+    At r lengthscales, with ``s = √(2 nu) r``, the covariance is `variance` times::
+
+        nu = 0.5    exp(−s)
+        nu = 1.5    exp(−s) (1 + s)
+        nu = 2.5    exp(−s) (1 + s + s²/3)
+        nu = 3.5    exp(−s) (1 + s + 2s²/5 + s³/15)
+        nu = inf    exp(−r²/2)
+
+    References
+    ----------
+    Rasmussen and Williams (2006), *Gaussian Processes for Machine Learning*, section 4.2.1.
+
+    Examples
+    --------
+    An exponential model with a partial sill of 4, a practical range of 300 and a nugget of 0.1:
+
+    >>> from palmgp import LocalGP, PALMRegressor
+    >>> from palmgp.kernels import Matern
+    >>> expert = LocalGP(Matern(0.5, variance=4, lengthscale=100), noise=0.1)
+    >>> PALMRegressor(expert).fit([[0], [50], [120], [300]], [1, 2, 4, 3]).kernel_
+    Matern(0.5, [0], variance=4, lengthscale=[100])
     """
 
     nu: float
@@ -115,7 +146,25 @@ class Matern(_Factor):
 
 @dataclass(frozen=True, repr=False)
 class Wendland(_Factor):
-    """As `Matern`, but with no correlation at all beyond one lengthscale."""
+    """As `Matern`, but with no correlation at all beyond one lengthscale.
+
+    Notes
+    -----
+    At a distance of r < 1 lengthscales in d inputs, the covariance is `variance` times
+    ``(1 − r)ᵐ (m r + 1)``, where ``m = ⌊d / 2⌋ + 3``.
+
+    References
+    ----------
+    Rasmussen and Williams (2006), *Gaussian Processes for Machine Learning*, section 4.2.1.
+
+    Examples
+    --------
+    >>> import numpy as np, palmgp
+    >>> x = np.linspace(0, 6, 30)
+    >>> expert = palmgp.LocalGP(palmgp.kernels.Wendland(lengthscale=3))
+    >>> palmgp.PALMRegressor(expert).fit(x[:, None], np.sin(x)).predict([[1]]).round(2)
+    array([0.84])
+    """
 
     inputs: int | str | Sequence[int | str] | None = None
     _: KW_ONLY
@@ -137,6 +186,18 @@ class Periodic(_Factor):
     variance : float, optional
     lengthscale : float, optional
         The width of the pattern's finest features.
+
+    References
+    ----------
+    Rasmussen and Williams (2006), *Gaussian Processes for Machine Learning*, section 4.2.3.
+
+    Examples
+    --------
+    >>> import numpy as np, palmgp
+    >>> hour = np.arange(48.0)
+    >>> model = palmgp.PALMRegressor(palmgp.LocalGP(palmgp.kernels.Periodic(0, 24)))
+    >>> model.fit(hour[:, None], np.sin(2 * np.pi * hour / 24)).predict([[54]]).round(2)
+    array([1.])
     """
 
     input: int | str
@@ -147,7 +208,7 @@ class Periodic(_Factor):
 
 @dataclass(frozen=True, repr=False)
 class Category(_Factor):
-    """One between rows with the same label, and zero between others.
+    """A correlation of 1 between rows with the same label, and of 0 between others.
 
     Alone it is a level for each station, batch or solvent. Times a `Matern`, it gives each a
     surface of its own.
@@ -157,6 +218,15 @@ class Category(_Factor):
     input : int or str
         It holds text, categories or whole numbers.
     variance : float, optional
+
+    Examples
+    --------
+    >>> import numpy as np, palmgp
+    >>> from palmgp.kernels import Category, Matern
+    >>> x, batch = np.linspace(0, 3, 40), np.arange(40) % 2
+    >>> model = palmgp.PALMRegressor(palmgp.LocalGP(Matern(2.5, 0) + Category(1)))
+    >>> model.fit(np.c_[x, batch], np.sin(x) + 5 * batch).predict([[1, 0], [1, 1]]).round(1)
+    array([0.8, 5.8])
     """
 
     input: int | str
@@ -164,7 +234,7 @@ class Category(_Factor):
 
 @dataclass(frozen=True, repr=False)
 class Slope(_Factor):
-    """The product of two rows' values of a covariate, each less its mean.
+    """A linear effect of a covariate h, whose mean is m: ``variance × (h − m) (h′ − m)``.
 
     Times a kernel in time or on the map, it is a slope that varies there.
 
@@ -174,6 +244,17 @@ class Slope(_Factor):
         It holds numbers, and becomes a covariate.
     variance : float, optional
         That of the slope.
+
+    Examples
+    --------
+    Here the effect of a dose grows with time.
+
+    >>> import numpy as np, palmgp
+    >>> from palmgp.kernels import Matern, Slope
+    >>> time, dose = np.random.default_rng(0).uniform(0, 4, (2, 80))
+    >>> model = palmgp.PALMRegressor(palmgp.LocalGP(Matern(2.5, 0) + Matern(2.5, 0) * Slope(1)))
+    >>> model.fit(np.c_[time, dose], time * dose).predict([[1, 3], [3, 3]]).round(1)
+    array([3., 9.])
     """
 
     input: int | str

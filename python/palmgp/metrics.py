@@ -18,12 +18,18 @@ _Vector = NDArray[np.float64]
 
 
 def rmse(y: ArrayLike, mean: ArrayLike) -> float:
-    """Return the root mean squared error, in the units of y. Lower is better.
+    """Return the root mean squared error, ``√(Σ (y − mean)² / m)``. Lower is better.
 
     Parameters
     ----------
     y, mean : array-like of shape (m,)
         Observed values and predictive means.
+
+    Examples
+    --------
+    >>> from palmgp import metrics
+    >>> metrics.rmse([1, 7], [0, 0])
+    5.0
     """
     error = _errors(y, mean)
     # Square in units of the largest error: 1e200 would overflow, and 1e-200 would vanish.
@@ -32,12 +38,18 @@ def rmse(y: ArrayLike, mean: ArrayLike) -> float:
 
 
 def mae(y: ArrayLike, mean: ArrayLike) -> float:
-    """Return the mean absolute error, in the units of y. Lower is better.
+    """Return the mean absolute error, ``Σ |y − mean| / m``. Lower is better.
 
     Parameters
     ----------
     y, mean : array-like of shape (m,)
         Observed values and predictive means.
+
+    Examples
+    --------
+    >>> from palmgp import metrics
+    >>> metrics.mae([1, 7], [0, 0])
+    4.0
     """
     return float(np.mean(np.abs(_errors(y, mean))))
 
@@ -52,6 +64,24 @@ def crps(y: ArrayLike, mean: ArrayLike, std: ArrayLike) -> float:
     ----------
     y, mean, std : array-like of shape (m,)
         Observed values, predictive means and positive predictive standard deviations.
+
+    Notes
+    -----
+    With ``z = (y − mean) / std``, and Φ and φ the normal distribution function and density::
+
+        CRPS = std (z (2 Φ(z) − 1) + 2 φ(z) − 1/√π)
+
+    References
+    ----------
+    Gneiting and Raftery (2007), *Strictly proper scoring rules, prediction, and estimation*.
+
+    Examples
+    --------
+    For an error of 1, a std of 1 scores better than one that is too sure, or too vague.
+
+    >>> from palmgp import metrics
+    >>> [round(metrics.crps([1], [0], [std]), 2) for std in (0.1, 1, 10)]
+    [0.94, 0.6, 2.38]
     """
     error, sigma = _errors_and_stds(y, mean, std)
     # With a tiny std, z or its square overflows to infinity, where both terms have the right limit.
@@ -74,6 +104,17 @@ def interval_score(y: ArrayLike, mean: ArrayLike, std: ArrayLike, *, level: floa
         Observed values, predictive means and positive predictive standard deviations.
     level : float, default=0.95
         The probability that the interval is meant to hold, strictly between 0 and 1.
+
+    References
+    ----------
+    Gneiting and Raftery (2007), *Strictly proper scoring rules, prediction, and estimation*,
+    section 6.2.
+
+    Examples
+    --------
+    >>> from palmgp import metrics
+    >>> [round(metrics.interval_score([y], [0], [1]), 2) for y in (1, 3)]  # a hit, and a miss
+    [3.92, 45.52]
     """
     error, sigma = _errors_and_stds(y, mean, std)
     half_width = _stds_to_edge(level) * sigma
@@ -90,6 +131,12 @@ def coverage(y: ArrayLike, mean: ArrayLike, std: ArrayLike, *, level: float = 0.
         Observed values, predictive means and positive predictive standard deviations.
     level : float, default=0.95
         The probability that the interval is meant to hold, strictly between 0 and 1.
+
+    Examples
+    --------
+    >>> from palmgp import metrics
+    >>> metrics.coverage([0, 1, -1.9, 2.1], mean=[0, 0, 0, 0], std=[1, 1, 1, 1])
+    0.75
     """
     error, sigma = _errors_and_stds(y, mean, std)
     return float(np.mean(np.abs(error) <= _stds_to_edge(level) * sigma))
@@ -104,6 +151,17 @@ def score(y: ArrayLike, mean: ArrayLike, std: ArrayLike) -> float:
     ----------
     y, mean, std : array-like of shape (m,)
         Observed values, predictive means and positive predictive standard deviations.
+
+    References
+    ----------
+    Gneiting and Raftery (2007), *Strictly proper scoring rules, prediction, and estimation*,
+    equation 27.
+
+    Examples
+    --------
+    >>> from palmgp import metrics
+    >>> metrics.score([2], [0], [1])
+    -4.0
     """
     error, sigma = _errors_and_stds(y, mean, std)
     return float(np.mean(-((error / sigma) ** 2) - 2 * np.log(sigma)))

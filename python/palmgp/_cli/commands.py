@@ -36,6 +36,8 @@ def palmgp() -> None:
     palmgp grid survey.csv --target height -o map.tif --plot map.png
     palmgp fill survey.csv --target height -o filled.csv
     palmgp fill cloudy.tif -o filled.tif
+
+    An expert is a small model of the rows around one place. Many are blended into one surface.
     """
 
 
@@ -263,7 +265,7 @@ def info(**given: Any) -> None:
 @palmgp.command()
 @options.as_json
 def experts(**given: Any) -> None:
-    """List the installed experts, for --expert."""
+    """List the kinds of local model that --expert takes."""
     _actions().experts(**given)
 
 

@@ -272,7 +272,10 @@ fitting = _gathered(
         "--lonlat", metavar="LON,LAT", callback=_names, help="Inputs that are degrees on a sphere."
     ),
     click.option(
-        "--expert", default="gp", metavar="NAME", help="One of `palmgp experts`. Default: gp."
+        "--expert",
+        default="gp",
+        metavar="NAME",
+        help="The kind of local model, from `palmgp experts`. Default: gp, a Gaussian process.",
     ),
     click.option("--kernel", type=click.Choice(KERNELS), help="The kernel of gp experts."),
     click.option(
@@ -282,7 +285,10 @@ fitting = _gathered(
         help="'paper' is the published method. Default: auto.",
     ),
     click.option(
-        "--n-experts", type=click.IntRange(min=1), metavar="N", help="How many experts to fit."
+        "--n-experts",
+        type=click.IntRange(min=1),
+        metavar="N",
+        help="How many experts, or local models, to fit.",
     ),
     click.option(
         "--expert-size",

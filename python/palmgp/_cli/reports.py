@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.types import Floats
-from .._fitted.summary import describe_effect
+from .._fitted.summary import describe_effect, gloss
 from .._io.messages import listed
 from .._tabular.notes import Fitted
 from .._tabular.validation import METHODS, Scores
@@ -50,7 +50,7 @@ def show(report: dict[str, Any], as_json: bool) -> None:
             [describe_effect(*pair) for pair in value.items()] if is_effects else [_readable(value)]
         )
         for line, title in zip_longest(lines, [name], fillvalue=""):
-            click.echo(f"{title:{width}}  {line}")
+            click.echo(f"{title:{width}}  {line}{gloss(title)}")
 
 
 def _date(days: float) -> str:

@@ -38,6 +38,18 @@ def aggregate(
     Returns
     -------
     mean, variance : ndarrays of shape (m,)
+
+    References
+    ----------
+    Edwards and Gramacy, *Precision aggregated local models*, sections 3.2 and 3.3.
+
+    Examples
+    --------
+    The first model is four times as precise as the second, so it gets four fifths of the weight.
+
+    >>> import palmgp
+    >>> palmgp.aggregate(means=[[10], [20]], variances=[[1], [4]])
+    (array([12.]), array([0.8]))
     """
     mu, var = arrays.points("means", means), arrays.points("variances", variances)
     if mu.shape != var.shape:

@@ -76,6 +76,20 @@ class SequentialBooster(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         "n_experts", "centers" (those placed), "rmse" (on training rows), "score" (on held-out
         rows, or None) and "seconds" (since the start).
     stopped_by_ : {"max_experts", "max_time", "patience"}
+
+    References
+    ----------
+    Edwards and Gramacy, *Precision aggregated local models*, Algorithm 1.
+
+    Examples
+    --------
+    >>> from palmgp import SequentialBooster, datasets
+    >>> X, y, _, _ = datasets.make_dataset("gramacy_lee", n_samples=900)
+    >>> booster = SequentialBooster(max_experts=8).fit(X, y)
+    >>> [entry["n_experts"] for entry in booster.history_], booster.stopped_by_
+    ([5, 6, 7, 8], 'max_experts')
+    >>> booster.predict([[-0.7, 0], [0.7, 0]]).round(1)  # the pit and the peak
+    array([-0.4,  0.4])
     """
 
     def __init__(

@@ -56,6 +56,30 @@ class LocalGP(_Alone, Gp):
         How an expert chooses its rows: by distance, or greedily by how much each lowers its
         predictive variance. "alc_twice" chooses again once the expert's own lengthscales are known.
         "auto" uses distance among the data and "alc" in gaps; in the paper recipe it is "alc".
+
+    Notes
+    -----
+    An expert does simple kriging from its own rows. Let K be their covariance, noise included, k
+    their covariance with the query x, and m the level that it reverts to. Then::
+
+        μ(x) = m + kᵀ K⁻¹ (y − m)        σ²(x) = k(x, x) − kᵀ K⁻¹ k
+
+    ALC stands for active learning Cohn.
+
+    References
+    ----------
+    Rasmussen and Williams (2006), *Gaussian Processes for Machine Learning*, chapter 2.
+
+    Gramacy and Apley (2015), *Local Gaussian process approximation for large computer experiments*.
+
+    Examples
+    --------
+    With no noise, the surface passes through the rows.
+
+    >>> from palmgp import LocalGP, PALMRegressor
+    >>> model = PALMRegressor(LocalGP("matern32", noise=0)).fit([[0], [1], [2], [3]], [1, 3, 2, 5])
+    >>> model.predict([[1], [2]]).round(2)
+    array([3., 2.])
     """
 
 
@@ -70,6 +94,24 @@ class LocalPolynomial(_Alone, Polynomial):
     ----------
     degree : int, default=3
         The total degree, from 0 to 8.
+
+    Notes
+    -----
+    Let Φ hold the monomials at the rows, φ those at the query, and s² the residual variance. Then::
+
+        μ = φᵀ (ΦᵀΦ)⁻¹ Φᵀ y        σ² = s² (1 + φᵀ (ΦᵀΦ)⁻¹ φ)
+
+    References
+    ----------
+    Edwards and Gramacy, *Precision aggregated local models*, section 6.
+
+    Examples
+    --------
+    >>> import numpy as np, palmgp
+    >>> x = np.linspace(0, 6, 200)
+    >>> model = palmgp.PALMRegressor(palmgp.LocalPolynomial(2), expert_size=20)
+    >>> model.fit(x[:, None], np.sin(x)).predict([[1]]).round(2)
+    array([0.84])
     """
 
     def __init__(self, degree: int = 3) -> None:
@@ -78,6 +120,15 @@ class LocalPolynomial(_Alone, Polynomial):
 
 @public
 class Linear(_Alone, Polynomial):
-    """A plane fitted to each expert's rows by least squares: a `LocalPolynomial` of degree 1."""
+    """A plane fitted to each expert's rows by least squares: a `LocalPolynomial` of degree 1.
+
+    Examples
+    --------
+    >>> import numpy as np, palmgp
+    >>> x = np.linspace(-1, 1, 200)
+    >>> model = palmgp.PALMRegressor(palmgp.Linear(), expert_size=20).fit(x[:, None], abs(x))
+    >>> model.predict([[-0.5], [0.8]]).round(2)
+    array([0.5, 0.8])
+    """
 
     degree = 1

@@ -20,6 +20,14 @@ def load(path: str | os.PathLike[str]) -> PALMRegressor:
 
     No code is taken from the file, and only registered experts are imported. A file that is
     damaged, is from a newer palmgp, or needs a missing plugin raises a ValueError.
+
+    Examples
+    --------
+    >>> import palmgp
+    >>> model = palmgp.PALMRegressor().fit([[0], [1], [2], [3]], [0, 1, 4, 9])
+    >>> model.save("squares.palm")
+    >>> palmgp.load("squares.palm").predict([[1.5]]) == model.predict([[1.5]])
+    array([ True])
     """
     return load_with_notes(path)[0]
 

@@ -91,6 +91,15 @@ class Predictor(Stored[Output]):
         std : ndarray of shape (n_queries,), if `return_std`
         cov : ndarray of shape (n_queries, n_queries), if `return_cov`
             Positive semi-definite, with ``std ** 2`` on its diagonal.
+
+        Examples
+        --------
+        >>> import numpy as np, palmgp
+        >>> x = np.linspace(0, 6, 30)
+        >>> model = palmgp.PALMRegressor().fit(x[:, None], np.sin(x))
+        >>> mean, std = model.predict([[1], [12]], return_std=True)  # among the rows, and far off
+        >>> round(float(mean[0]), 2), (std < 0.01).tolist()
+        (0.84, [True, False])
         """
         if return_std and return_cov:
             raise ValueError("Ask for return_std or return_cov, not both: std² is cov's diagonal.")
@@ -106,6 +115,8 @@ class Predictor(Stored[Output]):
     ) -> Floats:
         """The values that a new observation stays below with each of these probabilities.
 
+        With the warp g, and μ and σ on its scale, the quantile at level p is ``g⁻¹(μ + σ Φ⁻¹(p))``.
+
         Parameters
         ----------
         X : array of shape (n_queries, n_features)
@@ -117,6 +128,14 @@ class Predictor(Stored[Output]):
         Returns
         -------
         ndarray of shape (n_queries, n_levels), or (n_queries, n_outputs, n_levels)
+
+        Examples
+        --------
+        >>> import numpy as np, palmgp
+        >>> x, noise = np.linspace(0, 1, 400), np.random.default_rng(0).normal(size=400)
+        >>> model = palmgp.PALMRegressor().fit(x[:, None], 20 * x + noise)
+        >>> model.predict_quantiles([[0.5]], [0.025, 0.5, 0.975]).round()
+        array([[ 8., 10., 12.]])
         """
         queries, chances = self._queries(X), arrays.probabilities("levels", levels)
         if self._curves:
@@ -133,6 +152,8 @@ class Predictor(Stored[Output]):
     ) -> Floats:
         """The probability that a new observation is above `threshold`.
 
+        With the warp g, and μ and σ on its scale, it is ``1 − Φ((g(threshold) − μ) / σ)``.
+
         Parameters
         ----------
         X : array of shape (n_queries, n_features)
@@ -143,6 +164,14 @@ class Predictor(Stored[Output]):
         Returns
         -------
         ndarray of shape (n_queries,), or (n_queries, n_outputs)
+
+        Examples
+        --------
+        >>> import numpy as np, palmgp
+        >>> x, noise = np.linspace(0, 1, 400), np.random.default_rng(0).normal(size=400)
+        >>> model = palmgp.PALMRegressor().fit(x[:, None], 20 * x + noise)
+        >>> model.predict_exceedance([[0.1], [0.5], [0.9]], 10).round(1)
+        array([0. , 0.5, 1. ])
         """
         queries = self._queries(X)
         limits = arrays.one_or_per_row("threshold", threshold, len(queries))
@@ -160,8 +189,9 @@ class Predictor(Stored[Output]):
     ) -> tuple[Floats, Floats]:
         """The surface's mean over the points of each region, and its standard deviation.
 
-        This is block kriging. The std allows for the correlation between the points' errors, and
-        has no observation noise. Time and memory are linear in the number of points.
+        This is block kriging. With weights a, the mean is ``aᵀμ`` and the variance ``aᵀCa``, where
+        C is the covariance of the points' errors, without observation noise. Time and memory are
+        linear in the number of points.
 
         Parameters
         ----------
@@ -176,6 +206,14 @@ class Predictor(Stored[Output]):
         -------
         mean, std : ndarrays of shape (n_regions,), or (n_regions, n_outputs)
             In the sorted order of the labels, and in the units of y under any warp.
+
+        Examples
+        --------
+        >>> import numpy as np, palmgp
+        >>> X = np.linspace(0, 4, 20)[:, None]
+        >>> model = palmgp.PALMRegressor().fit(X, X[:, 0] ** 2)
+        >>> model.predict_average([[0], [1], [2], [3]], ["a", "a", "b", "b"])[0].round(1)
+        array([0.5, 6.5])
         """
         models, queries = self._fitted(), self._queries(X)
         own = Regions.of(regions, weights, len(queries))
@@ -193,6 +231,14 @@ class Predictor(Stored[Output]):
         Each has shape (n_queries, n_features), in units of y for one unit of each input. The
         Matérn 1/2 kernel has no derivative at a training row; there that row's part is left out.
         A date's unit is a day. The gradient is zero for a category, and for a gap in a covariate.
+
+        Examples
+        --------
+        >>> import numpy as np, palmgp
+        >>> X = np.random.default_rng(0).random((40, 2))
+        >>> model = palmgp.PALMRegressor().fit(X, X[:, 0] ** 2 + 3 * X[:, 1])
+        >>> model.predict_gradient([[0.5, 0.5]]).round(1)
+        array([[1., 3.]])
         """
         self._warn_about(queries := self._queries(X), stacklevel=3)
         noise = bool(include_noise)
@@ -216,6 +262,9 @@ class Predictor(Stored[Output]):
     ) -> Floats:
         """Draw surfaces from the posterior, in time and memory linear in the number of queries.
 
+        This is conditional simulation. A draw is ``μ + Lz``, with ``LLᵀ`` the covariance and z
+        standard normal. Beyond 1,024 points, each depends on nearby ones only (Vecchia, 1988).
+
         Parameters
         ----------
         X : array of shape (n_queries, n_features)
@@ -227,6 +276,13 @@ class Predictor(Stored[Output]):
         Returns
         -------
         ndarray of shape (n_queries, n_samples), or (n_queries, n_outputs, n_samples)
+
+        Examples
+        --------
+        >>> import palmgp
+        >>> model = palmgp.PALMRegressor().fit([[0], [1], [2], [3]], [0, 1, 4, 9])
+        >>> model.sample_y([[0.5], [1.5], [2.5]], n_samples=100).shape
+        (3, 100)
         """
         queries = self._queries(X)
         check_number("n_samples", n_samples, low=1, whole=True)
@@ -259,6 +315,9 @@ class Predictor(Stored[Output]):
         offset is left out too, and a flexible trend's part is out of fold. The kernel, the
         calibration and the covariates' overall slopes stay as they were learned from all the rows.
 
+        A GP needs no new fit for this. With K the covariance of its rows, row i has the error
+        ``(K⁻¹y)ᵢ / K⁻¹ᵢᵢ`` and the variance ``1 / K⁻¹ᵢᵢ`` (Rasmussen and Williams, 2006, 5.4.2).
+
         Parameters
         ----------
         groups : array of shape (n_samples,), optional
@@ -268,6 +327,14 @@ class Predictor(Stored[Output]):
         -------
         mean, std : ndarrays of shape (n_samples,)
             The standard deviation includes the noise. Both are NaN where a joint y was.
+
+        Examples
+        --------
+        >>> from palmgp import PALMRegressor, datasets, metrics
+        >>> X, y, _, _ = datasets.make_dataset("herbie", n_samples=400)
+        >>> mean, std = PALMRegressor().fit(X, y).leave_out()
+        >>> 0.9 < metrics.coverage(y, mean, std) < 0.99
+        True
         """
         models, pairs = self._fitted(), []
         with working("Validating", self.n_jobs, self.verbose) as progress:

@@ -34,10 +34,11 @@ from .written import learned
 
 @public
 class PALMRegressor(MultiOutputMixin, RegressorMixin, Surrogate):
-    """Regression by precision aggregated local models.
+    """Gaussian-process regression, or kriging, by precision aggregated local models.
 
-    Many small experts are fitted once, and blended by their predictive precision. The mean and the
-    standard deviation are continuous everywhere.
+    An expert is a small model of the rows around one place, by default a Gaussian process (GP).
+    Many are fitted once, and blended by their precision, which is one over the predictive variance.
+    The mean and the standard deviation are continuous everywhere.
 
     Parameters
     ----------
@@ -68,7 +69,7 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Surrogate):
         The columns of X, by position or name, that shift y but do not say which rows are near one
         another. They may hold text or categories, and have gaps. By default those are the text and
         categorical columns, and a column changes its role if held-out rows are predicted better so.
-        [] is none. A category that is no covariate gives each of its values a surface of its own.
+        [] is none. A categorical column that is left out gets a separate surface for each label.
     warp : {"log", "sqrt", "auto"}, optional
         The scale on which y is modelled. Results are still in the units of y. "auto" chooses on
         held-out rows, may choose none, and takes zeros.
@@ -78,7 +79,7 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Surrogate):
     outputs : {"separate", "joint"}, default="separate"
         With "joint", y may be NaN where a column was not measured, and a column borrows from those
         that were measured in other rows. This is cokriging. With no NaN, as for a curve or a field,
-        the columns are drawn with their errors' correlation, and many may follow from a few.
+        samples keep the columns' correlation, and beyond eight columns only a few are modelled.
     n_jobs : int, optional
         The number of threads; -1 is all cores. By default, every core that ``OMP_NUM_THREADS`` and
         ``RAYON_NUM_THREADS`` allow. It has no effect on the results.
@@ -103,9 +104,27 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Surrogate):
 
     Notes
     -----
+    At a query, expert k gives a mean μₖ and a standard deviation σₖ. With the power p, the
+    correlation ρ between the experts' errors, and a window Tₖ that is zero for distant experts::
+
+        wₖ ∝ Tₖ σₖ^(−2p)        μ = Σ wₖ μₖ        σ² = Σₖ Σⱼ wₖ σₖ ρₖⱼ wⱼ σⱼ
+
     Each column of a 2-d y gets a model of its own. Arrays that are predicted then gain an axis for
     the outputs, as in scikit-learn's GP. `weights`, `summary` and the first five attributes give a
-    list with an entry for each, or for each of the few that a curve follows from.
+    list with an entry for each. If a joint y is a curve, only a few of its columns are modelled,
+    and the list has those.
+
+    References
+    ----------
+    Edwards and Gramacy, *Precision aggregated local models*, section 3.
+
+    Examples
+    --------
+    >>> from palmgp import PALMRegressor, datasets, metrics
+    >>> X, y, X_test, y_test = datasets.make_dataset("herbie", n_samples=2500, noise=0.05)
+    >>> mean, std = PALMRegressor().fit(X, y).predict(X_test, return_std=True)
+    >>> round(metrics.rmse(y_test, mean), 2)  # little more than the noise
+    0.05
     """
 
     #: Whether joint columns may follow from the models of a few. A table's targets may not.
@@ -147,7 +166,14 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Surrogate):
         self.verbose = verbose
 
     def set_params(self, **params: Any) -> Self:
-        """Set options. Those of the expert, like ``expert__kernel``, work if it is a name too."""
+        """Set options. Those of the expert, like ``expert__kernel``, work if it is a name too.
+
+        Examples
+        --------
+        >>> import palmgp
+        >>> palmgp.PALMRegressor().set_params(expert__kernel="matern32")
+        PALMRegressor(expert=LocalGP(kernel='matern32'))
+        """
         expert = params.get("expert", self.expert)
         if isinstance(expert, str) and any(name.startswith("expert__") for name in params):
             params["expert"] = resolve(expert)
@@ -179,6 +205,14 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Surrogate):
         censored : array in the shape of y, optional
             -1 where the truth is at most y, as below a detection limit; 1 where it is at least y;
             and 0 where y was measured.
+
+        Examples
+        --------
+        >>> import numpy as np, palmgp
+        >>> x = np.linspace(0, 1, 30)
+        >>> model = palmgp.PALMRegressor().fit(x[:, None], x**2, noise_var=0.001**2)
+        >>> model.predict([[0.5]]).round(2)
+        array([0.25])
         """
         fitted = copy.copy(self)
         inputs, targets = arrays.training_data(
@@ -205,9 +239,17 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Surrogate):
 
         Only the experts near the rows are fitted again, and experts are added where the data is
         new. Everything is learned afresh, as by `fit`, each time the rows have doubled, or if the
-        model fails badly on new rows that make up 5% of all. So it is each time if stations have
-        levels of their own, groups have offsets, rows are censored or outputs are joint, and when
-        a category is new or its rows have grown by a quarter.
+        model fails badly on new rows that make up 5% of all, or when a category is new or its rows
+        have grown by a quarter. Every call is a fresh fit if the model is one exact GP, stations
+        have levels of their own, groups have offsets, rows are censored or outputs are joint.
+
+        Examples
+        --------
+        >>> import numpy as np, palmgp
+        >>> first, later = np.linspace(0, 3, 20), np.linspace(3.1, 6, 20)
+        >>> model = palmgp.PALMRegressor().fit(first[:, None], np.sin(first))
+        >>> model.partial_fit(later[:, None], np.sin(later)).predict([[5]]).round(2)
+        array([-0.96])
         """
         if not self.__sklearn_is_fitted__():
             return self.fit(X, y, noise_var, groups, censored)
@@ -257,7 +299,17 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Surrogate):
         self._models = tuple(output for output, _ in fitted)
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
-        """R², averaged over the outputs. Joint ones are scored where y is not NaN."""
+        """R², averaged over the outputs. Joint ones are scored where y is not NaN.
+
+        It is ``1 − Σ (y − μ)² / Σ (y − ȳ)²``, for the predicted mean μ and the average ȳ of y.
+
+        Examples
+        --------
+        >>> from palmgp import PALMRegressor, datasets
+        >>> X, y, X_test, y_test = datasets.make_dataset("herbie", n_samples=400)
+        >>> PALMRegressor().fit(X, y).score(X_test, y_test) > 0.9
+        True
+        """
         if self.outputs != "joint":
             return float(super().score(X, y, sample_weight))
         means = self.predict(X)
@@ -270,7 +322,18 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Surrogate):
         return float(np.mean(scores))
 
     def weights(self, X: ArrayLike) -> Any:
-        """Each expert's weight at each query: sparse, (n_queries, n_experts_). Rows sum to 1."""
+        """Each expert's weight at each query: sparse, (n_queries, n_experts_). Rows sum to 1.
+
+        They are the wₖ in the class's notes.
+
+        Examples
+        --------
+        >>> from palmgp import PALMRegressor, datasets
+        >>> X, y, _, _ = datasets.make_dataset("herbie", n_samples=400)
+        >>> weights = PALMRegressor(n_experts=9).fit(X, y).weights([[0, 0], [1, 1]])
+        >>> weights.shape, weights.sum(axis=1)
+        ((2, 9), array([1., 1.]))
+        """
         queries = self._queries(X)
         return _one_or_all(self._each(lambda model, job: model.weights(queries, job)))
 
@@ -288,6 +351,13 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Surrogate):
         and that of a category, under "column=category", is its departure from the average. With a
         "warp", both are changes in the warped y, and errors are still in the units of y. A joint
         output that lends is listed as "y0", "y1" and so on. "bounds" are those in force.
+
+        Examples
+        --------
+        >>> from palmgp import PALMRegressor, datasets
+        >>> X, y, _, _ = datasets.make_dataset("herbie", n_samples=2500, noise=0.05)
+        >>> round(PALMRegressor().fit(X, y).summary()["noise_std"], 2)
+        0.05
         """
         names = getattr(self, "feature_names_in_", None)
         with working("Validating", self.n_jobs, False) as progress:
@@ -299,6 +369,11 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Surrogate):
 
         The file holds arrays and JSON, the training rows among them. A model with a scikit-learn
         trend, or a plugin that is not registered or has no ``get_state``, needs pickle instead.
+
+        Examples
+        --------
+        >>> import palmgp
+        >>> palmgp.PALMRegressor().fit([[0], [1], [2], [3]], [0, 1, 4, 9]).save("squares.palm")
         """
         self._save(path, points.as_notes(self._place))
 

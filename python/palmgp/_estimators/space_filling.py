@@ -30,6 +30,21 @@ def space_filling(X: ArrayLike, k: int, *, random_state: int | None = 0) -> Floa
     Returns
     -------
     ndarray of shape (k, n_features)
+
+    Notes
+    -----
+    It seeks the maximin design, which has the greatest ``min ‖xᵢ − xⱼ‖`` over its pairs. Rows are
+    first picked one by one, each the furthest from those before, and then swapped for nearby rows.
+
+    References
+    ----------
+    Johnson, Moore and Ylvisaker (1990), *Minimax and maximin distance designs*.
+
+    Examples
+    --------
+    >>> import numpy as np, palmgp
+    >>> np.sort(palmgp.space_filling(np.arange(11)[:, None], 3).ravel())
+    array([ 0.,  5., 10.])
     """
     rows = arrays.points("X", X)
     check_number("k", k, low=1, high=len(rows), whole=True)

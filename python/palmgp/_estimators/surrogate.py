@@ -52,7 +52,18 @@ class Surrogate(Predictor):
         Returns
         -------
         array of shape (n, n_features), or DataFrame
-            The most useful first. Of `candidates`, their own rows.
+            The most useful first. With `candidates`, these are rows of that table.
+
+        Notes
+        -----
+        A run at x is scored from the mean μ, the standard deviation σ and the covariance C::
+
+            "learn"      Σ C(x, x′)² / (σ² + noise), over places x′ in the box
+            "min"        σ (z Φ(z) + φ(z)), where z = (best − μ) / σ
+            a level t    σ φ((t − μ) / σ)
+
+        The first is the fall in variance (Cohn, 1996), and the second the expected improvement
+        (Jones, Schonlau and Welch, 1998). Φ and φ are the normal distribution function and density.
 
         Examples
         --------
@@ -111,7 +122,13 @@ class Surrogate(Predictor):
         dict of arrays of shape (n_features,), or (n_features, n_outputs)
             "first" is the share that an input explains alone, and "total" that with all of its
             interactions. "first_std" and "total_std" are their standard errors, which count both
-            the surrogate's doubt and the sampling.
+            the model's uncertainty and the Monte Carlo error.
+
+        Notes
+        -----
+        With x₋ᵢ for every input but xᵢ, these are estimated by the design of Saltelli (2010)::
+
+            first = Var(E[y | xᵢ]) / Var(y)        total = E[Var(y | x₋ᵢ)] / Var(y)
 
         Examples
         --------

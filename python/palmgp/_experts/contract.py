@@ -26,6 +26,17 @@ class Context:
         An estimate of the noise variance of its rows.
     rng : numpy.random.Generator
         Seeded for this expert alone. Draw from nothing else, so that a fit can be repeated.
+
+    Examples
+    --------
+    The estimator makes one for each expert. Make your own to fit an expert alone, as in a test.
+
+    >>> import numpy as np, palmgp
+    >>> context = palmgp.Context(center=np.zeros(1), noise_var=0.01, rng=np.random.default_rng(0))
+    >>> X = np.linspace(-1, 1, 20)[:, None]
+    >>> mean, variance = palmgp.Linear().fit(X, 2 * X[:, 0], context).predict(np.array([[0.25]]))
+    >>> mean.round(2)
+    array([0.5])
     """
 
     center: Floats
@@ -40,6 +51,20 @@ class Expert(BaseEstimator):
     Each expert is a deep copy of the instance given to the estimator. It works in scaled units:
     y is standardised, and X is mapped linearly so that Euclidean distance is meaningful.
     As in scikit-learn, ``__init__`` should only store its arguments.
+
+    Examples
+    --------
+    >>> import numpy as np, palmgp
+    >>> class Level(palmgp.Expert):
+    ...     def fit(self, X, y, context):
+    ...         self.mean_, self.variance_ = y.mean(), y.var()
+    ...         return self
+    ...
+    ...     def predict(self, X):
+    ...         return np.full(len(X), self.mean_), np.full(len(X), self.variance_)
+    >>> x = np.linspace(0, 1, 500)
+    >>> palmgp.PALMRegressor(Level(), expert_size=10).fit(x[:, None], x).predict([[0.3]]).round(1)
+    array([0.3])
     """
 
     def fit(self, X: Floats, y: Floats, context: Context) -> Self:

@@ -16,7 +16,14 @@ _found: dict[str, type[Expert]] = {}
 
 @public
 def available_experts() -> list[str]:
-    """The names of the installed experts, sorted. No plugin is imported."""
+    """The names of the installed experts, sorted. No plugin is imported.
+
+    Examples
+    --------
+    >>> import palmgp
+    >>> {"gp", "linear", "polynomial"} <= set(palmgp.available_experts())
+    True
+    """
     return sorted({entry.name for entry in entry_points(group=_GROUP)})
 
 

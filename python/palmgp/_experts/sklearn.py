@@ -20,6 +20,15 @@ class SklearnExpert(Expert):
     ----------
     estimator : regressor
         It is cloned for each expert. Any ``random_state`` of its own that is None is seeded.
+
+    Examples
+    --------
+    >>> import numpy as np, palmgp
+    >>> from sklearn.linear_model import BayesianRidge
+    >>> x = np.linspace(-1, 1, 200)
+    >>> model = palmgp.PALMRegressor(palmgp.SklearnExpert(BayesianRidge()), expert_size=20)
+    >>> model.fit(x[:, None], abs(x)).predict([[-0.5], [0.8]]).round(2)
+    array([0.5, 0.8])
     """
 
     def __init__(self, estimator: Any) -> None:

@@ -22,6 +22,13 @@ from .model import Model
 from .output import Output
 from .warp import Warp
 
+_GLOSSES = {
+    "expert": "the kind of local model",
+    "n_experts": "local models, blended into one surface",
+    "expert_size": "rows in each",
+    "power": "an expert's weight is its precision to this power",
+}
+
 
 class Summary(dict[str, Any]):
     """A dict that prints as a table."""
@@ -32,8 +39,13 @@ class Summary(dict[str, Any]):
 
     def __repr__(self) -> str:
         width = max(map(len, self), default=0)
-        lines = (f"{name:{width}}  {_format(value)}" for name, value in self.items())
+        lines = (f"{name:{width}}  {_format(value)}{gloss(name)}" for name, value in self.items())
         return "\n".join(line.replace("\n", "\n" + " " * (width + 2)) for line in lines)
+
+
+def gloss(name: str) -> str:
+    """What to print after an entry whose name is a word of palmgp's own."""
+    return f"  ({_GLOSSES[name]})" if name in _GLOSSES else ""
 
 
 def describe_effect(name: str, entry: dict[str, Any]) -> str:

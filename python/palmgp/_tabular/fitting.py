@@ -58,7 +58,10 @@ def fit(table: Table, training: Training, flags: Fitting, jobs: int | None) -> F
         _say_found(single, flags, f" for {quoted(name)}" * (len(names) > 1), names)
     if moved := [name for name in near if name not in fitted.near]:
         report(f"Found that these do better as covariates: {listed(moved)}.")
-    report(f"Fitted {counted(int(np.sum(model.n_experts_)), 'expert')} in {seconds:.1f} s.")
+    experts = counted(int(np.sum(model.n_experts_)), "expert")
+    is_blend = np.max(model.n_experts_) > 1
+    use = "they are blended into one surface" if is_blend else "here one covers all the rows"
+    report(f"Fitted {experts} in {seconds:.1f} s. An expert is a local model: {use}.")
     return fitted
 
 

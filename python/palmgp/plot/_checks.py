@@ -31,6 +31,12 @@ def calibration(model: Fitted, X: ArrayLike, y: ArrayLike, *, ax: Axes | None = 
     y : array of shape (n_samples,)
         Rows that the model was not fitted to.
     ax : matplotlib Axes, optional
+
+    Examples
+    --------
+    >>> import palmgp
+    >>> X, y, X_test, y_test = palmgp.datasets.make_dataset("herbie", n_samples=400)
+    >>> ax = palmgp.plot.calibration(palmgp.PALMRegressor().fit(X, y), X_test, y_test)
     """
     estimator = fitted_estimator(model)
     rows = rows_to_draw(estimator, X)
@@ -62,6 +68,12 @@ def history(booster: SequentialBooster, *, ax: Axes | None = None) -> Axes:
     ----------
     booster : SequentialBooster
     ax : matplotlib Axes, optional
+
+    Examples
+    --------
+    >>> import palmgp
+    >>> X, y, _, _ = palmgp.datasets.make_dataset("herbie", n_samples=900)
+    >>> ax = palmgp.plot.history(palmgp.SequentialBooster(max_experts=12).fit(X, y))
     """
     from matplotlib.ticker import MaxNLocator
 

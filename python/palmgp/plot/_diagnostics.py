@@ -30,6 +30,12 @@ def residuals(model: Fitted, *, ax: Axes | None = None) -> Axes:
     ----------
     model : PALMRegressor or SequentialBooster
     ax : matplotlib Axes, optional
+
+    Examples
+    --------
+    >>> import palmgp
+    >>> X, y, _, _ = palmgp.datasets.make_dataset("herbie", n_samples=400)
+    >>> ax = palmgp.plot.residuals(palmgp.PALMRegressor().fit(X, y))
     """
     estimator = fitted_estimator(model)
     with working("Validating", estimator.n_jobs, estimator.verbose) as progress:
@@ -68,6 +74,12 @@ def predicted(model: Fitted, *, ax: Axes | None = None) -> Axes:
     ----------
     model : PALMRegressor or SequentialBooster
     ax : matplotlib Axes, optional
+
+    Examples
+    --------
+    >>> import palmgp
+    >>> X, y, _, _ = palmgp.datasets.make_dataset("herbie", n_samples=400)
+    >>> ax = palmgp.plot.predicted(palmgp.PALMRegressor().fit(X, y))
     """
     estimator = fitted_estimator(model)
     with working("Validating", estimator.n_jobs, estimator.verbose) as progress:

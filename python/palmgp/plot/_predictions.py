@@ -69,6 +69,14 @@ def band(
     y : array of shape (n_samples,), optional
         Observations at `X`, to draw as points.
     ax : matplotlib Axes, optional
+
+    Examples
+    --------
+    >>> import numpy as np, palmgp
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.uniform(0, 10, (40, 1))
+    >>> y = rng.normal(np.sin(X[:, 0]), 0.2)
+    >>> ax = palmgp.plot.band(palmgp.PALMRegressor().fit(X, y), X, y)
     """
     estimator = fitted_estimator(model)
     (column,) = columns_to_draw(estimator, "band", 1)
@@ -126,6 +134,12 @@ def surface(
     resolution : int, default=200
         The number of pixels along each side.
     ax : matplotlib Axes, optional
+
+    Examples
+    --------
+    >>> import palmgp
+    >>> X, y, _, _ = palmgp.datasets.make_dataset("herbie", n_samples=400)
+    >>> ax = palmgp.plot.surface(palmgp.PALMRegressor().fit(X, y), resolution=100)
     """
     estimator = fitted_estimator(model)
     columns = sphere_columns(estimator) or columns_to_draw(estimator, "surface", 2)
@@ -183,6 +197,12 @@ def slices(
     Returns
     -------
     ndarray of Axes, of shape (n_features,)
+
+    Examples
+    --------
+    >>> import palmgp
+    >>> X, y, _, _ = palmgp.datasets.make_dataset("gramacy_lee", n_samples=400)
+    >>> axes = palmgp.plot.slices(palmgp.PALMRegressor().fit(X, y), at=[0.7, 0])
     """
     estimator = fitted_estimator(model)
     rows = rows_to_draw(estimator, X)

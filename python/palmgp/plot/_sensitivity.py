@@ -39,6 +39,13 @@ def sensitivity(model: Fitted, box: Any = None, *, ax: Axes | None = None) -> Ax
     box : list or dict, optional
         As for `PALMRegressor.sensitivity`.
     ax : matplotlib Axes, optional
+
+    Examples
+    --------
+    >>> import numpy as np, palmgp
+    >>> X = np.random.default_rng(0).uniform(-1, 1, (50, 3))
+    >>> model = palmgp.PALMRegressor().fit(X, X[:, 0] + 2 * X[:, 0] * X[:, 1] + X[:, 2] ** 2)
+    >>> ax = palmgp.plot.sensitivity(model)
     """
     estimator = fitted_estimator(model)
     # It refuses a model of several outputs.
@@ -71,6 +78,13 @@ def main_effects(model: Fitted, box: Any = None, *, ax: Any = None) -> NDArray[A
     Returns
     -------
     ndarray of matplotlib Axes
+
+    Examples
+    --------
+    >>> import numpy as np, palmgp
+    >>> X = np.random.default_rng(0).uniform(-1, 1, (50, 3))
+    >>> model = palmgp.PALMRegressor().fit(X, X[:, 0] + 2 * X[:, 0] * X[:, 1] + X[:, 2] ** 2)
+    >>> axes = palmgp.plot.main_effects(model)
     """
     estimator = fitted_estimator(model)
     count, region = estimator._output.inputs, estimator._box(box, estimator._runs()[0])

@@ -54,6 +54,19 @@ def variogram(model: Fitted, *, ax: Axes | None = None) -> Axes:
     ----------
     model : PALMRegressor or SequentialBooster
     ax : matplotlib Axes, optional
+
+    Notes
+    -----
+    This is Matheron's estimator. Over the N pairs of rows that lie about h apart,
+    ``γ(h) = Σ (yᵢ − yⱼ)² / 2N``.
+
+    Examples
+    --------
+    >>> import numpy as np, palmgp
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.uniform(0, 20, (300, 2))
+    >>> y = rng.normal(np.sin(X[:, 0] / 2) * np.cos(X[:, 1] / 2), 0.2)
+    >>> ax = palmgp.plot.variogram(palmgp.PALMRegressor().fit(X, y))
     """
     estimator = fitted_estimator(model)
     fitted, warp = estimator._model, (estimator._output.warp or Warp()).name

@@ -49,6 +49,13 @@ def experts(model: Fitted, X: ArrayLike | None = None, *, ax: Axes | None = None
     model : PALMRegressor or SequentialBooster
     X : array of shape (n_samples, n_features), optional
     ax : matplotlib Axes, optional
+
+    Examples
+    --------
+    >>> import numpy as np, palmgp
+    >>> X = np.linspace(0, 20, 200)[:, None]
+    >>> model = palmgp.PALMRegressor(n_experts=5, expert_size=60).fit(X, np.sin(X[:, 0]))
+    >>> ax = palmgp.plot.experts(model)
     """
     estimator = fitted_estimator(model)
     rows = rows_to_draw(estimator, X)

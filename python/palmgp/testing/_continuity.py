@@ -31,6 +31,15 @@ def assert_continuous(model: Any, start: ArrayLike, end: ArrayLike) -> None:
     model
         Anything with ``predict(X, return_std=True)``.
     start, end : arrays of shape (n_features,)
+
+    Examples
+    --------
+    >>> import palmgp
+    >>> X, y, _, _ = palmgp.datasets.make_dataset("herbie", n_samples=400)
+    >>> palmgp.testing.assert_continuous(palmgp.PALMRegressor().fit(X, y), [-2, -2], [2, 1])
+    >>> palmgp.testing.assert_continuous(palmgp.baselines.PartitionGP().fit(X, y), [-2, -2], [2, 1])
+    Traceback (most recent call last):
+    AssertionError: ...
     """
     first, last = np.asarray(start, dtype=np.float64), np.asarray(end, dtype=np.float64)
     if first.ndim != 1 or first.shape != last.shape:

@@ -38,6 +38,11 @@ def check_expert(expert: Expert | str) -> None:
     ----------
     expert : Expert or str
         An unfitted instance, or a registered name.
+
+    Examples
+    --------
+    >>> import palmgp
+    >>> palmgp.testing.check_expert(palmgp.Linear())
     """
     template = resolve(expert)
     for inputs in (1, 2, 3):

@@ -21,6 +21,16 @@ def datasets(
     """A strategy for ``(X, y)``: a smooth or kinked surface on the unit cube, noisy or exact.
 
     The rows are uniform, on a lattice, in clusters, or around a hole at the middle of the cube.
+
+    Examples
+    --------
+    >>> import hypothesis, numpy as np, palmgp
+    >>> @hypothesis.settings(max_examples=3, deadline=None)
+    ... @hypothesis.given(palmgp.testing.datasets(max_rows=80, max_inputs=2))
+    ... def test_means_are_finite(rows):
+    ...     X, y = rows
+    ...     assert np.isfinite(palmgp.PALMRegressor("linear").fit(X, y).predict(X)).all()
+    >>> test_means_are_finite()
     """
     require("hypothesis", "testing")
     from hypothesis import strategies as st
@@ -37,7 +47,19 @@ def datasets(
 
 
 def segments(X: Floats) -> SearchStrategy[tuple[Floats, Floats]]:
-    """A strategy for ``(start, end)``: between rows of `X`, across its middle, or far outside."""
+    """A strategy for ``(start, end)``: between rows of `X`, across its middle, or far outside.
+
+    Examples
+    --------
+    >>> import hypothesis, palmgp
+    >>> X, y, _, _ = palmgp.datasets.make_dataset("herbie", n_samples=400)
+    >>> model = palmgp.PALMRegressor("linear").fit(X, y)
+    >>> @hypothesis.settings(max_examples=3, deadline=None)
+    ... @hypothesis.given(palmgp.testing.segments(X))
+    ... def test_it_never_jumps(segment):
+    ...     palmgp.testing.assert_continuous(model, *segment)
+    >>> test_it_never_jumps()
+    """
     require("hypothesis", "testing")
     from hypothesis import strategies as st
 

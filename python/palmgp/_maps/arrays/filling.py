@@ -60,12 +60,12 @@ def fill_gaps(
         borrows from the others. By default it is the time or the bands of a DataArray that has two
         more dimensions, unless `estimator` is given. With no layers, every dimension is an input.
     mask : array of bool, DataArray, path, GeoDataFrame, GeoSeries or shapely polygon, optional
-        Only the gaps are filled where it is true, or that lie in its polygons.
+        A gap is filled only where this is true, or inside its polygons.
     max_distance : float or str, optional
         Gaps further than this from a known cell stay empty. It is in the unit of the coordinates
         or, if a DataArray has a coordinate system, on the ground, as in "500m".
     holes_only : bool, default=False
-        Whether the gaps stay empty that reach the edge of the image, in every layer.
+        Leave empty the gaps that reach the edge of the image, unless another layer knows the cell.
     warp : {"log", "sqrt", "auto"}, optional
     bounds : (low, high), optional
         As for `PALMRegressor`.
@@ -84,6 +84,25 @@ def fill_gaps(
         type, and others become float64.
     std : ndarray or xarray.DataArray
         The standard deviation of each filled value, noise included, and 0 in the known cells.
+
+    Notes
+    -----
+    In an image this is kriging with an external drift, in overlapping patches. With h(x) the values
+    of the other images at a cell, a patch has slopes β of its own and a Gaussian process f::
+
+        y(x) = h(x)ᵀ β + f(x) + noise
+
+    Wide gaps are then smoothed by a thin-plate spline (Duchon, 1977).
+
+    Examples
+    --------
+    >>> import numpy as np, palmgp
+    >>> north, east = np.indices((20, 30))
+    >>> image = np.sin(east / 5) + north / 10
+    >>> image[8:13, 3:8] = np.nan
+    >>> filled, std = palmgp.fill_gaps(image)
+    >>> round(float(filled[10, 5]), 2), float(std[0, 0])  # sin 1 + 1; and a known cell
+    (1.84, 0.0)
     """
     model = arguments.fresh(estimator)
     if arguments.is_labelled(array, "Dataset"):
