@@ -33,7 +33,12 @@ class Dataset:
     """
 
     def __init__(
-        self, x: Floats, y: Floats, noise: Floats | None = None, features: Floats | None = None
+        self,
+        x: Floats,
+        y: Floats,
+        noise: Floats | None = None,
+        features: Floats | None = None,
+        job: Job | None = None,
     ) -> None: ...
     def __len__(self) -> int: ...
     @property

@@ -7,11 +7,12 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use super::arrays::{
-    Matrix, MatrixIn, Vector, VectorIn, borrow_rows, from_points, matrix, to_points, to_vec,
+    Matrix, MatrixIn, Vector, VectorIn, borrow_rows, from_points, matrix, to_points, to_vec, values,
 };
 use super::job::Job;
 use crate::data::{self, RowNoise};
-use crate::{design, linalg};
+use crate::points::Points;
+use crate::{design, linalg, parallel};
 
 #[pyclass(frozen, module = "palmgp._core")]
 pub struct Coding(pub data::Coding);
@@ -40,15 +41,25 @@ pub struct Dataset(pub Arc<data::Dataset>);
 
 #[pymethods]
 impl Dataset {
+    /// A `job` shares the copying among its threads.
     #[new]
-    #[pyo3(signature = (x, y, noise=None, features=None))]
+    #[pyo3(signature = (x, y, noise=None, features=None, job=None))]
     fn new(
         x: MatrixIn,
         y: VectorIn,
         noise: Option<MatrixIn>,
         features: Option<MatrixIn>,
+        job: Option<&Job>,
     ) -> PyResult<Self> {
-        let mut x = to_points(&x)?;
+        let (mut x, y) = match job {
+            Some(job) if x.shape()[1] > 0 && y.len() > parallel::STRETCH => {
+                let (py, dim, both) = (x.py(), x.shape()[1], [values(&x), values(&y)]);
+                let copy = |own: &[f64]| parallel::collect(own.len(), |i| own[i]);
+                let copied = |_: &_| Ok((Points::new(copy(&both[0]), dim), copy(&both[1])));
+                job.run(py, |runtime| runtime.run(copied))?
+            }
+            _ => (to_points(&x)?, to_vec(&y)),
+        };
         if let Some(features) = features {
             let (rows, width) = (features.shape()[0], features.shape()[1]);
             if rows != x.len() {
@@ -60,7 +71,7 @@ impl Dataset {
             |&[share, known, spare, scatter]: &[f64; 4]| RowNoise { share, known, spare, scatter };
         let noise = noise.as_ref().map(|noise| borrow_rows(noise, 4)).transpose()?;
         let noise = noise.map(|values| values.as_chunks().0.iter().map(row).collect());
-        Ok(Self(Arc::new(data::Dataset::new(x, to_vec(&y), noise)?)))
+        Ok(Self(Arc::new(data::Dataset::new(x, y, noise)?)))
     }
 
     fn merged(&self, py: Python, job: &Job) -> PyResult<Self> {

@@ -41,13 +41,18 @@ class NoRoomForThreads(MemoryError, RuntimeError):
 
 def check_memory(what: str, numbers: int, cure: str) -> None:
     """That there is room for this many more floats."""
+    _room_for(what, numbers, cure)
+
+
+def _room_for(what: str, numbers: int, cure: str) -> int:
     if numbers < _FEW:
-        return
+        return sys.maxsize
     if 8 * numbers > _USABLE * (room := _room()):
         raise NotEnoughMemory(
             f"{what} would need {8 * numbers / _USABLE / 1e9:,.2f} GB of memory, and there is "
             f"{room / 1e9:,.2f} GB. {cure}"
         )
+    return room
 
 
 @contextmanager
@@ -59,8 +64,8 @@ def reserved(numbers: int) -> Iterator[None]:
     """
     size = _LEAST_RESERVE + 8 * _COPIES * numbers
     # A system that grants more than it has will kill the process, and never refuse it.
-    check_memory("This", 2 * numbers, "Free some, or take fewer rows at a time.")
-    _core.reserve(size, max(_room() - size, 0) // 3 if numbers >= _FEW else sys.maxsize)
+    room = _room_for("This", 2 * numbers, "Free some, or take fewer rows at a time.")
+    _core.reserve(size, max(room - size, 0) // 3)
     try:
         yield
     finally:

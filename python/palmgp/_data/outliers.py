@@ -16,9 +16,10 @@ from scipy.special import kolmogorov
 from .. import _core
 from .._base.covariance import identity_metric
 from .._base.jobs import Progress
+from .._base.parts import in_parts
 from .._base.types import Floats, Mask
 from . import codes
-from .units import Units, sample_of
+from .units import Units, sample_of, sampled_rows
 
 _NEIGHBORS = 16
 #: An outlier is this many of its neighbours' spreads from all but one of them.
@@ -45,35 +46,58 @@ class Suspects:
     #: How far each is from them. It is infinite if the row cannot be a measurement at all.
     departures: Floats
 
+    @classmethod
+    def among(cls, departures: Floats) -> Suspects:
+        """From a departure for every row, which is zero for all the others."""
+        rows = np.flatnonzero(departures)
+        return cls(rows, departures[rows])
+
     def mask(self, count: int) -> Mask:
         return np.isin(np.arange(count), self.rows, kind="table")
 
 
 def find(X: Floats, y: Floats, lonlat: tuple[int, int] | None, progress: Progress) -> Suspects:
-    departures = np.where(codes.among(y), np.inf, 0)
-    rest = np.flatnonzero(departures == 0)
-    if len(rest) >= _LEAST_ROWS:
-        X, y = (X, y) if len(rest) == len(y) else (X[rest], y[rest])
-        departures[rest] = _among_neighbors(X, y, Units.robust(X, y, lonlat), progress)
-    rows = np.flatnonzero(departures)
-    return Suspects(rows, departures[rows])
+    if not (is_code := codes.among(y)).any():
+        return _among_neighbors(X, y, lonlat, progress)
+    departures, rest = np.where(is_code, np.inf, 0), np.flatnonzero(~is_code)
+    found = _among_neighbors(X[rest], y[rest], lonlat, progress)
+    departures[rest[found.rows]] = found.departures
+    return Suspects.among(departures)
 
 
-def _among_neighbors(X: Floats, y: Floats, units: Units, progress: Progress) -> Floats:
-    every, metric = np.arange(len(y)), identity_metric(units.dim)
-    sample = sample_of(every)
-    extremes = np.argpartition(-np.abs(y - np.median(y[sample])), _EXTREMES)[:_EXTREMES]
+def _extremes(y: Floats, job: _core.Job) -> NDArray[np.intp]:
+    """The rows that are furthest from the median."""
+    middle = np.median(sample_of(y))
+
+    def furthest(values: Floats) -> NDArray[np.intp]:
+        count = min(_EXTREMES, len(values))
+        return np.argpartition(-np.abs(values - middle), count - 1)[:count]
+
+    rows = np.concatenate(in_parts(job, len(y), lambda some: some.start + furthest(y[some])))
+    return rows.take(furthest(y[rows]))
+
+
+def _among_neighbors(
+    X: Floats, y: Floats, lonlat: tuple[int, int] | None, progress: Progress
+) -> Suspects:
+    none = Suspects.among(np.empty(0))
+    if len(y) < _LEAST_ROWS:
+        return none
+    units, extremes = Units.robust(X, sample_of(y), lonlat), _extremes(y, progress.job)
+    sample, metric = sampled_rows(len(y)), identity_metric(units.dim)
     probes = np.union1d(sample[:: len(sample) // _PROBES + 1], extremes)
-    some = np.union1d(sample, extremes)
+    # By sorting: NumPy's own union hashes, which is ten times slower here.
+    some = np.sort(np.concatenate([sample, extremes]))
+    some = some[np.diff(some, prepend=-1) > 0]
     if not stand_out(
-        units.encode(X[some]), y[some], np.searchsorted(some, probes), metric, progress
+        units.encode(X.take(some, axis=0)), y[some], np.searchsorted(some, probes), metric, progress
     ).any():
-        return np.zeros(len(y))
+        return none
     points = units.encode(X)
-    departures = stand_out(points, y, every, metric, progress)
+    departures = stand_out(points, y, np.arange(len(y)), metric, progress)
     mask = departures > 0
     is_usual = mask.mean() > _MOST or _are_bunched(points[mask], points[sample])
-    return np.zeros(len(y)) if is_usual else departures
+    return none if is_usual else Suspects.among(departures)
 
 
 def stand_out(

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
+from .._base.parts import in_parts
 from .._base.types import Floats, Globe
 from .observations import Observations
 from .sphere import AXES, Sphere
@@ -63,10 +64,11 @@ class Units:
     ) -> Units:
         """The middle 96% of each input spans one unit, so a stray row cannot squash the rest."""
         X, sphere = _expanded(X, lonlat)
-        low, high = corners(X)
         sample = sample_of(X)
-        inner_low, middle, inner_high = np.quantile(sample, [0.02, 0.5, 0.98], axis=0)
-        scales = np.where(inner_high > inner_low, inner_high - inner_low, high - low)
+        low, middle, high = np.quantile(sample, [0.02, 0.5, 0.98], axis=0)
+        for j in np.flatnonzero(low == high):
+            low[j], high[j] = X[:, j].min(), X[:, j].max()
+        scales = high - low
         signs = _directions(sample, middle, scales)
         scales *= signs
         codes = [
@@ -316,18 +318,22 @@ class Units:
         expanded[:, self.columns[self.numeric :]] = 0
         return expanded if self.sphere is None else self.sphere.pull_back(X, expanded)
 
-    def dataset(self, rows: Observations) -> _core.Dataset:
+    def dataset(self, rows: Observations, job: _core.Job | None = None) -> _core.Dataset:
         noise = None
         if rows.noise_var is not None or rows.shares is not None:
             noise = np.zeros((len(rows), 4))
             noise[:, 0] = rows.every_share()
         if noise is not None and rows.noise_var is not None:
             noise[:, 1] = rows.noise_var / self.y_scale / self.y_scale
-        points, coded = self.encode(rows.X), rows.y - self.y_offset
-        coded /= self.y_scale
-        coded -= self.slope_at(points)
+        points, coded = np.empty((len(rows), self.dim)), np.empty(len(rows))
+
+        def fill(some: slice) -> None:
+            points[some] = own = self.encode(rows.X[some])
+            coded[some] = (rows.y[some] - self.y_offset) / self.y_scale - self.slope_at(own)
+
+        in_parts(job or _core.Job(1), len(rows), fill)
         features = None if rows.features is None else rows.features / self.y_scale
-        return _core.Dataset(points, coded, noise, features)
+        return _core.Dataset(points, coded, noise, features, job)
 
     def featured(self, points: Floats, features: Floats | None) -> Floats:
         """Queries as the core takes them, followed by their coded features."""
@@ -354,11 +360,17 @@ def places(X: Floats, near: list[int]) -> Floats:
     return np.where(np.isnan(own), MISSING, own) if np.isnan(own.min()) else own
 
 
-def sample_of(values: NDArray[_Scalar]) -> NDArray[_Scalar]:
+def sampled_rows(count: int) -> NDArray[np.intp]:
     """Rows at steps of the golden ratio, which fall in step with no grid."""
+    return np.arange(count) if count <= _SAMPLE else (_GOLDEN * count).astype(np.intp)
+
+
+def sample_of(values: NDArray[_Scalar]) -> NDArray[_Scalar]:
     if len(values) <= _SAMPLE:
         return values
-    return values[(_GOLDEN * len(values)).astype(np.intp)]
+    rows = sampled_rows(len(values))
+    # `take` is several times quicker, but would first copy an array that is not contiguous.
+    return values.take(rows, axis=0) if values.flags.c_contiguous else values[rows]
 
 
 def _bounded(coded: Floats) -> Floats:

@@ -107,7 +107,9 @@ def as_given(model: Model, rows: Observations, job: _core.Job) -> Model:
     if (positions := rows.positions) is None or (ledger := model.ledger) is None:
         return model
     back = np.empty_like(positions)
-    in_parts(job, len(rows), lambda some: back.put(positions[some], np.r_[some]))
+    in_parts(
+        job, len(rows), lambda some: back.put(positions[some], np.arange(some.start, some.stop))
+    )
     arrays = {name: own for name, own in vars(ledger).items() if isinstance(own, np.ndarray)}
     moved: dict[str, Any] = {name: taken(own, back, job) for name, own in arrays.items()}
     return replace(model, ledger=replace(ledger, **moved))

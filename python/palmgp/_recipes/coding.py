@@ -42,7 +42,7 @@ def constraints(units: Units, rows: Observations, options: Options) -> Constrain
 def code(rows: Observations, units: Units, options: Options, progress: Progress) -> Coded:
     has_noise_var = rows.noise_var is not None
     fixed = constraints(units, rows, options)
-    data = merge_sites(units.dataset(rows), fixed.absolute_noise, progress)
+    data = merge_sites(units.dataset(rows, progress.part(0, 0).job), fixed.absolute_noise, progress)
     options.check_count(len(data))
     check_rows_for_terms(options, data.dim, len(rows))
     recipe = Recipe(

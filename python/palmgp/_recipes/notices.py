@@ -102,12 +102,12 @@ def about_outliers(output: Output, earlier: Model | None) -> Iterator[Warning]:
     """The peaks of data with no noise are kept, and get a warning of their own."""
     model, column = output.model, output.column
     sites, are_peaks = len(model.ensemble.data()), model.are_peaks
-    places = np.zeros(0, int) if model.ledger is None else model.ledger.sites.astype(int) - sites
     for is_kept, text in _ABOUT_OUTLIERS.items():
         count = np.sum(are_peaks == is_kept)
         if count > (np.sum(earlier.are_peaks == is_kept) if earlier else 0):
-            aside = np.flatnonzero(places >= 0)
-            own = aside[are_peaks[places[aside]] == is_kept]
+            places = np.zeros(0, int) if model.ledger is None else model.ledger.sites
+            aside = np.flatnonzero(places >= sites)
+            own = aside[are_peaks[places[aside] - sites] == is_kept]
             rows = (own if column is None else np.flatnonzero(column.known)[own]).tolist()
             named = ", ".join(map(str, rows[:_MOST_NAMED])) + ", ..." * (len(rows) > _MOST_NAMED)
             warning = OutlierWarning(

@@ -80,4 +80,6 @@ class Outcome:
 
     def head(self, count: int) -> Outcome:
         """The first `count` probes."""
+        if count >= len(self.errors):
+            return self
         return Outcome(*(getattr(self, field.name)[:count] for field in fields(self)))

@@ -86,7 +86,10 @@ class Trials:
         first = self._at(setting.learner, design, probes[:quarter])
         if is_quick or quarter == len(probes):
             return first
-        return first.followed_by(self._at(setting.learner, design, probes[quarter:]))
+        if (key := (setting.learner, design, probes)) not in self._tried:
+            rest = self._at(setting.learner, design, probes[quarter:])
+            self._tried[key] = first.followed_by(rest)
+        return self._tried[key]
 
     def in_gaps(self, learner: GpLearner, design: Design | None) -> Outcome | None:
         if design is None or self._probes is None:
@@ -175,7 +178,7 @@ class Trials:
         sites, centers, asked = self._sites, self._centers[probes], self.asked[probes]
         rows = sites.layout.select(sites.job, design, centers, self._reaches[probes])
         table = rows.arrays()[1].reshape(len(centers), -1)
-        kept = (table[:, :, None] != asked[:, None, :]).all(axis=2)
+        kept = (table != asked.T[:, :, None]).all(axis=0)
         if sites.has_twins:
             steps = sites.placed(sites.x[table][:, :, None] - sites.x[asked][:, None])
             apart = np.linalg.norm(steps, axis=3).min(axis=2) > TWINS * self._reaches[probes, None]
