@@ -12,6 +12,7 @@ import netCDF4
 import rasterio
 
 from ..messages import listed
+from ..netcdf_files import readable
 from . import ascii, conventions, gdal, netcdf
 from .choices import format_of, format_of_content, is_map, packed_in
 from .raster import Raster, damage_explained
@@ -27,7 +28,7 @@ def is_table(path: Path) -> bool:
             local = _unpacked(path, Path(stack.enter_context(TemporaryDirectory())))
         if format_of(local) != "netcdf":
             return False
-        with damage_explained(path), netCDF4.Dataset(local.absolute()) as file:
+        with readable(local) as source, damage_explained(path), netCDF4.Dataset(source) as file:
             return conventions.is_table(file)
 
 
@@ -45,8 +46,9 @@ def open_raster(
         local = _unpacked(path, scratch()) if format_of(path) == "packed" else path
         if (kind := format_of(local)) == "unread":
             raise ValueError(f"{path} is HDF4 or GRIB. Convert it to GeoTIFF or NetCDF.")
-        # Both libraries would take a relative name such as s3:/a.tif for an address.
-        source, options = local.absolute(), {}
+        # GDAL would take a relative name such as s3:/a.tif for an address.
+        source = stack.enter_context(readable(local)) if kind == "netcdf" else local.absolute()
+        options = {}
         with damage_explained(path):
             if kind == "netcdf":
                 file = stack.enter_context(netCDF4.Dataset(source))

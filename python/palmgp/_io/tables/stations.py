@@ -19,6 +19,7 @@ from pyproj.exceptions import ProjError
 
 from ..._base.extras import require
 from ..messages import say
+from ..netcdf_files import readable
 from . import frames, limits
 from .packing import damaged
 from .spelling import folded
@@ -37,9 +38,9 @@ def read(path: Path, source: str, wanted: Sequence[str]) -> Table:
     import xarray as xr
 
     try:
-        with warnings.catch_warnings():
+        with readable(path) as name, warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            with xr.open_dataset(path.absolute(), engine="netcdf4", decode_cf=False) as stored:
+            with xr.open_dataset(name, engine="netcdf4", decode_cf=False) as stored:
                 _check_length(path, source, stored)
                 _check_size(
                     source, max((v.size for v in stored.variables.values()), default=0), stored

@@ -21,6 +21,8 @@ from .table import Shapes, Table
 _CURE = "Save it as Parquet or CSV."
 #: GDAL would fetch such a system from its address.
 _LINKED_CRS = re.compile(r'(?i)"crs"(?=\s*:\s*\{(?:[^{}]|\{[^{}]*\})*?"(?:link|url)")')
+#: In GDAL's errors: the path, which may be that of a temporary copy, and advice for programmers.
+_NEEDLESS = re.compile(r"(GeoJSON:)?(\b[A-Za-z]:)?[/\\]\S+|; It might help.*")
 
 
 def geojson(content: Content, scratch: Path, reading: Reading) -> Table:
@@ -134,7 +136,7 @@ def _explained(source: str) -> Iterator[None]:
             raise _NotUnicode(
                 f"{source} is not UTF-8. Name its encoding with --encoding."
             ) from None
-        reason = re.sub(r"(GeoJSON:)?/\S+|; It might help.*", "", str(error)).strip()
+        reason = _NEEDLESS.sub("", str(error)).strip()
         raise ValueError(
             f"{source} is damaged, or is no layer of shapes ({reason}). Export it again."
         ) from None

@@ -13,6 +13,7 @@ import netCDF4
 import numpy as np
 
 from ...._base.atomic import replacing
+from ...netcdf_files import writable
 from .. import conventions
 from ..netcdf import NetcdfRaster
 from ..packing import Packing
@@ -32,7 +33,7 @@ def check(path: Path, plan: Plan) -> None:
 
 
 def write(path: Path, plan: Plan, blocks: Iterable[Cells]) -> None:
-    with replacing(path) as temporary, netCDF4.Dataset(temporary, "w") as file:
+    with replacing(path) as new, writable(new) as name, netCDF4.Dataset(name, "w") as file:
         if isinstance(plan.source, NetcdfRaster):
             _write_copy(file, plan, plan.source, blocks)
         else:
