@@ -20,7 +20,7 @@ from palmgp import LocalGP, PALMRegressor
 from palmgp._base import jobs, thread_limits
 
 pytestmark = pytest.mark.xdist_group("processes")
-posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and POSIX signals")
+posix = pytest.mark.skipif(os.name != "posix", reason="needs fork")
 linux = pytest.mark.skipif(sys.platform != "linux", reason="reads thread names from /proc")
 
 
@@ -44,14 +44,13 @@ def interrupted(X, y):
         lambda: model.predict(queries),
         lambda: model.set_params(expert_size=2000, n_experts=20_000).fit(many, many.sum(axis=1)),
     ):
-        threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()
+        threading.Timer(1, signal.raise_signal, (signal.SIGINT,)).start()
         with pytest.raises(KeyboardInterrupt):
             work()
         is_usable.append(np.array_equal(model.predict(X[:9]), before))
     return is_usable
 
 
-@posix
 def test_ctrl_c_stops_long_work_and_leaves_the_model_usable(wavy):
     assert apart(interrupted, wavy[0][:1500], wavy[1][:1500]) == [True, True]
 

@@ -13,6 +13,11 @@ pytestmark = pytest.mark.xdist_group("processes")
 MB = 10**6
 
 
+def test_the_machines_memory_is_found():
+    psutil = pytest.importorskip("psutil")
+    assert memory._physical() == pytest.approx(psutil.virtual_memory().total, rel=0.01)
+
+
 def under_a_limit(X, y, name, used):
     import resource
 

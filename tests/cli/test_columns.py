@@ -1,7 +1,6 @@
 """Which part each column plays, and what is predicted from it."""
 
 import io
-import os
 import signal
 import sys
 from pathlib import Path
@@ -229,7 +228,6 @@ def test_a_narrow_console_prints_any_name(run, monkeypatch):
     assert rb"\u0446" in console.buffer.getvalue()
 
 
-@pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 def test_sigterm_leaves_no_partial_file(run, saved, monkeypatch):
     usual, calls = predicting.predict, []
 

@@ -1,6 +1,5 @@
 """The first moments of the command."""
 
-import os
 import re
 import shlex
 import subprocess
@@ -38,7 +37,6 @@ assert not {HEAVY} & set(sys.modules)
     subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
 
 
-@pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 @pytest.mark.parametrize("module", ["palmgp._cli.interrupts", "click", "numpy._core", "scipy"])
 def test_ctrl_c_while_a_library_loads_is_quiet(module):
     code = f"""
