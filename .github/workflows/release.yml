@@ -1,4 +1,4 @@
-# Builds and smoke-tests every distribution, and keeps them as artifacts. It publishes nothing.
+# Builds and tests every distribution, and keeps them as artifacts. It publishes nothing.
 name: Release
 
 on:
@@ -17,7 +17,11 @@ jobs:
   wheel:
     name: ${{ matrix.target }}
     runs-on: ${{ matrix.runner }}
-    timeout-minutes: 60
+    timeout-minutes: 90
+    env:
+      OMP_NUM_THREADS: "1"
+      OPENBLAS_NUM_THREADS: "1"
+      PYTEST_ADDOPTS: --numprocesses auto --maxprocesses 4 --dist loadgroup
     strategy:
       fail-fast: false
       matrix:
@@ -42,20 +46,29 @@ jobs:
           target: ${{ matrix.target }}
           manylinux: ${{ matrix.manylinux }}
           args: --release --locked --out dist
-      - name: Smoke-test
+      - name: Test
         if: ${{ !endsWith(matrix.target, 'musl') }}
         run: |
-          python -m pip install --only-binary :all: dist/*.whl
+          python -m pip install 'pip>=25.1'
+          python -m pip install --only-binary :all: --group test dist/*.whl
+          python -m pip install --no-deps ./examples/plugin
           python -I .ci/smoke.py
-      - name: Smoke-test on Alpine
+          python -m pytest
+      - name: Test on Alpine
         if: ${{ endsWith(matrix.target, 'musl') }}
-        # The compilers are for scikit-learn, which pip builds if it finds no musl wheel.
+        # GDAL and NetCDF have no wheels for musl, so this leaves out maps and files. The compilers
+        # are for scikit-learn, which pip builds if it finds no musl wheel.
         run: |
-          docker run --rm --volume "$PWD:/checkout:ro" --workdir /checkout python:3.13-alpine sh -ec '
-            apk add --no-cache build-base
-            pip install --only-binary numpy,scipy dist/*.whl
-            python -I .ci/smoke.py
-          '
+          docker run --rm --volume "$PWD:/checkout" --workdir /checkout \
+            --env OMP_NUM_THREADS --env OPENBLAS_NUM_THREADS --env PYTEST_ADDOPTS \
+            python:3.13-alpine sh -ec '
+              apk add --no-cache build-base
+              pip install --only-binary numpy,scipy,pandas dist/*.whl ./examples/plugin \
+                click hypothesis pandas pytest pytest-xdist xarray
+              python -I .ci/smoke.py
+              python -m pytest tests/base tests/data tests/estimators tests/experts tests/fitted \
+                tests/recipes tests/storage tests/validation
+            '
       - uses: actions/upload-artifact@v6
         with:
           name: wheel-${{ matrix.target }}
