@@ -80,12 +80,15 @@ impl Dataset {
     }
 
     /// The pools and each row's site among them, if the rows are dense and noisy enough.
+    #[pyo3(signature = (job, tiles = 1))]
     fn pooled<'py>(
         &self,
         py: Python<'py>,
         job: &Job,
+        tiles: usize,
     ) -> PyResult<Option<(Self, Vector<'py, u32>)>> {
-        let found = job.run(py, |runtime| runtime.run(|stop| design::pools(&self.0, stop)))?;
+        let found =
+            job.run(py, |runtime| runtime.run(|stop| design::pools(&self.0, tiles, stop)))?;
         Ok(found.map(|pools| (Self(Arc::new(pools.data)), pools.sites.into_pyarray(py))))
     }
 

@@ -36,17 +36,20 @@ pub struct Pools {
 }
 
 /// The pooled data, unless it would have over half as many sites as there are rows.
-pub fn pools(data: &Dataset, stop: &Stop) -> Result<Option<Pools>> {
+///
+/// The data may be one of several equal `tiles`, which stand for the first cuts of the tree.
+pub fn pools(data: &Dataset, tiles: usize, stop: &Stop) -> Result<Option<Pools>> {
     let height = data.len().ilog2().saturating_sub(1);
+    let least_level = LEAST_LEVEL.saturating_sub(tiles.max(1).ilog2()).max(LEAST_CUTS);
     // Rows that are exact cannot be weighed against those of a known variance.
     let noises = || data.all_noise().into_iter().flatten();
     let is_mixed = noises().any(|n| n.known > 0.0) && noises().any(|n| n.known == 0.0);
-    if height < LEAST_LEVEL + POOL || data.dim() > MOST_AXES || data.x().width() > 0 || is_mixed {
+    if height < least_level + POOL || data.dim() > MOST_AXES || data.x().width() > 0 || is_mixed {
         return Ok(None);
     }
     let all = parallel::collect(data.len(), |row| row as u32);
     let partition = Partition::new(data.x(), &all, 1 << height, stop)?;
-    let tree = Tree { data, partition, height };
+    let tree = Tree { data, partition, height, least_level };
     let parts = tree.survey(Cell { first: 0, height }, stop)?.parts;
     for cuts in LEAST_CUTS.. {
         let sites: usize = parts.iter().map(|part| tree.count(part, cuts)).sum();
@@ -108,6 +111,7 @@ struct Tree<'a> {
     data: &'a Dataset,
     partition: Partition,
     height: u32,
+    least_level: u32,
 }
 
 impl Tree<'_> {
@@ -158,7 +162,7 @@ impl Tree<'_> {
 
     /// The height of a part's pools, if it has any.
     fn pool_height(&self, part: &Part, cuts: u32) -> Option<u32> {
-        let height = part.cell.height.checked_sub(cuts)?.min(self.height - LEAST_LEVEL);
+        let height = part.cell.height.checked_sub(cuts)?.min(self.height - self.least_level);
         (height >= POOL).then_some(height)
     }
 
@@ -266,7 +270,7 @@ mod tests {
         let (x, errors) = (random_points(ROWS, 2, 1), random_points(ROWS, 1, 2));
         let y = x.rows().zip(errors.values()).map(|(x, e)| surface(x) + noise * (e - 0.5));
         let data = Dataset::new(x.clone(), y.collect(), None).unwrap();
-        let found = pools(&data, &Stop::default()).unwrap();
+        let found = pools(&data, 1, &Stop::default()).unwrap();
         (data, found)
     }
 
@@ -287,6 +291,14 @@ mod tests {
         let sum = |of: fn(&RowNoise) -> f64| pools.all_noise().unwrap().iter().map(of).sum::<f64>();
         let variance = sum(|noise| noise.scatter) / sum(|noise| noise.spare);
         assert!((variance / (1e-4 / 12.0) - 1.0).abs() < 0.02);
+    }
+
+    #[test]
+    fn a_tile_has_its_share_of_the_pools() {
+        let data = pooled(0.01, |x| x[0]).0;
+        let count = |tiles| pools(&data, tiles, &Stop::default()).unwrap().unwrap().data.len();
+        assert_eq!([1, 4, 5].map(count), [4096, 1024, 1024]);
+        assert!((16..=128).contains(&count(1000)));
     }
 
     #[test]
