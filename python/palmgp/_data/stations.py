@@ -35,28 +35,38 @@ class Network:
 
 def find_network(X: Floats, units: Units, groups: Indices | None = None) -> Network | None:
     """The `groups` are stations if just one input varies within them."""
-    lengths = units.user_lengths(np.ones(units.dim))
-    used = np.flatnonzero(np.isfinite(lengths)).tolist()
+    used = _used(units)
     is_plausible = len(used) >= 3 or (groups is not None and len(used) > 1)
     if not is_plausible or len(X) < _LEAST_STATIONS * _LEAST_VISITS:
         return None
     column = None if groups is None else _varying_within(_snapped(X, units), used, groups)
     if column is None and len(used) >= 3:
         column = _time_column(_snapped(sample_of(X), units), used)
-    axes = {column: axis for axis, column in units.plain_axes()}
-    if column not in axes:
+    if column is None or column not in [own for _, own in units.plain_axes()]:
         return None
-
-    others, snapped = [other for other in used if other != column], _snapped(X, units)
-    station = _numbered(snapped[:, others])
-    _, first, step = np.unique(snapped[:, column], return_index=True, return_inverse=True)
-    visits = np.bincount(np.unique(station * len(first) + step) // len(first))
+    network = network_along(X, units, column)
+    station, steps = network.station.astype(np.int64), len(network.times)
+    visits = np.bincount(np.unique(station * steps + network.step) // steps)
     if len(visits) < _LEAST_STATIONS or np.median(visits[station]) < _LEAST_VISITS:
         return None
-    places = np.zeros((len(visits), X.shape[1]))
+    return network
+
+
+def network_along(X: Floats, units: Units, column: int) -> Network:
+    """With that column as time, however few the visits."""
+    axes = {column: axis for axis, column in units.plain_axes()}
+    others, snapped = [other for other in _used(units) if other != column], _snapped(X, units)
+    station = _numbered(snapped[:, others])
+    _, first, step = np.unique(snapped[:, column], return_index=True, return_inverse=True)
+    places = np.zeros((station.max() + 1, X.shape[1]))
     places[:, others] = X[np.unique(station, return_index=True)[1]][:, others]
     numbers = station.astype(np.uint32), step.astype(np.uint32)
     return Network(column, axes[column], *numbers, places, X[first, column])
+
+
+def _used(units: Units) -> list[int]:
+    used: list[int] = np.flatnonzero(np.isfinite(units.user_lengths(np.ones(units.dim)))).tolist()
+    return used
 
 
 def _varying_within(X: Floats, used: list[int], groups: Indices) -> int | None:

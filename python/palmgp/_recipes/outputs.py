@@ -53,12 +53,12 @@ def fit(rows: Observations, options: Options, progress: Progress) -> tuple[Outpu
         preparation, completion = _completed(preparation, ordered, options, progress.part(0, 0.5))
         own = completion.of(prepared(preparation, ordered, options, quick.job))
         progress = progress.part(0.5, 1)
-    inner = _inner(options, preparation, rows.X)
+    inner = inner_options(options, preparation, rows.X)
     model = fitting.fit(own, inner, progress)
     said += [] if preparation.effects else notices.about_fit(model, own, inner, quick.job)
     if preparation.effects is None and polynomial.may_help(model, own, inner):
         last = progress.part(1, 1)
-        if found := polynomial.find(model, own, options.seed, last):
+        if found := polynomial.find(model, own, inner, last):
             preparation = replace(preparation, effects=found.effects)
             own = preparation.apply(ordered, last.job)
             inner = replace(inner, residual_of=model.typical_covariance())
@@ -101,7 +101,7 @@ def _completed(
     quick, on_scale = progress.part(1, 1), warped(rows, preparation.warp)
     own, inner = (
         prepared(preparation, rows, options, quick.job),
-        _inner(options, preparation, rows.X),
+        inner_options(options, preparation, rows.X),
     )
     if preparation.effects is None:
         return preparation, censoring.complete(own, inner, progress)
@@ -117,7 +117,7 @@ def _completed(
     return preparation.estimated(replace(drawn, censored=None), options, quick), completion
 
 
-def _inner(options: Options, preparation: Preparation, X: Floats) -> Options:
+def inner_options(options: Options, preparation: Preparation, X: Floats) -> Options:
     """For the model of what the `preparation` leaves."""
     settled = replace(options, covariates=preparation.covariates)
     inner = settled.for_columns(near_columns(X, preparation.covariates))
@@ -156,7 +156,7 @@ def update(
     rows, beyond = _checked(rows, options)
     model, job = output.model, progress.part(0, 0).job
     updating.check_alike(model, rows)
-    inner = _inner(options, Preparation.within(output), rows.X)
+    inner = inner_options(options, Preparation.within(output), rows.X)
     is_whole = output.rows is None or model.recipe.in_order
     if not is_whole and rows.censored is not None:
         raise ValueError(

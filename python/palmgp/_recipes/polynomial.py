@@ -63,7 +63,7 @@ def may_help(model: Model, rows: Observations, options: Options) -> bool:
     gp, units, ledger = native_gp(options), model.units, model.ledger
     is_open = gp is not None and gp.kernel == "auto" and gp.lengthscale is None
     is_open = is_open and gp is not None and gp.noise in ("auto", "constant")
-    chosen = options.n_experts, options.expert_size, options.centers, options.trend, options.focus
+    chosen = options.n_experts, options.expert_size, options.centers, options.trend
     extras = rows.noise_var, rows.features, rows.censored, model.noise, units.sphere
     return (
         is_open
@@ -77,13 +77,18 @@ def may_help(model: Model, rows: Observations, options: Options) -> bool:
     )
 
 
-def find(model: Model, rows: Observations, seed: int, progress: Progress) -> Found | None:
+def find(model: Model, rows: Observations, options: Options, progress: Progress) -> Found | None:
     """If it alone predicts withheld rows better than the `model` does when it leaves each out."""
-    job, units = progress.job, replace(model.units, slopes=())
+    job, seed, units = progress.job, options.seed, replace(model.units, slopes=())
     rng = np.random.default_rng([seed, 41])
     some = rng.permutation(some_rows(len(rows), min(_CELLS // units.dim, 4 * _USUAL_ROWS), seed))
     asked, kept = np.split(some, [np.clip(len(some) - _ENOUGH, len(some) // 8, len(some) // 4)])
     places, y = units.encode(rows.X), (rows.y - units.y_offset) / units.y_scale
+    if options.focus is not None:
+        # Elsewhere the rows are a sample, on which the experts do worse than they will on all.
+        dense = _core.nearest(job, places, units.encode(options.focus), 1)[0][:, 0]
+        asked = rng.permutation(dense)[: len(asked)]
+        kept = some[~np.isin(some, asked)]
     low, high = corners(places)
     term = Polynomial(low, high, np.empty((0, units.dim), np.int64))
     assert model.held_out is not None

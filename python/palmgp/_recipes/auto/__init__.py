@@ -6,8 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ... import _core
 from ..._base.jobs import Progress
+from ..._base.rows import all_rows
 from ..._base.settings import GpLearner
+from ..._base.types import Floats, Indices
 from ..._data.observations import Observations
 from ..._data.units import Units
 from ..._fitted.ledger import Ledger
@@ -31,7 +34,7 @@ from .planning import plan
 from .screening import Screened, screen, with_doubtful
 from .splitting import split
 
-__all__ = ["fit", "reblend"]
+__all__ = ["fit", "of_levels", "of_pools", "reblend"]
 
 #: A kernel whose correlation fades within this many time steps is a field for each step.
 _FLEETING = 2
@@ -65,12 +68,8 @@ def fit(rows: Observations, options: Options, progress: Progress) -> tuple[Model
         sites = sites.with_data(coded.data)
 
     model = assemble(coded, sites, outline, options, progress.part(0.45, 0.95))
-    among = (
-        None if sites.focus is None else sites.layout.nearest(quick.job, sites.focus, 1)[0][:, 0]
-    )
-    model = reblend(
-        replace(model, set_aside=screened.table, ledger=ledger), progress.part(0.95, 1), among
-    )
+    model = replace(model, set_aside=screened.table, ledger=ledger)
+    model = reblend(model, progress.part(0.95, 1), _in_focus(sites))
     if grouping is None:
         model = split(model, coded, replace(proposal, sites=sites), options, progress.part(1, 1))
     if ledger is not None:
@@ -83,6 +82,32 @@ def fit(rows: Observations, options: Options, progress: Progress) -> tuple[Model
         model = _with_groups(model, rows, grouping, levels, options, progress.part(1, 1))
     model = with_peaks(model, screened.peaks, progress.part(1, 1).job)
     return _noting_step_field(model, steps), grouping
+
+
+def of_pools(
+    pools: _core.Dataset, rows: Observations, units: Units, options: Options, progress: Progress
+) -> Model:
+    """For pools that were cut elsewhere. `rows` has one row of each, to calibrate the noise on."""
+    coded = pooling.with_pools(_centred(code(rows, units, options, progress), options), pools, 0)
+    proposal = _propose(coded, None, None, options, progress)
+    sites, outline = proposal.sites, plan(proposal, None, options, progress)
+    model, among = assemble(coded, sites, outline, options, progress), _in_focus(sites)
+    some = all_rows(pools) if among is None else among
+    own = rows[some]
+    ledger = Ledger(some, own.y, own.noise_var, X=own.X, shares=own.shares)
+    model = reblend(replace(model, ledger=ledger), progress, among)
+    model = replace(model, in_gaps=gaps_for_single_rows(model.in_gaps, model))
+    return model.with_plate(progress.job)
+
+
+def of_levels(places: Floats, levels: Floats, options: Options, progress: Progress) -> Model:
+    """A model that passes through each station's level."""
+    plain = replace(Options.plain(options.seed, options.lonlat), finds_structure=False)
+    return stations.with_spikes(fit(Observations(places, levels), plain, progress)[0], progress.job)
+
+
+def _in_focus(sites: Sites) -> Indices | None:
+    return None if sites.focus is None else sites.layout.nearest(sites.job, sites.focus, 1)[0][:, 0]
 
 
 def _units(rows: Observations, options: Options) -> Units:
@@ -108,16 +133,18 @@ def _code(
     progress: Progress,
 ) -> tuple[Coded, Ledger | None]:
     """The sites and, if those are pools, the record of their rows."""
-    coded, gp = (
-        code(rows if levels is None else levels.of(rows), units, options, progress),
-        native_gp(options),
-    )
+    coded = code(rows if levels is None else levels.of(rows), units, options, progress)
+    coded = _centred(coded, options)
+    pooled = None if grouping else pooling.pool(coded, rows, screened, options, progress.job)
+    return pooled or (coded, None)
+
+
+def _centred(coded: Coded, options: Options) -> Coded:
+    units, gp = coded.units, native_gp(options)
     is_map = units.dim - (units.sphere is not None) <= 2 and not units.categories
     is_centred = is_map and gp is not None and gp.lengthscale is None
     is_centred |= options.residual_of is not None
-    coded = replace(coded, fixed=replace(coded.fixed, is_centred=is_centred))
-    pooled = None if grouping else pooling.pool(coded, rows, screened, options, progress.job)
-    return pooled or (coded, None)
+    return replace(coded, fixed=replace(coded.fixed, is_centred=is_centred))
 
 
 def _propose(
@@ -184,9 +211,7 @@ def _with_groups(
             model = replace(model, layers=(*model.layers, outages))
     if levels is None:
         return model
-    plain = replace(Options.plain(options.seed, options.lonlat), finds_structure=False)
-    of_levels = fit(Observations(network.places, levels.values), plain, progress)[0]
-    return replace(model, levels=stations.with_spikes(of_levels, progress.job))
+    return replace(model, levels=of_levels(network.places, levels.values, options, progress))
 
 
 def _noting_step_field(model: Model, steps: Steps | None) -> Model:

@@ -98,12 +98,32 @@ def refined(
     job: _core.Job,
 ) -> Levelling:
     """Estimated again, with the covariance and the metric that the levelled rows have shown."""
-    start = np.zeros_like(first.values) if first.std else first.values
-    variance = (first.std / units.y_scale if first.std else _LEEWAY) ** 2
-    data = units.dataset(replace(first, values=start).of(rows)).rounded(job)
+    start = replace(first, values=np.zeros_like(first.values)) if first.std else first
+    found = equations(start, rows, units, kernel, seed, job)
+    values, std = solved(found, start.values, first.std, units)
+    return replace(first, values=values, std=std)
+
+
+def equations(
+    start: Levelling,
+    rows: Observations,
+    units: Units,
+    kernel: tuple[Covariance, tuple[float, ...]],
+    seed: int,
+    job: _core.Job,
+) -> offsets.Equations:
+    """For the change from the `start`, in coded units."""
+    data = units.dataset(start.of(rows)).rounded(job)
     layout = _core.Layout(job, data, kernel[1], seed)
-    change = offsets.solve(layout, data, first.grouping.numbers, (kernel[0], variance), job)
-    values = start + change * units.y_scale
+    return offsets.equations(layout, data, start.grouping.numbers, kernel[0], job)
+
+
+def solved(
+    found: offsets.Equations, start: Floats, std: float, units: Units
+) -> tuple[Floats, float]:
+    """The values and the std of a `Levelling`, from those that the equations started with."""
+    variance = (std / units.y_scale if std else _LEEWAY) ** 2
+    values = start + offsets.solve(found, variance) * units.y_scale
     # The rough surface of the first estimate takes some of the offsets' variance for its own.
     spread = np.hypot.reduce(values) * math.sqrt(len(values) + 3) / len(values)
-    return replace(first, values=values, std=first.std and max(first.std, float(spread)))
+    return values, std and max(std, float(spread))

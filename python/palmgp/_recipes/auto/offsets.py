@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -35,6 +36,13 @@ _RESPONSE = 2**32 - 1
 _TRIED, _MARGIN = 96, 0.05
 
 
+class Equations(NamedTuple):
+    """The normal equations of the offsets, without their prior. Those of separate rows add up."""
+
+    matrix: sparse.csr_array
+    right: Floats
+
+
 def estimate(sites: Sites, labels: Indices) -> tuple[Floats, float] | None:
     """The offsets and their variance, or None if they do not help to predict a withheld group.
 
@@ -53,7 +61,7 @@ def estimate(sites: Sites, labels: Indices) -> tuple[Floats, float] | None:
         return None
     surface = found.kernel.only(range(len(plain.factors))).with_inputs(dim)
     variance, sites = found.kernel.weight(len(plain.factors)), sites.near_by(surface)
-    offsets = solve(sites.layout, data, labels, (surface, variance), sites.job)
+    offsets = solve(equations(sites.layout, data, labels, surface, sites.job), variance)
 
     questions, design = whole_groups(sites, labels), Design(_TRIED, _TRIED // 8)
     before = Trials(sites, questions, True).in_gaps(GpLearner(without.kernel), design)
@@ -68,23 +76,24 @@ def estimate(sites: Sites, labels: Indices) -> tuple[Floats, float] | None:
     return (offsets, variance) if saving.wins(_MARGIN) else None
 
 
-def solve(
-    layout: _core.Layout,
-    data: _core.Dataset,
-    labels: Indices,
-    kernel: tuple[Covariance, float],
-    job: _core.Job,
-) -> Floats:
-    """By generalised least squares, given the surface's kernel and the offsets' variance."""
-    rows, count, (surface, variance) = len(data), int(labels.max()) + 1, kernel
+def equations(
+    layout: _core.Layout, data: _core.Dataset, labels: Indices, surface: Covariance, job: _core.Job
+) -> Equations:
+    """Of generalised least squares under the surface's kernel."""
+    rows, count = len(data), int(labels.max()) + 1
     size = min(_BLOCK, rows // 2)
     centers = layout.cell_centers(job, all_rows(data), math.ceil(_OVERLAP * rows / size))
     blocks = layout.select(job, Design(size, size // 4), centers)
     first, second, values = _core.contrasts(job, surface, data, blocks, labels)
     of_y, values = second == _RESPONSE, values / _OVERLAP
     matrix = sparse.csr_array((values[~of_y], (first[~of_y], second[~of_y])), shape=(count, count))
-    matrix += sparse.csr_array(sparse.identity(count)) / variance
-    right = np.bincount(first[of_y], values[of_y], count).astype(np.float64)
+    return Equations(matrix, np.bincount(first[of_y], values[of_y], count).astype(np.float64))
+
+
+def solve(found: Equations, variance: float) -> Floats:
+    """The offsets, given their prior variance."""
+    count, right = len(found.right), found.right
+    matrix = found.matrix + sparse.csr_array(sparse.identity(count)) / variance
     if count <= _MOST_DIRECT:
         return np.asarray(spsolve(sparse.csc_matrix(matrix), right), dtype=np.float64)
     scales = sparse.diags(1 / matrix.diagonal())

@@ -9,7 +9,9 @@ import numpy as np
 from ... import _core
 from ..._base.types import Indices
 from ..._data.observations import Observations
+from ..._data.units import Units
 from ..._fitted.ledger import Ledger
+from ..._learning.constraints import Constraints
 from ..bookkeeping import sites_of
 from ..coding import Coded
 from ..grouping import may_find_structure
@@ -24,17 +26,28 @@ def pool(
     coded: Coded, rows: Observations, screened: Screened, options: Options, job: _core.Job
 ) -> tuple[Coded, Ledger] | None:
     """The pools, and the record of every row, with those that `screened` took from `rows`."""
+    if not may_pool(coded.units, options) or options.focus is not None:
+        return None
+    if (found := accepted(coded.data.rounded(job).pooled(job), coded.fixed)) is None:
+        return None
+    data, sites = found
+    if len(rows) != len(sites):
+        sites = sites[sites_of(coded.units.encode(rows.X), coded.data, job)]
+    return with_pools(coded, data, len(rows)), _ledger(rows, sites, screened, len(data))
+
+
+def may_pool(units: Units, options: Options) -> bool:
     is_open = not (options.n_experts or options.expert_size) and options.centers is None
-    if not (
-        is_open
-        and not coded.fixed.categories
-        and may_find_structure(options)
-        and options.focus is None
-    ):
+    return is_open and not units.categories and may_find_structure(options)
+
+
+def accepted(
+    found: tuple[_core.Dataset, Indices] | None, fixed: Constraints
+) -> tuple[_core.Dataset, Indices] | None:
+    """The pools and each site's place among them, if they suit any noise that the user stated."""
+    if found is None:
         return None
-    if (found := coded.data.rounded(job).pooled(job)) is None:
-        return None
-    (data, sites), fixed = found, coded.fixed
+    data, sites = found
     noise = data.noise()
     assert noise is not None
     if fixed.absolute_noise:
@@ -43,15 +56,16 @@ def pool(
             return None
         noise[:, 2:] = 0
         data = _core.Dataset(data.x(), data.y(), noise)
-    if len(rows) != len(sites):
-        sites = sites[sites_of(coded.units.encode(rows.X), coded.data, job)]
-    pooled = replace(
+    return data, sites
+
+
+def with_pools(coded: Coded, data: _core.Dataset, rows: int) -> Coded:
+    return replace(
         coded,
         data=data,
-        recipe=replace(coded.recipe, sites=len(data), pooled=len(rows)),
-        fixed=replace(fixed, is_pooled=True),
+        recipe=replace(coded.recipe, sites=len(data), pooled=rows),
+        fixed=replace(coded.fixed, is_pooled=True),
     )
-    return pooled, _ledger(rows, sites, screened, len(data))
 
 
 def _ledger(rows: Observations, sites: Indices, screened: Screened, pools: int) -> Ledger:

@@ -112,8 +112,12 @@ def _misjudged(model: Model, places: Floats, axis: int, job: _core.Job) -> Float
     ]
     some = data.take(rows.astype(np.uint32))
     found = model.ensemble.predict_left_out(job, rows.astype(np.uint32), [(model.blend, True)])[0]
-    station = KDTree(places).query(np.delete(some.x(), axis, axis=1))[1]
-    squares = np.bincount(station, (some.y() - found[:, 0]) ** 2 / found[:, 1], len(places))
+    distance, station = KDTree(places).query(np.delete(some.x(), axis, axis=1))
+    # A tile also holds rows of stations that lie beyond it.
+    station, scores = (
+        own[distance < 1e-6] for own in (station, (some.y() - found[:, 0]) ** 2 / found[:, 1])
+    )
+    squares = np.bincount(station, scores, len(places))
     ratios: Floats = (10 + squares) / (10 + np.bincount(station, minlength=len(places)))
     return ratios
 
