@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from make import KINDS, answers, rows
+from make import KINDS, answers, boosted_rows, rows
 from numpy.testing import assert_allclose, assert_array_equal
 
 import palmgp
@@ -63,7 +63,7 @@ def test_it_still_learns(file):
     mean, std = answers(model, queries)
     if isinstance(model, palmgp.SequentialBooster):
         before = len(model.history_)
-        assert len(model.set_params(max_experts=9).fit(*rows(120)).history_) > before
+        assert len(model.set_params(max_experts=9).fit(*boosted_rows()).history_) > before
     elif isinstance(model, palmgp.PALMRegressor):
         noise_var = 1e-3 if file.stem == "known_noise" else None
         groups = np.arange(10, 18) if file.stem == "stations" else None

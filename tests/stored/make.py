@@ -28,6 +28,12 @@ def rows(count, seed=0):
     return X, np.sin(X[:, 0] / 12) * np.cos(X[:, 1] / 15) + rng.normal(0, 0.05, count)
 
 
+def boosted_rows():
+    """`rows(120)`, as it was. A warm start needs the same bits, and not every libm gives them."""
+    table = np.load(Path(__file__).with_name("boosted_rows.npy"))
+    return table[:, :2].copy(), table[:, 2].copy()
+
+
 def fitted(count, *expert, noise_var=None, **options):
     return PALMRegressor(*expert, **options).fit(*rows(count), noise_var)
 
@@ -193,7 +199,7 @@ KINDS = {
     "many_jobs": lambda: fitted(60, n_jobs=37),
     "booster": lambda: SequentialBooster(
         PALMRegressor(**FEW), max_experts=7, patience=9, warm_start=True
-    ).fit(*rows(120)),
+    ).fit(*boosted_rows()),
     "lagp": lambda: baselines.LAGP(12).fit(*rows(100)),
     "partition": lambda: baselines.PartitionGP(3).fit(*rows(100)),
     "averaged": lambda: baselines.AveragedGP(3).fit(*rows(100)),
