@@ -1,6 +1,7 @@
 import gzip
 import json
 import struct
+import tracemalloc
 
 import numpy as np
 import openpyxl
@@ -67,6 +68,16 @@ def test_geojson(file, content, tmp_path):
     check(file(content))
     lines = copy(file(content), tmp_path / "out.csv").read_text("utf-8").splitlines()
     assert lines[:2] == ["Höhe,code,lon,lat,new", "1.5,007,8.5,47.25,0.5"]
+
+
+def test_a_small_geojson_needs_little_memory(file):
+    check(path := file(GEOJSON))  # This does the imports.
+    tracemalloc.start()
+    try:
+        check(path)
+        assert tracemalloc.get_traced_memory()[1] < 20e6
+    finally:
+        tracemalloc.stop()
 
 
 def test_geojson_in_metres_is_not_taken_for_degrees(file):

@@ -41,8 +41,13 @@ def tidy_geojson(content: Content, scratch: Path, encoding: str | None) -> str:
     limits.check(source, content.stored, limits.GEOJSON_BYTES, "bytes", _CURE)
     encoding = decoding.encoding_of(content, encoding)
     with decoding.opened(content, encoding, lines=False) as file:
-        text = file.read(limits.GEOJSON_BYTES + 1).strip()
-    limits.check(source, len(text), limits.GEOJSON_BYTES, "bytes", _CURE)
+        # One read up to the limit would allocate all of it, which Windows charges for at once.
+        blocks, size = [], 0
+        while block := file.read(limits.MIB):
+            limits.check(source, size := size + len(block), limits.GEOJSON_BYTES, "bytes", _CURE)
+            blocks.append(block)
+    text = "".join(blocks).strip()
+    blocks.clear()
     if not any(f'"{key}"' in text for key in ("geometry", "features", "coordinates")):
         raise ValueError(f"{source} is JSON, but not GeoJSON. Save it as GeoJSON or CSV.")
     if re.search(r"\}[ \t]*[\r\n][\s\x1e]*\{", text[: limits.MIB]):  # a feature on each line
