@@ -109,14 +109,18 @@ def across_scales(sites: Sites, effort: float = 1.0) -> Blocks:
     radius = step * max(float(np.median(distances[:, -1])), 1e-6 * widest)
     # With gaps, each wide octave counts as much as the finest, and so gets as many blocks.
     count = min(2 * count, math.ceil(effort * most)) if sites.has_gaps else count
+    left = new * len(sites)
     while radius < widest:
-        reach, centers = 0.9 * radius, sites.x[_evenly(len(sites), count, rng)]
+        reach, centers = 0.9 * radius, sites.anchors[_evenly(len(sites.anchors), count, rng)]
         sets, given = _thinned(sites, centers, reach, rng)
         given = given if step * radius < widest else [0] * count
         # So many such blocks would cover the data once.
         within = np.sum(cdist(sites.placed(centers), sample, "chebyshev") < reach, axis=1)
         tiles = np.mean(len(sample) / np.maximum(within, 0.1))
         held = tiles * (sum(map(len, sets)) - sum(given)) / count
+        # A sample lacks most of the finest octaves' rows, so the wider would count for too much.
+        left /= 4
+        held = held if sites.focus is None or sites.has_gaps else min(held, left)
         blocks += _octave(sets, given, worth(held), True)
         radius *= step
     return blocks
@@ -163,7 +167,7 @@ def _with_distant_rows(sites: Sites, effort: float, rng: np.random.Generator) ->
     """Each block has the rows nearest to a site, and others from thinner and thinner subsets."""
     size, job = _WIDE_SIZES[sites.numeric > 3], sites.job
     count = min(math.ceil(effort * 6000 / size), math.ceil(2 * len(sites) / size))
-    centers, far = sites.x[_evenly(len(sites), count, rng)], int(_DISTANT * size)
+    centers, far = sites.anchors[_evenly(len(sites.anchors), count, rng)], int(_DISTANT * size)
     table = sites.layout.select(job, Design(size, far), centers).arrays()[1].reshape(count, size)
     # The thinnest subsets have few rows, and every block would lean on the same ones.
     distant = sites.x[table[:, -far:]]

@@ -50,7 +50,7 @@ def find_grouping(
     if (network := find_network(rows.X, units)) is not None:
         is_map = units.dim - (units.sphere is not None) <= _MOST_AT_STATIONS
         return Grouping(network.station, "stations" if is_map else "sweeps", network=network)
-    tracks = find_tracks(rows.X, units, job, rows.positions) if options.focus is None else None
+    tracks = None if options.is_for_tiles else find_tracks(rows.X, units, job, rows.positions)
     return None if tracks is None else Grouping(tracks, "tracks")
 
 

@@ -52,6 +52,8 @@ class Options:
     bounds: tuple[float, float] = (-math.inf, math.inf)
     #: If the data is a sample, some of its rows around which no row was left out.
     focus: Floats | None = None
+    #: Whether only the settings are wanted, for tiles. Those find their own tracks and pools.
+    is_for_tiles: bool = False
     #: Whether to look for stations, tracks and degenerate inputs.
     finds_structure: bool = True
     #: Whether to take the likeliest plain kernel and the usual experts, with no trial.

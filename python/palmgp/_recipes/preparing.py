@@ -46,7 +46,7 @@ class Preparation:
         """With the effects that these warped rows show."""
         options = replace(options, covariates=self.covariates)
         near = near_columns(rows.X, self.covariates)
-        inner = replace(options.for_columns(near), focus=None)
+        inner = replace(options.for_columns(near), focus=None, is_for_tiles=False)
         own = replace(rows, X=places(rows.X, near))
         filled = Filled.of(rows.X, own.X, self.sources, self.lenders, progress.job)
         is_log = self.warp is not None and self.warp.name == "log"

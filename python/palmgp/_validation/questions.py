@@ -167,7 +167,9 @@ def _in_holes(sites: Sites, centers: Floats, rng: np.random.Generator) -> Questi
     layout, job, (points, widest) = sites.layout, sites.job, _covered(sites, rng)
     around, distances = layout.nearest(job, centers, ASKED + 1)
     shores, depths = _shores(sites, points)
-    in_gaps = np.flatnonzero(depths > np.median(distances[:, -1]))
+    # A sample is sparse but for its focus, and the ground between its rows is no gap.
+    spacings = distances if sites.focus is None else layout.nearest(job, shores, ASKED + 1)[1]
+    in_gaps = np.flatnonzero(depths > np.median(spacings[:, -1]))
     if len(in_gaps) < _LEAST_IN_GAPS:
         return Questions()
     chosen = rng.choice(in_gaps, len(centers))

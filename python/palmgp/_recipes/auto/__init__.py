@@ -205,7 +205,7 @@ def _with_groups(
     if network is None:
         offsets = () if levels is None else (levels.as_layer(rows, model.units),)
         return replace(model, layers=(*model.layers, *offsets))
-    if options.focus is None and isinstance(model.learner, GpLearner):
+    if not options.is_for_tiles and isinstance(model.learner, GpLearner):
         y = rows.y if levels is None else levels.of(rows).y
         if outages := stations.own_covariance(model, network, y, progress.job):
             model = replace(model, layers=(*model.layers, outages))

@@ -26,7 +26,7 @@ def pool(
     coded: Coded, rows: Observations, screened: Screened, options: Options, job: _core.Job
 ) -> tuple[Coded, Ledger] | None:
     """The pools, and the record of every row, with those that `screened` took from `rows`."""
-    if not may_pool(coded.units, options) or options.focus is not None:
+    if not may_pool(coded.units, options) or options.is_for_tiles:
         return None
     if (found := accepted(coded.data.rounded(job).pooled(job), coded.fixed)) is None:
         return None
