@@ -12,6 +12,7 @@ from distributed import Client, LocalCluster
 from distributed.utils import get_mp_context
 
 from palmgp import LocalGP, PALMRegressor
+from palmgp.distributed import _learning
 
 
 @pytest.fixture(scope="package")
@@ -35,6 +36,13 @@ def client():
         with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
             client.run(gc.freeze)
             yield client
+
+
+@pytest.fixture(scope="package", autouse=True)
+def _sampled():
+    """The settings come from a sample, as they do with far more rows than a test can have."""
+    with mock.patch.object(_learning, "sample_size", lambda rows: rows // 4):
+        yield
 
 
 @pytest.fixture(scope="package")

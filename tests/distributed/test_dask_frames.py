@@ -15,7 +15,7 @@ from numpy.testing import assert_array_equal
 from soils import rmse
 
 from palmgp import LocalGP, PALMRegressor
-from palmgp.distributed import _fit, _partitions, fit, predict
+from palmgp.distributed import _experts, _partitions, fit, predict
 from palmgp.kernels import Category, Matern
 
 pytestmark = pytest.mark.xdist_group("processes")
@@ -72,15 +72,15 @@ def test_a_worker_that_dies_mid_fit_changes_nothing(
     expected = dask.compute(*predict(fitted[0], queries, True))
 
     def fit_or_die(*arguments):
-        from palmgp.distributed._fit import _fit_tile
+        from palmgp.distributed._experts import fit_tile
 
         try:
             marker.touch(exist_ok=False)
         except FileExistsError:
-            return _fit_tile(*arguments)
+            return fit_tile(*arguments)
         os._exit(1)
 
-    monkeypatch.setattr(_fit, "_fit_tile", fit_or_die)
+    monkeypatch.setattr(_experts, "fit_tile", fit_or_die)
     again = fit(quick(lonlat=PLACE), frame[PLACE], frame.z)
     assert_array_equal(dask.compute(*predict(again, queries, True)), expected)
     assert marker.exists()

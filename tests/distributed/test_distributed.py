@@ -65,11 +65,11 @@ class Gathered:
     """Runs the tasks of a prediction in this process, which is quicker for many small ones."""
 
     def __init__(self, model, client):
-        self.router = model._shell, (), model._template.units, model._cut
+        self.router = _predict._Router.of(model)
         self.tiles = client.gather(model._tiles)
 
     def predict(self, X, return_std=True):
-        shares = zip(self.tiles, _predict._route(self.router, X, 0), strict=True)
+        shares = zip(self.tiles, self.router.route(X, 0), strict=True)
         return _predict._blend([_predict._answer(*pair, True, None) for pair in shares], len(X))
 
 
@@ -83,10 +83,11 @@ def test_the_surface_is_continuous_across_borders(client, tiled, data):
 def test_tile_weights_are_a_continuous_partition_of_unity():
     rng = np.random.default_rng(0)
     sample = np.column_stack([rng.random(2000), rng.integers(3, size=2000), np.zeros(2000)])
-    cut = _tiling.plan(sample, np.eye(3), 10, 7)
+    cut = _tiling.with_halos(_tiling.plan(sample, np.eye(3), 7), sample, np.eye(3), 10)
+    cut = _tiling.with_voids(cut, np.column_stack([sample[:9], rng.random(9)]), np.eye(3))
     line = np.linspace([-1, -1, 0], [2, 3, 1], 200_001)
     weights = np.zeros((7, len(line)))
-    for own, (rows, values) in zip(weights, _tiling.shares(cut, line, False), strict=True):
+    for own, (rows, values) in zip(weights, _tiling.shares(cut, line, np.eye(3)), strict=True):
         own[rows] = values
     assert_allclose(weights.sum(axis=0), 1)
     assert np.abs(np.diff(weights)).max() < 0.01

@@ -103,6 +103,9 @@ def rewritten(change):
         (rewritten(lambda tree: tree["tiles"].pop()), "do not match its cuts"),
         (rewritten(lambda tree: tree.update(tiles=["../other"] * 4)), "do not match its cuts"),
         (rewritten(lambda tree: tree["cut"].update(halo=0.0)), "cut between tiles is not valid"),
+        (rewritten(lambda tree: tree["cut"].update(voids=np.zeros((1, 2)))), "is not valid"),
+        (rewritten(lambda tree: tree["cut"].update(voids=[[0.5, 0.1]])), "is not valid"),
+        (rewritten(lambda tree: tree["cut"].update(voids=np.ones((1, 3)))), "do not fit its tiles"),
         (rewritten(lambda tree: tree["cut"].update(axis=1)), "cuts do not fit its tiles"),
     ],
 )

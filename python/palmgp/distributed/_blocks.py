@@ -15,6 +15,7 @@ from .._base.jobs import thread_count
 from .._base.types import Floats
 from .._data import arrays, frames
 from .._data.observations import Observations
+from .._data.sites import noise_table
 from .._data.stations import find_network
 from .._data.tracks import find_tracks
 from .._data.units import Units
@@ -36,10 +37,13 @@ class Table(NamedTuple):
     noise_var: Floats | None
     #: The same number for the rows of one group, in any block.
     groups: np.ndarray
+    #: If each row stands for the pool that it lies in, those pools, `packed`. X and y are then as
+    #: the model takes them.
+    pools: Floats | None = None
 
     def take(self, rows: Any) -> Table:
-        noise_var = None if self.noise_var is None else self.noise_var[rows]
-        return Table(self.ids[rows], self.X[rows], self.y[rows], noise_var, self.groups[rows])
+        columns: list[Any] = [None if column is None else column[rows] for column in self]
+        return Table(*columns)
 
     def observations(self) -> Observations:
         """With groups, unless most rows have one to themselves."""
@@ -49,11 +53,24 @@ class Table(NamedTuple):
 
 def join(tables: Iterable[Table]) -> Table:
     """Each row once, in the order of the whole data set."""
-    ids, X, y, noise_var, groups = (
+    columns: list[Any] = [
         None if parts[0] is None else np.concatenate(parts) for parts in zip(*tables, strict=True)
-    )
-    whole = Table(ids, X, y, noise_var, groups)  # type: ignore[arg-type]
+    ]
+    whole = Table(*columns)
     return whole.take(np.unique(whole.ids, return_index=True)[1])
+
+
+def packed(data: _core.Dataset) -> Floats:
+    """Coded sites as one matrix, which Dask can move: the inputs, y, the noise and any features."""
+    x, features = data.x(), data.features()
+    return np.column_stack(
+        [x, data.y(), noise_table(data), x[:, :0] if features is None else features]
+    )
+
+
+def unpacked(sites: Floats, dim: int) -> _core.Dataset:
+    x, y, noise, features = (part.copy() for part in np.split(sites, [dim, dim + 1, dim + 5], 1))
+    return _core.Dataset(x, y.ravel(), None if np.all(noise == [1, 0, 0, 0]) else noise, features)
 
 
 def column_kinds(blocks: list[Delayed], shell: PALMRegressor) -> Delayed:

@@ -1,4 +1,4 @@
-"""Learns the settings, sends each row to its tiles, and fits the tiles on the workers.
+"""Learns the settings, sends each row to its tile, and fits the tiles on the workers.
 
 Every task is a pure function of the data, and nothing is scattered, so Dask can redo the work of a
 worker that dies.
@@ -8,47 +8,31 @@ from __future__ import annotations
 
 import math
 import warnings
-from dataclasses import replace
+from collections.abc import Callable, Iterable
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
-from dask.delayed import delayed
-from distributed import wait
+from dask.delayed import Delayed, delayed
+from distributed import Client, wait
 from sklearn.base import clone
 
-from .. import _core
 from .._base.checks import check_number
-from .._base.jobs import Progress, thread_count
 from .._base.types import Floats
-from .._data import outliers
-from .._data.observations import Observations
-from .._data.sites import merge_sites
-from .._data.units import corners
 from .._estimators.options import read_options
 from .._estimators.regressor import PALMRegressor
-from .._fitted.layers.offsets import Offsets
-from .._fitted.model import trend_at, weighed
-from .._recipes import notices
-from .._recipes.auto.levelling import Levelling, refined
-from .._recipes.bookkeeping import with_ledger
-from .._recipes.cover import Cover, Plan
-from .._recipes.grouping import Grouping
 from .._recipes.learners import native_gp
 from .._recipes.options import Options
-from .._recipes.outputs import prepared
-from .._recipes.preparing import near_columns
-from .._recipes.readings import censoring
-from . import _learning, _tiling
-from ._blocks import Table, column_kinds, join, training_blocks
+from . import _experts, _groups, _learning, _rows, _sharing, _sites, _tiling
+from ._blocks import Table, column_kinds, training_blocks
 from ._learning import Template
-from ._notices import Findings, gathered
+from ._notices import gathered
 from ._partitions import of_inputs
-from ._tiled import Tile, TiledModel, current_client
+from ._tiled import TiledModel, current_client
 
 _LEAST_ROWS, _LEAST_TILES = 4000, 4
-#: Every tile also gets this many rows from all over, for experts that need distant ones.
-_CONTEXT = 20_000
+#: Every tile also gets this many sites from all over, or this share of them if that is fewer.
+_CONTEXT, _CONTEXT_SHARE = 20_000, 1 / 8
 
 
 def fit(
@@ -72,6 +56,16 @@ def fit(
     y, noise_var, groups : Dask arrays or series of shape (n_samples,)
     tile_rows : int, default=1_000_000
         About how many rows a tile holds, besides its halo. There are at least four tiles.
+
+    Examples
+    --------
+    >>> import dask.array as da
+    >>> from distributed import Client
+    >>> from palmgp import PALMRegressor, datasets, distributed
+    >>> client = Client()  # doctest: +SKIP
+    >>> X, y, _, _ = datasets.make_dataset("herbie", n_samples=4096)
+    >>> distributed.fit(PALMRegressor(), da.from_array(X, (1024, 2)), y).n_tiles_
+    4
     """
     if not isinstance(estimator, PALMRegressor):
         raise TypeError(f"estimator must be a PALMRegressor; got {estimator!r}.")
@@ -101,101 +95,137 @@ def fit(
             "out, or use PALMRegressor.fit."
         )
 
-    blocks = training_blocks(inputs, (y, noise_var, groups), shell)
-    learned, sample = client.compute(_learning.learn(blocks, rows, options))
-    count = max(math.ceil(rows / tile_rows), _LEAST_TILES)
-    template, cut = learned.result(), client.submit(_plan, learned, sample, rows, count).result()
-    boxes, cores = (_tiling.boxes(cut, template.units.dim, halos) for halos in (True, False))
-    context, tiling = client.submit(_context, sample), delayed(cut, traverse=False)
-    pieces = [delayed(_deal, nout=len(boxes))(block, learned, tiling) for block in blocks]
-    shared = delayed(options, traverse=False)
-    tiles = client.compute(
-        [
-            delayed(_fit_tile)([dealt[t] for dealt in pieces], context, learned, shared, *own)
-            for t, own in enumerate(zip(boxes, cores, strict=True))
-        ]
-    )
+    run = _Run(client, options, training_blocks(inputs, (y, noise_var, groups), shell), rows)
+    run.cut_into(max(math.ceil(rows / tile_rows), _LEAST_TILES))
+    run.level()
+    run.make_sites()
+    tiles = run.fit_tiles()
     wait(tiles)
     for notice in gathered(client.gather(client.map(attrgetter("findings"), tiles))):
         warnings.warn(notice, stacklevel=2)
-    return TiledModel(shell, template, cut, tiles)
+    return TiledModel(shell, run.template, run.cut, tiles)
 
 
-def _plan(template: Template, sample: Table, rows: int, count: int) -> _tiling.Cut | None:
-    neighbors = template.records["design"].size * len(sample.y) / rows
-    return _tiling.plan(template.encode(sample.X), template.metric, neighbors, count)
+class _Run:
+    """One fit's steps, in order. The client holds the template and the cuts, and futures."""
+
+    cut: _tiling.Cut | None
+    #: For each tile.
+    rows: list[Any]
+    sites: list[Any]
+
+    def __init__(self, client: Client, options: Options, blocks: list[Delayed], count: int) -> None:
+        self.client, self.options, self.blocks, self.count = client, options, blocks, count
+        self.shared = delayed(options, traverse=False)
+
+    def adopt(self, template: Any) -> None:
+        """A delayed or a future one. Tasks take the future, `learned`."""
+        self.learned = self.client.compute(template)
+        self.template: Template = self.learned.result()
+
+    def boxes(self, halos: bool) -> list[Any]:
+        return _tiling.boxes(self.cut, self.template.units.dim, halos)
+
+    def each(self, task: Callable[..., Any], arguments: Iterable[tuple[Any, ...]]) -> list[Any]:
+        futures: list[Any] = self.client.compute([delayed(task)(*own) for own in arguments])
+        return futures
+
+    def cut_into(self, tiles: int) -> None:
+        client = self.client
+        learned, sample = client.compute(_learning.learn(self.blocks, self.count, self.options))
+        self.adopt(learned)
+        cut = delayed(_plan)(sample, learned, tiles, self.count)
+        cut = client.compute(delayed(_with_halos)(cut, sample, learned, self.count))
+        self.cut = cut.result()
+        boxes, cores, context = self.boxes(True), self.boxes(False), delayed(_context)(sample)
+        pieces = [delayed(_rows.deal, nout=len(boxes))(own, learned, cut) for own in self.blocks]
+        self.rows = self.each(
+            _rows.ready,
+            (
+                ([dealt[t] for dealt in pieces], context, learned, self.shared, *own)
+                for t, own in enumerate(zip(boxes, cores, strict=True))
+            ),
+        )
+
+    def level(self) -> None:
+        if _groups.has_any(self.template):
+            found = self.each(_groups.evidence, ((own, self.learned) for own in self.rows))
+            self.adopt(delayed(_groups.solved)(found, self.learned, self.shared))
+            self.rows = self.each(_groups.levelled, ((own, self.learned) for own in self.rows))
+
+    def make_sites(self) -> None:
+        """They are pools if that halves their number, as on one machine."""
+        self.sites = self.each(_sites.merged, ((own, self.learned) for own in self.rows))
+        if not _sites.may_pool(self.template, self.options):
+            return
+        common = self.learned, self.shared, len(self.sites)
+        pairs = zip(self.rows, self.sites, strict=True)
+        tables = self.each(_sites.pooled, ((*pair, *common) for pair in pairs))
+        pools = self.each(attrgetter("pools"), zip(tables))
+        if 2 * (count := self.total(pools)) > self.total(self.sites):
+            return
+        learned, sample = self.client.compute(
+            _learning.learn_again(tables, count, self.count, self.learned, self.options)
+        )
+        self.adopt(learned)
+        cut = delayed(_with_halos)(delayed(self.cut, traverse=False), sample, learned, count)
+        self.cut, self.sites = self.client.compute(cut).result(), pools
+
+    def total(self, tiles: list[Any]) -> int:
+        return sum(self.client.gather(self.each(len, zip(tiles))))
+
+    def find_voids(self, context: Any) -> Floats:
+        """Those near borders, which the cuts are told of."""
+        cores, metric = self.boxes(False), self.template.metric
+        if self.template.records["gap_design"] is None:
+            return np.empty((0, 1 + len(metric)))
+        tiles = zip(self.sites, self.boxes(True), cores, strict=True)
+        asked = ((own, context, self.learned, box, core) for own, box, core in tiles)
+        balls = np.vstack(self.client.gather(self.each(_sharing.voids, asked)))
+        # Each shrinks to the nearest site of any tile.
+        near = (np.flatnonzero(_sharing.touching(balls, core, metric)) for core in cores)
+        pairs = [(own, some) for own, some in zip(self.sites, near, strict=True) if len(some)]
+        found = self.each(
+            _sharing.clearances, ((own, self.learned, balls[some]) for own, some in pairs)
+        )
+        for (_, some), radii in zip(pairs, self.client.gather(found), strict=True):
+            balls[some, -1] = np.minimum(balls[some, -1], radii)
+        empty: Floats = balls[balls[:, -1] > 1e-9]
+        self.cut = _tiling.with_voids(self.cut, empty, metric)
+        return empty
+
+    def fit_tiles(self) -> list[Any]:
+        boxes, learned = self.boxes(True), self.learned
+        share = min(_CONTEXT / self.total(self.sites), _CONTEXT_SHARE)
+        some = [delayed(_sharing.context)(own, learned, share) for own in self.sites]
+        context = self.client.compute(delayed(np.vstack)(some))
+        voids, received = self.find_voids(context), [list[Any]() for _ in boxes]
+        needs = _sharing.needs(boxes, self.boxes(False), voids, self.template.metric)
+        for own, theirs in zip(self.sites, needs, strict=True):
+            asking = delayed([*theirs.values()], traverse=False)
+            pieces = delayed(_sharing.hand_out, nout=len(theirs))(own, learned, share, asking)
+            for tile, piece in zip(theirs, pieces, strict=True):
+                received[tile].append(piece)
+        return self.each(
+            _experts.fit_tile,
+            (
+                ([*pieces, context], rows, learned, self.shared, box)
+                for pieces, rows, box in zip(received, self.rows, boxes, strict=True)
+            ),
+        )
+
+
+def _plan(sample: Table, template: Template, tiles: int, rows: int) -> _tiling.Cut | None:
+    each = rows / len(sample.y)
+    return _tiling.plan(template.points(sample), template.metric, tiles, template.time_axis, each)
+
+
+def _with_halos(
+    cut: _tiling.Cut | None, sample: Table, template: Template, count: int
+) -> _tiling.Cut | None:
+    neighbors = template.records["design"].size * len(sample.y) / count
+    return _tiling.with_halos(cut, template.points(sample), template.metric, neighbors)
 
 
 def _context(sample: Table) -> Table:
-    return sample.take(slice(None, None, len(sample.y) // _CONTEXT + 1))
-
-
-def _deal(table: Table, template: Template, cut: _tiling.Cut | None) -> list[Table]:
-    return [table.take(rows) for rows, _ in _tiling.shares(cut, template.encode(table.X), True)]
-
-
-def _fit_tile(
-    pieces: list[Table],
-    context: Table,
-    template: Template,
-    options: Options,
-    box: Floats,
-    core: Floats,
-) -> Tile:
-    table, units, records = join([*pieces, context]), template.units, template.records
-    recipe, structure, learner = records["recipe"], records["structure"], records["learner"]
-    progress = Progress(thread_count(template.n_jobs))
-    own = Observations(table.X, table.y, table.noise_var, table.groups)
-    own = given = prepared(template.preparation, own, options, progress.job)
-    inner = options.for_columns(near_columns(table.X, template.preparation.covariates))
-    effects = template.preparation.effects
-    slopes = replace(inner, slopes=effects.features if effects else {})
-    completion = None
-    if own.censored is not None:
-        completion = censoring.complete(weighed(own, records["noise"], units), slopes, progress)
-    own = given = own if completion is None else completion.of(own)
-    own = replace(own, y=own.y - trend_at(records["trend"], own.X, progress.job))
-    is_own, is_outlier = _tiling.inside(units.encode(own.X), core), np.zeros(len(own), dtype=bool)
-    if records["set_aside"] is not None:
-        is_outlier = outliers.find(own.X, own.y, units.lonlat, progress).mask(len(own))
-        own = own[~is_outlier]
-    own, offsets = replace(own, y=own.y - trend_at(records["levels"], own.X, progress.job)), None
-    if template.offsets is not None:
-        own, offsets = _levelled(own, template, template.offsets, progress.job)
-    data = merge_sites(
-        units.dataset(weighed(own, records["noise"], units)), recipe.absolute_noise, progress
-    )
-    points = data.x()
-    members = np.flatnonzero(_tiling.inside(points, box)).astype(np.uint32)
-    layout = _core.Layout(progress.job, data, structure.metric, recipe.seed)
-    cover = Cover(
-        layout, data, Plan(learner, records["design"], records["gap_design"]), units.globe
-    )
-    count, region = math.ceil(len(members) / recipe.load), np.clip(box, *corners(points))
-    centers, rows = cover.place(members, count, region, progress)
-    ensemble = _core.Ensemble(data, structure).add(progress.job, learner, centers, rows)
-    output = template.output(ensemble, offsets)
-    if completion is not None and own.censored is not None:
-        bare = replace(output.model, trend=None, levels=None, layers=())
-        bare = with_ledger(bare, replace(own, groups=None), None, progress.job)
-        kept = completion.without(is_outlier[given.is_censored])
-        output = template.output(censoring.settle(bare, kept, progress.job).ensemble, offsets)
-    judged = replace(output.model, held_out=template.best_trial)
-    said = notices.about_fit(judged, given[is_own], inner, progress.job)
-    set_aside = table.ids[is_own & is_outlier].tolist()
-    findings = Findings(() if output.effects else tuple(said), tuple(set_aside))
-    return Tile(output, template.n_jobs, findings)
-
-
-def _levelled(
-    rows: Observations, template: Template, sampled: Offsets, job: _core.Job
-) -> tuple[Observations, Offsets]:
-    """The rows without the offsets of the tile's own groups, and their layer."""
-    assert rows.groups is not None
-    units, records = template.units, template.records
-    numbers = np.unique(rows.groups, return_inverse=True)[1].astype(np.uint32)
-    grouping = Grouping(numbers, "tracks" if len(sampled.ridges) else "groups")
-    levels = Levelling(grouping, np.zeros(int(numbers.max()) + 1), sampled.std)
-    kernel = records["learner"].covariance, records["structure"].metric
-    levels = refined(levels, rows, units, kernel, records["recipe"].seed, job)
-    return levels.of(rows), levels.as_layer(rows, units)
+    return sample.take(slice(None, None, max(len(sample.y) // _CONTEXT + 1, 4)))

@@ -16,6 +16,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from distributed import Client, wait
 
 from .._base.atomic import replacing
@@ -88,7 +89,7 @@ def _tiles_in(folder: Path) -> set[str]:
 
 
 def _plain_cut(cut: Cut) -> dict[str, Any]:
-    return {"axis": cut.axis, "at": cut.at, "halo": cut.halo, "sides": cut.sides}
+    return dict(vars(cut))
 
 
 def read_index(path: str | os.PathLike[str]) -> tuple[list[Path], Cut | None]:
@@ -122,10 +123,15 @@ def _cut(node: Any) -> tuple[Cut | None, int]:
         return None, 1
     axis, at, halo, sides = (node[key] for key in ("axis", "at", "halo", "sides"))
     is_sound = type(axis) is int and axis >= 0 and type(at) is type(halo) is float
+    # Folders from before the cuts knew of voids have no such key.
+    if (voids := node.get("voids")) is not None:
+        is_sound &= isinstance(voids, np.ndarray) and voids.dtype == np.float64 and voids.ndim == 2
+        is_sound = is_sound and voids.size > 0 and bool(np.all(np.abs(voids) < 1e30))
+        is_sound = is_sound and voids[:, -1].min() > 1e-30
     if not (is_sound and math.isfinite(at) and 0 < halo < math.inf and len(sides) == 2):
         raise container.Damaged("A cut between tiles is not valid.")
     (below, some), (above, more) = map(_cut, sides)
-    return Cut(axis, at, halo, (below, above)), some + more
+    return Cut(axis, at, halo, (below, above), voids), some + more
 
 
 def read_tile(path: Path) -> tuple[PALMRegressor, Output]:

@@ -1,4 +1,4 @@
-"""Learns the global settings from a sample of the rows.
+"""Learns the global settings from a sample of the rows, and again from the pools if there are any.
 
 A uniform sample is sparser than the data, and would mislead about the noise, the short range and
 the best size of expert. So whole neighbourhoods are added to it, and the settings are tried there.
@@ -6,8 +6,9 @@ the best size of expert. So whole neighbourhoods are added to it, and the settin
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from dask.delayed import Delayed, delayed
@@ -21,18 +22,24 @@ from .._base.types import Floats
 from .._data import codes
 from .._data.observations import Observations
 from .._data.units import Units, places
+from .._fitted.layers import Layer
 from .._fitted.layers.offsets import Offsets
-from .._fitted.model import Model
+from .._fitted.layers.outages import Outages
+from .._fitted.model import Model, weighed
 from .._fitted.output import Output
-from .._recipes import outputs
+from .._recipes import auto, outputs
+from .._recipes.grouping import find_grouping
+from .._recipes.learners import screens_outliers
 from .._recipes.options import Options
 from .._recipes.preparing import Preparation, near_columns
-from ._blocks import Table, join
+from ._blocks import Table, join, unpacked
 
 #: The most rows in the uniform sample, and in all the neighbourhoods together.
 _SAMPLE = 100_000
 #: The rows of one neighbourhood. The inner quarter is far enough from its edge to be tried.
 _SMALL_PATCH, _LARGE_PATCH = 192, 768
+#: The rows of the pilot, which tells which rows are near one another.
+_PILOT = 10_000
 #: How many blocks one task merges.
 _FAN_IN = 8
 #: A template keeps no more than this many rows.
@@ -41,7 +48,7 @@ _KEPT = 20_000
 
 @dataclass(frozen=True)
 class Template:
-    """A model without its experts."""
+    """A model without its experts. All but the first four fields serve only while it is fitted."""
 
     records: dict[str, Any]
     preparation: Preparation
@@ -52,6 +59,13 @@ class Template:
     #: The better of the trials in the uniform sample and in the neighbourhoods. The first can miss
     #: a short range, and the second a signal that lies between the neighbourhoods.
     best_trial: HeldOut | None = None
+    #: Whether outliers are sought, and whether the rows belong to groups of any kind.
+    screens: bool = False
+    is_grouped: bool = False
+    #: If those are stations, the column of the model's own that is time.
+    time_column: int | None = None
+    #: Once the offsets are those of all the rows, the number of each one's group, in rising order.
+    groups: np.ndarray | None = None
 
     @classmethod
     def of(cls, output: Output, n_jobs: int | None) -> Template:
@@ -70,53 +84,90 @@ class Template:
         return metric_matrix(self.records["structure"].metric, self.units.dim)
 
     @property
+    def seed(self) -> int:
+        seed: int = self.records["recipe"].seed
+        return seed
+
+    @property
     def offsets(self) -> Offsets | None:
-        """Those of the sample. Each tile estimates its own."""
         return next((one for one in self.records["layers"] if isinstance(one, Offsets)), None)
+
+    @property
+    def time_axis(self) -> int | None:
+        return next(
+            (j for j, column in self.units.plain_axes() if column == self.time_column), None
+        )
+
+    def rng(self, purpose: int) -> np.random.Generator:
+        return np.random.default_rng([self.seed, purpose])
+
+    def progress(self) -> Progress:
+        """With the threads of the worker that asks."""
+        return Progress(thread_count(self.n_jobs))
+
+    def inner(self, options: Options) -> Options:
+        inputs = self.units.inputs + len(self.preparation.covariates)
+        return outputs.inner_options(options, self.preparation, np.empty((0, inputs)))
 
     def encode(self, X: Floats) -> Floats:
         return self.units.encode(places(X, near_columns(X, self.preparation.covariates)))
 
-    def output(self, ensemble: _core.Ensemble, offsets: Offsets | None) -> Output:
+    def placed(self, table: Table) -> Floats:
+        """In the metric."""
+        return self.points(table) @ self.metric.T
+
+    def points(self, table: Table) -> Floats:
+        if table.pools is None:
+            return self.encode(table.X)
+        return table.pools[:, : self.units.dim].copy()
+
+    def output(self, ensemble: _core.Ensemble, own: Sequence[Layer] = ()) -> Output:
+        """With the layers of offsets and outages that are a tile's `own`."""
         model = Model(ensemble=ensemble, **self.records)
-        others = (layer for layer in model.layers if not isinstance(layer, Offsets))
-        model = replace(model, layers=(*others, *filter(None, [offsets])))
+        others = (layer for layer in model.layers if not isinstance(layer, Offsets | Outages))
+        model = replace(model, layers=(*others, *own))
         return Output(model, **vars(self.preparation), rows=self.rows)
 
 
-@dataclass(frozen=True)
-class _Patches:
-    template: Template
-    anchors: Floats
-    size: int
+class _Lesson(NamedTuple):
+    """What the settings are learned from, and the part of that around which nothing is missing."""
 
-    def nearest(self, table: Table, count: int) -> Table:
-        tree = KDTree(self._placed(table.X))
-        return table.take(np.unique(tree.query(self._placed(self.anchors), min(count, tree.n))[1]))
+    table: Table
+    #: None if the table is the whole.
+    focus: Table | None = None
 
-    def _placed(self, X: Floats) -> Floats:
-        return self.template.encode(X) @ self.template.metric.T
+
+def sample_size(rows: int) -> int:
+    """All of them, if a sample and its neighbourhoods could be as many."""
+    return rows if rows <= 2 * _SAMPLE else _SAMPLE
 
 
 def learn(blocks: list[Delayed], rows: int, options: Options) -> tuple[Delayed, Delayed]:
     """The delayed `Template`, and the uniform sample."""
-    size = min(_SAMPLE, rows // 4)
-    sample = delayed(join)(
-        [
-            delayed(_thin)(block, size / rows, options.seed, options.warp == "auto")
-            for block in blocks
-        ]
-    )
-    patches = delayed(_choose_patches)(sample, delayed(options, traverse=False))
-    parts = [delayed(_gather)(patches, [block]) for block in blocks]
-    while len(parts) > 1:
-        parts = [
-            delayed(_gather)(patches, parts[i : i + _FAN_IN]) for i in range(0, len(parts), _FAN_IN)
-        ]
-    return delayed(_learn)(patches, parts[0], sample, delayed(options, traverse=False)), sample
+    sample, shared = _sample(blocks, rows, options), delayed(options, traverse=False)
+    pilot = None if sample_size(rows) == rows else delayed(_pilot)(sample, shared)
+    return delayed(_from_rows)(_lesson(blocks, sample, pilot), pilot, shared), sample
+
+
+def learn_again(
+    tiles: list[Any], pools: int, rows: int, template: Any, options: Options
+) -> tuple[Delayed, Delayed]:
+    """As `learn`, from each tile's pools. What was done to the rows before them stands."""
+    sample, shared = _sample(tiles, pools, options), delayed(options, traverse=False)
+    lesson = _lesson(tiles, sample, None if sample_size(pools) == pools else template)
+    return delayed(_from_pools)(lesson, template, shared, rows), sample
+
+
+def _sample(blocks: list[Any], rows: int, options: Options) -> Delayed:
+    share, may_warp = sample_size(rows) / rows, options.warp == "auto"
+    thinned = [delayed(_thin)(block, share, options.seed, may_warp) for block in blocks]
+    sample: Delayed = delayed(join)(thinned)
+    return sample
 
 
 def _thin(table: Table, share: float, seed: int, may_warp: bool) -> Table:
+    if not len(table.y):
+        return table
     rng = np.random.default_rng([seed, 11, table.ids[0]])
     kept = rng.random(len(table.y)) < share
     # The extremes too, or an input that is rarely anything but zero would pass for a constant.
@@ -126,34 +177,92 @@ def _thin(table: Table, share: float, seed: int, may_warp: bool) -> Table:
     return table.take(kept)
 
 
+@dataclass(frozen=True)
+class _Patches:
+    template: Template
+    #: In the template's metric.
+    anchors: Floats
+    size: int
+
+    @classmethod
+    def of(cls, sample: Table, template: Template) -> _Patches:
+        order = template.rng(12).permutation(len(sample.y))
+        size = min(max(len(order) // 16, _SMALL_PATCH), _LARGE_PATCH)
+        return cls(template, template.placed(sample.take(order[: len(order) // size or 1])), size)
+
+    def nearest(self, tables: list[Table], share: float = 1) -> Table:
+        if not len((table := join(tables)).y):
+            return table
+        tree = KDTree(self.template.placed(table))
+        count = min(int(share * self.size), tree.n)
+        return table.take(np.unique(tree.query(self.anchors, count)[1]))
+
+    def lesson(self, dense: Table, sample: Table) -> _Lesson:
+        return _Lesson(join([dense, sample]), self.nearest([dense], 0.25))
+
+
+def _lesson(blocks: list[Any], sample: Delayed, pilot: Any) -> Delayed:
+    """With no `pilot`, the sample is the whole."""
+    if pilot is None:
+        whole: Delayed = delayed(_Lesson)(sample)
+        return whole
+    patches = delayed(_Patches.of)(sample, pilot)
+    parts = [delayed(_Patches.nearest)(patches, [block]) for block in blocks]
+    while len(parts) > 1:
+        groups = (parts[i : i + _FAN_IN] for i in range(0, len(parts), _FAN_IN))
+        parts = [delayed(_Patches.nearest)(patches, own) for own in groups]
+    lesson: Delayed = delayed(_Patches.lesson)(patches, parts[0], sample)
+    return lesson
+
+
+def _pilot(sample: Table, options: Options) -> Template:
+    order = np.random.default_rng([options.seed, 12]).permutation(len(sample.y))
+    return _fit(sample.take(order[:_PILOT]), options)
+
+
 def _fit(table: Table, options: Options) -> Template:
-    progress = Progress(thread_count(options.n_jobs))
-    output = outputs.fit(table.observations(), options, progress)[0]
+    progress, rows = Progress(thread_count(options.n_jobs)), table.observations()
+    output = outputs.fit(rows, options, progress)[0]
     model = output.model.without_peaks()
+    kind, time_column = model.ledger and model.ledger.kind, None
+    if kind == "stations":
+        inner = outputs.inner_options(options, Preparation.within(output), rows.X)
+        near = replace(rows, X=output.places(rows.X))
+        grouping = find_grouping(near, model.units, inner, progress.job)
+        time_column = grouping.network.column if grouping and grouping.network else None
     model = model if model.set_aside is None else replace(model, set_aside=model.set_aside[:0])
     # The rows of a sample are no record of the whole.
     model = replace(model, ledger=None, recipe=replace(model.recipe, in_order=False))
-    return Template.of(replace(output, model=model), options.n_jobs)
+    return replace(
+        Template.of(replace(output, model=model), options.n_jobs),
+        screens=screens_outliers(options, rows),
+        is_grouped=kind is not None,
+        time_column=time_column,
+    )
 
 
-def _choose_patches(sample: Table, options: Options) -> _Patches:
-    """A pilot fit tells which rows are near one another."""
-    order = np.random.default_rng([options.seed, 12]).permutation(len(sample.y))
-    size = min(max(len(order) // 16, _SMALL_PATCH), _LARGE_PATCH)
-    pilot = _fit(sample.take(order[: _SAMPLE // 10]), options)
-    return _Patches(pilot, sample.X[order[: len(order) // size]], size)
-
-
-def _gather(patches: _Patches, tables: list[Table]) -> Table:
-    return patches.nearest(join(tables), patches.size)
-
-
-def _learn(patches: _Patches, dense: Table, sample: Table, options: Options) -> Template:
-    focus = patches.nearest(dense, patches.size // 4).X
-    covariates = patches.template.preparation.covariates
-    template = _fit(join([dense, sample]), replace(options, focus=focus, covariates=covariates))
+def _from_rows(lesson: _Lesson, pilot: Template | None, options: Options) -> Template:
+    covariates = options.covariates if pilot is None else pilot.preparation.covariates
+    focus = None if lesson.focus is None else lesson.focus.X
+    options = replace(options, focus=focus, is_for_tiles=True, covariates=covariates)
+    template = _fit(lesson.table, options)
     if template.records["recipe"].load is None:
         raise ValueError("X has too few distinct rows to be cut into tiles. Use PALMRegressor.fit.")
-    trials = filter(None, (own.records["held_out"] for own in (template, patches.template)))
+    trials = filter(None, (own.records["held_out"] for own in (template, pilot) if own))
     best = min(trials, key=lambda trial: trial.rmse / (trial.spread or np.inf), default=None)
     return replace(template, best_trial=best)
+
+
+def _from_pools(lesson: _Lesson, template: Template, options: Options, rows: int) -> Template:
+    (table, focus), units, before = lesson, template.units, template.records
+    assert table.pools is not None
+    dense = None if focus is None else units.decode(template.points(focus))
+    inner = replace(template.inner(options), focus=dense)
+    inner = replace(inner, noise_is_mapped=before["noise"] is not None)
+    own = weighed(Observations(table.X, table.y, table.noise_var), before["noise"], units)
+    model = auto.of_pools(unpacked(table.pools, units.dim), own, units, inner, template.progress())
+    doubt = before["recipe"].trend_doubt
+    recipe = replace(model.recipe, in_order=False, pooled=rows, trend_doubt=doubt)
+    learned = Template.of(Output(replace(model, recipe=recipe)), None).records
+    kept = {name: before[name] for name in ("trend", "noise", "set_aside", "layers", "ledger")}
+    return replace(template, records=learned | kept)

@@ -18,12 +18,22 @@ def load(folder: str | os.PathLike[str]) -> TiledModel:
     They must see the folder at the same path, and read a tile again if its worker dies. No code is
     taken from the files. A folder that is damaged, is from a newer palmgp, or needs a missing
     plugin raises a ValueError.
+
+    Examples
+    --------
+    >>> from distributed import Client
+    >>> from palmgp import PALMRegressor, datasets, distributed
+    >>> client = Client()  # doctest: +SKIP
+    >>> X, y, _, _ = datasets.make_dataset("herbie", n_samples=4096)
+    >>> distributed.fit(PALMRegressor(), X, y).save("tiles")
+    >>> distributed.load("tiles")
+    <TiledModel of ... experts in 4 tiles>
     """
     paths, cut = _folder.read_index(folder)
     client = current_client()
     read = client.map(_read, paths, pure=False)
     shell, template = client.submit(_common, read[0]).result()
-    if _tiling.last_axis(cut) >= template.units.dim:
+    if not _tiling.fits(cut, template.units.dim):
         raise _folder.damaged(folder, "Its cuts do not fit its tiles.")
     return TiledModel(shell, template, cut, [client.submit(getitem, own, 1) for own in read])
 

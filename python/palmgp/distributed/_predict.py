@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import uuid
+from dataclasses import dataclass
 from operator import getitem
 from typing import Any
 
@@ -41,6 +42,15 @@ def predict(model: Any, X: Any, return_std: bool = False, *, include_noise: bool
     X : Dask array or frame of shape (n_queries, n_features)
     return_std, include_noise : bool
         As for `PALMRegressor.predict`. Compute both results in one call, and they share their work.
+
+    Examples
+    --------
+    >>> import dask.array as da
+    >>> from palmgp import PALMRegressor, datasets, distributed
+    >>> X, y, _, _ = datasets.make_dataset("herbie", n_samples=900, noise=0)
+    >>> mean = distributed.predict(PALMRegressor().fit(X, y), da.zeros((3, 2), chunks=2))
+    >>> mean.chunks, mean.compute().round(1)
+    (((2, 1),), array([-0.6, -0.6, -0.6]))
     """
     every = of_inputs(X)
     blocks = every.filled()
@@ -76,12 +86,10 @@ def _from_whole(model: Any, X: Any, start: int, include_noise: bool) -> Floats:
 
 
 def _from_tiles(model: TiledModel, blocks: Blocks, include_noise: bool) -> list[Delayed]:
-    covariates = model._template.preparation.covariates
-    shell = copy.copy(model._shell).set_params(covariates=covariates)
-    router = delayed((shell, covariates, model._template.units, model._cut), traverse=False)
-    names, tiles, pairs = getattr(shell, "feature_names_in_", None), model._tiles, []
+    router = delayed(_Router.of(model), traverse=False)
+    names, tiles, pairs = getattr(model._shell, "feature_names_in_", None), model._tiles, []
     for block, start, rows in zip(blocks.parts, blocks.starts, blocks.lengths, strict=True):
-        shares = delayed(_route, nout=model.n_tiles_)(router, block, start)
+        shares = delayed(_Router.route, nout=model.n_tiles_)(router, block, start)
         answers = [
             delayed(_answer)(tile, share, include_noise, names)
             for tile, share in zip(tiles, shares, strict=True)
@@ -90,14 +98,26 @@ def _from_tiles(model: TiledModel, blocks: Blocks, include_noise: bool) -> list[
     return pairs
 
 
-def _route(
-    router: tuple[PALMRegressor, tuple[int, ...], Units, _tiling.Cut | None], X: Any, start: int
-) -> list[_Share]:
-    shell, covariates, units, cut = router
-    with in_block(start):
-        queries = arrays.queries(shell, X)
-    points = units.encode(queries[:, near_columns(queries, covariates)])
-    return [(rows, weights, queries[rows]) for rows, weights in _tiling.shares(cut, points, False)]
+@dataclass(frozen=True)
+class _Router:
+    shell: PALMRegressor
+    covariates: tuple[int, ...]
+    units: Units
+    metric: Floats
+    cut: _tiling.Cut | None
+
+    @classmethod
+    def of(cls, model: TiledModel) -> _Router:
+        template, covariates = model._template, model._template.preparation.covariates
+        shell = copy.copy(model._shell).set_params(covariates=covariates)
+        return cls(shell, covariates, template.units, template.metric, model._cut)
+
+    def route(self, X: Any, start: int) -> list[_Share]:
+        with in_block(start):
+            queries = arrays.queries(self.shell, X)
+        points = self.units.encode(queries[:, near_columns(queries, self.covariates)])
+        shares = _tiling.shares(self.cut, points, self.metric)
+        return [(rows, weights, queries[rows]) for rows, weights in shares]
 
 
 def _answer(tile: Tile, share: _Share, include_noise: bool, names: Any) -> _Share:

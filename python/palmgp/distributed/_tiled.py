@@ -14,11 +14,12 @@ from .. import _core
 from .._base.jobs import thread_count
 from .._base.settings import GpLearner
 from .._base.types import Floats
-from .._data.sites import noise_table
 from .._estimators.regressor import PALMRegressor
+from .._fitted.layers.outages import Outages
 from .._fitted.model import Model
 from .._fitted.output import Output
-from . import _folder, _tiling
+from . import _folder, _groups, _tiling
+from ._blocks import packed, unpacked
 from ._learning import Template
 from ._notices import Findings
 
@@ -53,6 +54,9 @@ class Tile:
         own: Floats = offsets.ridges[_tiling.inside(offsets.ridges[:, : core.shape[1]], core)]
         return own
 
+    def outages(self, _: Floats) -> Outages | None:
+        return next((own for own in self.model.layers if isinstance(own, Outages)), None)
+
     def amplitudes(self, core: Floats) -> Floats:
         """And any other parameters of the GP experts there."""
         model = self.model
@@ -64,12 +68,10 @@ class Tile:
         self, core: Floats
     ) -> tuple[Floats, np.ndarray, Floats, tuple[np.ndarray, np.ndarray]]:
         """Its rows, which of them lie in its `core`, and the centres and rows of experts there."""
-        ensemble, data = self.model.ensemble, self.model.ensemble.data()
-        x, noise, centers = data.x(), noise_table(data), ensemble.centers()
+        ensemble = self.model.ensemble
+        table, centers = packed(ensemble.data()), ensemble.centers()
         own = np.flatnonzero(_tiling.inside(centers, core)).astype(np.uint32)
-        features = data.features()
-        table = np.column_stack([x, data.y(), noise, x[:, :0] if features is None else features])
-        return table, _tiling.inside(x, core), centers[own], ensemble.rows().take(own).arrays()
+        return table, _tiling.inside(table, core), centers[own], ensemble.rows().take(own).arrays()
 
 
 class TiledModel:
@@ -79,7 +81,17 @@ class TiledModel:
     ----------
     n_tiles_ : int
     n_experts_ : int
-        Not counting those in halos.
+        Not counting those that a tile holds beyond its borders.
+
+    Examples
+    --------
+    >>> from distributed import Client
+    >>> from palmgp import PALMRegressor, datasets, distributed
+    >>> client = Client()  # doctest: +SKIP
+    >>> X, y, _, _ = datasets.make_dataset("herbie", n_samples=4096)
+    >>> tiled = distributed.fit(PALMRegressor(), X, y)
+    >>> tiled.collect().predict([[0, 0]]).round(1)
+    array([-0.6])
     """
 
     def __init__(
@@ -132,12 +144,7 @@ class TiledModel:
                 [numbers[start + own] for start, (_, own) in zip(starts, rows, strict=False)]
             ),
         )
-        x, y, noise, features = (
-            part.copy() for part in np.split(table[order[first]], [dim, dim + 1, dim + 5], axis=1)
-        )
-        data = _core.Dataset(
-            x, y.ravel(), None if np.all(noise == [1, 0, 0, 0]) else noise, features
-        )
+        data = unpacked(table[order[first]], dim)
         job = _core.Job(thread_count(self._shell.n_jobs))
         empty, learner = _core.Ensemble(data, records["structure"]), records["learner"]
         ensemble = empty.add(job, learner, np.vstack(centers), sets)
@@ -147,13 +154,18 @@ class TiledModel:
             ensemble = empty.add(job, learner, np.vstack(centers), sets, saved)
         if offsets := self._template.offsets:
             offsets = replace(offsets, values=np.empty(0), ridges=np.vstack(self._ask(Tile.ridges)))
-        output, estimator = self._template.output(ensemble, offsets), copy.deepcopy(self._shell)
+        layers = offsets, _groups.joined(self._ask(Tile.outages), self._cores)
+        output = self._template.output(ensemble, [own for own in layers if own is not None])
+        estimator = copy.deepcopy(self._shell)
         model = replace(output.model, recipe=replace(output.model.recipe, sites=len(data)))
         estimator._models = (replace(output, model=model),)
         return estimator
 
+    @property
+    def _cores(self) -> list[Floats]:
+        return _tiling.boxes(self._cut, self._template.units.dim, halos=False)
+
     def _ask(self, method: Any) -> list[Any]:
         client = self._tiles[0].client
-        cores = _tiling.boxes(self._cut, self._template.units.dim, halos=False)
-        answers: list[Any] = client.gather(client.map(method, self._tiles, cores))
+        answers: list[Any] = client.gather(client.map(method, self._tiles, self._cores))
         return answers

@@ -1,0 +1,66 @@
+"""Places and fits a tile's experts."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .. import _core
+from .._base.rows import all_rows
+from .._base.types import Floats
+from .._data.units import corners
+from .._fitted.ledger import Ledger
+from .._fitted.model import Model
+from .._recipes import notices
+from .._recipes.bookkeeping import sites_of
+from .._recipes.cover import Cover, Plan, with_experts
+from .._recipes.options import Options
+from .._recipes.readings import censoring
+from . import _groups, _tiling
+from ._blocks import unpacked
+from ._learning import Template
+from ._notices import Findings
+from ._rows import TileRows
+from ._tiled import Tile
+
+
+def fit_tile(
+    sites: list[Floats], tile: TileRows, template: Template, options: Options, box: Floats
+) -> Tile:
+    job = template.progress().job
+    ensemble = _ensemble(unpacked(np.vstack(sites), template.units.dim), template, box)
+    bare = replace(template.output(ensemble).model, trend=None, levels=None, layers=())
+    if tile.rows.censored is not None and not bare.recipe.pooled:
+        bare = _settled(bare, tile, job)
+    output = template.output(bare.ensemble, _groups.layers(bare, tile, template))
+    judged, said = replace(output.model, held_out=template.best_trial), list[str]()
+    if output.effects is None and len(tile.checked):
+        said += notices.about_fit(judged, tile.checked, template.inner(options), job)
+    return Tile(output, template.n_jobs, Findings(tuple(said), tile.outliers))
+
+
+def _ensemble(data: _core.Dataset, template: Template, box: Floats) -> _core.Ensemble:
+    records, progress, points = template.records, template.progress(), data.x()
+    plan = Plan(records["learner"], records["design"], records["gap_design"])
+    layout = _core.Layout(progress.job, data, records["structure"].metric, template.seed)
+    # A tile answers beyond its box in a void, and the plate there listens further still.
+    members = all_rows(data)
+    if plan.in_gaps is None and (is_inside := _tiling.inside(points, box)).any():
+        members = members[is_inside]
+    count = math.ceil(len(members) / records["recipe"].load)
+    cover = Cover(layout, data, plan, template.units.globe)
+    placed = cover.place(members, count, corners(points), progress)
+    empty = _core.Ensemble(data, records["structure"])
+    return with_experts(empty, plan.learner, placed, count, progress)
+
+
+def _settled(bare: Model, tile: TileRows, job: _core.Job) -> Model:
+    """With working readings in place of the draws of the tile's censored rows."""
+    assert tile.completion is not None
+    rows = tile.rows
+    sites = sites_of(bare.units.encode(rows.X), bare.ensemble.data(), job)
+    readings = {name: getattr(rows, name) for name in ("features", "shares", "censored")}
+    recorded = replace(bare, ledger=Ledger(sites, rows.y, rows.noise_var, **readings))
+    return replace(bare, ensemble=censoring.settle(recorded, tile.completion, job).ensemble)
