@@ -89,17 +89,17 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Surrogate):
 
     Attributes
     ----------
-    centers_ : ndarray of shape (n_experts_, n_features_in_)
+    centers_ : ndarray of shape (n_experts, n_features)
         A covariate is at its mean, or NaN if it holds categories.
     kernel_ : palmgp.kernels.Kernel or None
         What was learned, in the units of X and y, for `LocalGP` to take again. If experts have
         their own lengthscales, it has the medians. Stations' levels and offsets are not part of it.
     n_experts_ : int
     power_ : float
-    correlation_ : ndarray or sparse array of shape (n_experts_, n_experts_)
+    correlation_ : ndarray or sparse array of shape (n_experts, n_experts)
         Between the experts' errors. When sparse it holds neighbours only.
     n_features_in_ : int
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Only if X had column names.
 
     Notes
@@ -322,7 +322,7 @@ class PALMRegressor(MultiOutputMixin, RegressorMixin, Surrogate):
         return float(np.mean(scores))
 
     def weights(self, X: ArrayLike) -> Any:
-        """Each expert's weight at each query: sparse, (n_queries, n_experts_). Rows sum to 1.
+        """Each expert's weight at each query: sparse, (n_queries, n_experts). Rows sum to 1.
 
         They are the wₖ in the class's notes.
 
