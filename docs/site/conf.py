@@ -8,8 +8,10 @@ from pathlib import Path
 import palmgp
 
 sys.path.insert(0, str(Path(__file__).parent))
-# The theme's colours come from a package that would set up logging to show all of Dask's chatter.
-logging.basicConfig(level=logging.WARNING)
+# The theme's colours come from a package that would otherwise show all of Dask's log.
+handler = logging.StreamHandler()
+handler.setLevel(logging.WARNING)
+logging.basicConfig(handlers=[handler])
 # The gallery's scripts end in plt.show(), for those who run them.
 warnings.filterwarnings("ignore", "FigureCanvasAgg is non-interactive")
 

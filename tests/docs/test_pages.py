@@ -4,6 +4,7 @@ import re
 import runpy
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import public_surface
@@ -21,6 +22,8 @@ PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("docs/
     ids=lambda page: page.name,
 )
 def test_examples_run(page, tmp_path, monkeypatch):
+    if "scikit-gstat" in page.read_text("utf-8") and not find_spec("skgstat"):
+        pytest.skip("needs the manual's data: pip install --no-deps --group data")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
     subprocess.run([sys.executable, ROOT / "docs/site/run_page.py", page], check=True)
