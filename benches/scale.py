@@ -80,8 +80,9 @@ def efficiency(data: Path, threads: int) -> None:
         "one point, against scikit-learn's GP on 200 rows",
         f"{theirs / ours:.1f}× ({1e6 * ours:.0f} µs against {1e6 * theirs:.0f} µs)",
     )
-    one, two = peers.apart(2, probes.threads, satellite)
-    row("two threads against one: fit, predict", f"{one[0] / two[0]:.2f}×, {one[1] / two[1]:.2f}×")
+    for name in PROBLEMS:
+        speedups = np.divide(*peers.apart(2, probes.threads, data / f"{name}.npz"))
+        row(f"two threads against one, {name}: fit, predict", "{:.2f}×, {:.2f}×".format(*speedups))
     row(
         "memory to predict 10⁷ points, beyond input, output and model",
         f"{peers.apart(threads, probes.predict_memory, satellite):.0f} MB",

@@ -13,6 +13,7 @@ from contenders import Array
 from problems import load
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern
+from threadpoolctl import threadpool_limits
 
 from palmgp import LocalGP, PALMRegressor, datasets, metrics
 
@@ -83,10 +84,12 @@ def threads(path: Path) -> list[tuple[float, float]]:
     """The seconds to fit and to predict, on one thread and on two."""
     X, y, queries, _ = load(path)
 
-    def times(model: PALMRegressor) -> tuple[float, float]:
-        return best(lambda: model.fit(X, y)), best(lambda: model.predict(queries, True), 9)
+    def times(count: int) -> tuple[float, float]:
+        model = PALMRegressor(n_jobs=count)
+        with threadpool_limits(count, "blas"):
+            return best(lambda: model.fit(X, y)), best(lambda: model.predict(queries, True), 9)
 
-    return [times(PALMRegressor(n_jobs=count)) for count in (1, 2)]
+    return [times(1), times(2)]
 
 
 def predict_memory(path: Path) -> float:
@@ -139,9 +142,11 @@ def grow(rows: int, seed: int) -> Growth:
     """The serial share is the part of the fit's processor time in which other threads were idle."""
     X, y = herbie(rows, seed)
     model = PALMRegressor(n_jobs=2)
-    wall, processor = time.perf_counter(), time.process_time()
-    model.fit(X, y)
-    wall, processor = time.perf_counter() - wall, time.process_time() - processor
+    # BLAS's threads spin while they wait, which would pass for work.
+    with threadpool_limits(1, "blas"):
+        wall, processor = time.perf_counter(), time.process_time()
+        model.fit(X, y)
+        wall, processor = time.perf_counter() - wall, time.process_time() - processor
     peak, queries = megabytes("VmHWM"), anywhere(X, BULK)
     query = 1e6 * best(lambda: model.predict(queries, return_std=True), 2) / BULK
     some = queries[:100_000]

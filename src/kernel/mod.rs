@@ -177,7 +177,9 @@ impl Covariance {
         let (factor, lanes) = (&self.factors[f], first..first + W);
         if let &[a, b] = factor.coordinates() {
             // On a map, the queries stay in registers.
-            let across = [a, b].map(|axis| &vectors::<S>(queries.axis(f, axis))[lanes.clone()]);
+            let mut across = [[simd.splat_f64s(0.0); W]; 2];
+            across[0].copy_from_slice(&vectors::<S>(queries.axis(f, a))[lanes.clone()]);
+            across[1].copy_from_slice(&vectors::<S>(queries.axis(f, b))[lanes]);
             for ((sums, &x), &y) in out.iter_mut().zip(rows.axis(f, a)).zip(rows.axis(f, b)) {
                 for (w, sum) in sums.iter_mut().enumerate() {
                     add_square(simd, sum, across[0][w], x, true);

@@ -101,10 +101,12 @@ impl Search {
         );
         let mut best = self.moved(start, &vec![0.0; self.free.len()])?;
         let mut here = self.evaluate(&best, data, blocks, self.steps > 0, stop)?;
-        let mut radius = 1.5;
+        // A search may start on a plateau, so its pace is the best of several steps.
+        let (mut radius, mut gains) = (1.5, [f64::INFINITY; 3]);
         for step in 1..=self.steps {
             let Some((change, promise)) = self.propose(&best, &here, radius) else { break };
-            let hope = promise * (self.steps + 1 - step) as f64;
+            let pace = gains.into_iter().fold(promise, f64::max);
+            let hope = pace * (self.steps + 1 - step) as f64;
             if promise < self.tolerance || here.value - hope > rival {
                 break;
             }
@@ -112,7 +114,7 @@ impl Search {
             let there = self.evaluate(&trial, data, blocks, step < self.steps, stop)?;
             let gain = here.value - there.value;
             if gain > 0.0 {
-                (best, here) = (trial, there);
+                (best, here, gains) = (trial, there, [gains[1], gains[2], gain]);
             }
             let longest = change.iter().fold(0.0, |longest: f64, c| longest.max(c.abs()));
             if gain > 0.5 * promise {
