@@ -2,7 +2,7 @@
 //!
 //! Many small [`expert`]s are fitted once, each to the rows that a [`design`] gives it, and an
 //! [`ensemble`] blends their predictions by the rules in [`aggregate`]. The Python package decides
-//! the settings; this crate does everything whose cost grows with the data.
+//! the settings; this crate searches, factorises and blends.
 //!
 //! Each module uses only those in its own group or a later one.
 
