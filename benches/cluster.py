@@ -1,9 +1,10 @@
 """Print the error, coverage and time of tiled fits, beside single fits of the same rows.
 
-python benches/cluster.py
+python benches/cluster.py [--rows N]
 
 The cluster is two worker processes of one thread each, and a single fit has two threads. Errors are
-against the surface without noise, and coverage is of new readings by 95% intervals.
+against the surface without noise, and coverage is of new readings by 95% intervals. Up to
+200,000 rows, tiles learn their settings from all of them, and beyond that from a sample.
 """
 
 from __future__ import annotations
@@ -31,7 +32,7 @@ from palmgp import LocalGP, PALMRegressor, datasets, distributed, metrics
 from palmgp.kernels import Category, Matern, Periodic
 
 Array = NDArray[np.float64]
-ROWS, ASKED, WORKERS, BLOCKS, SEEDS = 300_000, 10_000, 2, 4, 3
+ASKED, WORKERS, BLOCKS, SEEDS = 5000, 2, 4, 3
 
 
 @dataclass
@@ -65,13 +66,13 @@ def rough(rng: np.random.Generator, rows: int) -> Problem:
 
 
 def dense(rng: np.random.Generator, rows: int) -> Problem:
-    X = rng.random((3 * rows + ASKED, 2))
+    X = rng.random((rows + ASKED, 2))
     return Problem(X, terrain(rng, X, 0.3, 2.5), 0.5)
 
 
 def void(rng: np.random.Generator, rows: int) -> Problem:
     """It lies where the four tiles meet, and holds all the queries."""
-    X = rng.random((2 * rows + 10 * ASKED, 2))
+    X = rng.random((2 * rows + 12 * ASKED, 2))
     is_inside = np.hypot(*((X - 0.5) / [0.25, 0.17]).T) < 1
     X = np.vstack([X[~is_inside][:rows], X[is_inside][:ASKED]])
     return Problem(X, terrain(rng, X, 0.3), 0.02)
@@ -126,23 +127,25 @@ def simulator(rng: np.random.Generator, rows: int) -> Problem:
     return Problem(X, datasets.borehole(X) / 45, 0.05)
 
 
-PROBLEMS: dict[str, Callable[[np.random.Generator, int], Problem]] = {
-    "a rough map": rough,
-    "dense, noisy rows": dense,
-    "in a void across four tiles": void,
-    "noise that varies": varying,
-    "a written kernel": written,
-    "stations' outages": stations,
-    "between tracks": tracks,
-    "covariates": covariates,
-    "a noisy simulator in 8 inputs": simulator,
+#: With their rows. The slower problems have too few to be sampled, so that all can be run at once.
+PROBLEMS: dict[str, tuple[Callable[[np.random.Generator, int], Problem], int]] = {
+    "a rough map": (rough, 400_000),
+    "dense, noisy rows": (dense, 1_000_000),
+    "in a void across four tiles": (void, 250_000),
+    "noise that varies": (varying, 250_000),
+    "covariates": (covariates, 250_000),
+    "a written kernel": (written, 20_000),
+    "stations' outages": (stations, 60_000),
+    "between tracks": (tracks, 40_000),
+    "a noisy simulator in 8 inputs": (simulator, 20_000),
 }
 
 
 class Trial:
-    def __init__(self, name: str, rows: int, seed: int) -> None:
+    def __init__(self, name: str, seed: int, rows: int | None = None) -> None:
         rng = np.random.default_rng(seed)
-        problem = PROBLEMS[name](rng, rows)
+        make, usual = PROBLEMS[name]
+        problem = make(rng, rows or usual)
         self.X, self.queries = np.split(problem.X, [-ASKED])
         self.y, self.readings = np.split(rng.normal(problem.surface, problem.noise), [-ASKED])
         self.truth = problem.surface[-ASKED:]
@@ -187,21 +190,21 @@ def with_a_worker_killed(client: Client, trial: Trial) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=ROWS)
+    parser.add_argument("--rows", type=int, help="for every problem, in place of its own number")
     rows = parser.parse_args().rows
     warnings.simplefilter("ignore")
     local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
     cluster = LocalCluster(n_workers=WORKERS, threads_per_worker=1, **local)
     with cluster, Client(cluster) as client:
         # The workers import their libraries before anything is timed.
-        Trial("a rough map", 8000, 0).tiled()
+        Trial("a rough map", 0, 8000).tiled()
         print(
             "| data | rows | RMSE, single | RMSE, tiled ÷ single | coverage, single "
             "| coverage, tiled | fit, single (s) | fit, tiled (s) |\n" + "| --- " * 8 + "|"
         )
         for name in PROBLEMS:
             found = []
-            for trial in (Trial(name, rows, seed) for seed in range(SEEDS)):
+            for trial in (Trial(name, seed, rows) for seed in range(SEEDS)):
                 found.append([trial.scores(*fit()) for fit in (trial.single, trial.tiled)])
             errors, covered, seconds = np.transpose(found)
             cells = [f"{len(trial.y):,}", spread(errors[0], ".2g")]
@@ -209,7 +212,7 @@ def main() -> None:
             cells += [spread(own, ".3f") for own in covered]
             cells += [spread(own, ".1f") for own in seconds]
             print(f"| {name} | {' | '.join(cells)} |", flush=True)
-        print(f"\n{with_a_worker_killed(client, Trial('a rough map', rows, 0))}")
+        print(f"\n{with_a_worker_killed(client, Trial('a rough map', 0, rows))}")
 
 
 if __name__ == "__main__":
