@@ -23,7 +23,7 @@ _RADII = 1.5
 _MOST_SHARED = 0.25
 #: A station's outages are filled by regression on others in its tile. So time is not cut into fewer
 #: visits than this, as long as a cut in space leaves so many stations.
-_VISITS, _STATIONS = 1000, 32
+_VISITS, _STATIONS = 1000, 16
 #: A step has half its width in a void where the voids' bumps add up to this.
 _HALF_WIDE = 0.5
 
