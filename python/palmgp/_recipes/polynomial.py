@@ -19,7 +19,7 @@ from .. import _core
 from .._base.jobs import Progress
 from .._base.types import Floats
 from .._data.observations import Observations
-from .._data.units import corners
+from .._data.units import Units, corners
 from .._fitted.effects import Effects
 from .._fitted.effects.terms import Polynomial, design, products
 from .._fitted.model import Model
@@ -113,12 +113,31 @@ def find(model: Model, rows: Observations, options: Options, progress: Progress)
     scatter = max(beyond / leverage.mean(), _LEAST_GAIN * trial.variance, 1e-30)
     every = some_rows(len(rows), _FIT_WORK // len(degrees), seed)
     whole = _Fit.of(trial.term, places[every], y[every], job) or trial
+    return Found(
+        _effects(whole, scatter, units, len(rows)), math.sqrt(errors.mean()) * units.y_scale
+    )
+
+
+def rows_wanted(effects: Effects) -> int:
+    """The most that a polynomial's last fit takes."""
+    return _FIT_WORK // effects.terms[0].width
+
+
+def refitted(effects: Effects, rows: Observations, job: _core.Job) -> Effects:
+    """The same terms, with the coefficients of other rows."""
+    (term,), units = effects.terms, effects.places
+    assert isinstance(term, Polynomial)
+    whole = _Fit.of(term, units.encode(rows.X), (rows.y - units.y_offset) / units.y_scale, job)
+    scatter = term.scatter / units.y_scale**2
+    return effects if whole is None else _effects(whole, scatter, units, len(rows))
+
+
+def _effects(whole: _Fit, scatter: float, units: Units, rows: int) -> Effects:
     matrix = linalg.block_diag(np.column_stack([whole.weights, scatter**0.5 * whole.root]), 1)
     matrix *= units.y_scale
     matrix[0, 0] += units.y_offset
     term = replace(whole.term, scatter=float(scatter * units.y_scale**2))
-    effects = Effects(units, (term,), matrix, 0, (), rows=len(rows))
-    return Found(effects, math.sqrt(errors.mean()) * units.y_scale)
+    return Effects(units, (term,), matrix, 0, (), rows=rows)
 
 
 @dataclass(frozen=True)

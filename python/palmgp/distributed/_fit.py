@@ -52,7 +52,7 @@ def fit(
         It gives the options, and is not changed. The recipe must be "auto", with no ``n_experts``,
         ``centers`` or "tune". ``n_jobs`` is the number of threads for each of a worker's own.
     X : Dask array or frame of shape (n_samples, n_features)
-        In any row order. It is read up to five times.
+        In any row order. It is read up to six times.
     y, noise_var, groups : Dask arrays or series of shape (n_samples,)
     tile_rows : int, default=1_000_000
         About how many rows a tile holds, besides its halo. There are at least four tiles.
@@ -134,6 +134,10 @@ class _Run:
         client = self.client
         learned, sample = client.compute(_learning.learn(self.blocks, self.count, self.options))
         self.adopt(learned)
+        given = self.blocks, self.count, self.template, learned, self.options
+        if (refitted := _learning.refit_polynomial(*given)) is not None:
+            self.adopt(refitted)
+            learned = self.learned
         cut = delayed(_plan)(sample, learned, tiles, self.count)
         cut = client.compute(delayed(_with_halos)(cut, sample, learned, self.count))
         self.cut = cut.result()

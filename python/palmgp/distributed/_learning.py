@@ -27,11 +27,11 @@ from .._fitted.layers.offsets import Offsets
 from .._fitted.layers.outages import Outages
 from .._fitted.model import Model, weighed
 from .._fitted.output import Output
-from .._recipes import auto, outputs
+from .._recipes import auto, outputs, polynomial
 from .._recipes.grouping import find_grouping
 from .._recipes.learners import screens_outliers
 from .._recipes.options import Options
-from .._recipes.preparing import Preparation, near_columns
+from .._recipes.preparing import Preparation, near_columns, warped
 from ._blocks import Table, join, unpacked
 
 #: The most rows in the uniform sample, and in all the neighbourhoods together.
@@ -42,6 +42,8 @@ _SMALL_PATCH, _LARGE_PATCH = 192, 768
 _PILOT = 10_000
 #: How many blocks one task merges.
 _FAN_IN = 8
+#: A polynomial is not fitted again to a row that it misses by this many times the median.
+_WILD = 30
 #: A template keeps no more than this many rows.
 _KEPT = 20_000
 
@@ -144,7 +146,10 @@ def sample_size(rows: int) -> int:
 
 def learn(blocks: list[Delayed], rows: int, options: Options) -> tuple[Delayed, Delayed]:
     """The delayed `Template`, and the uniform sample."""
-    sample, shared = _sample(blocks, rows, options), delayed(options, traverse=False)
+    sample, shared = (
+        _sample(blocks, sample_size(rows) / rows, options),
+        delayed(options, traverse=False),
+    )
     pilot = None if sample_size(rows) == rows else delayed(_pilot)(sample, shared)
     return delayed(_from_rows)(_lesson(blocks, sample, pilot), pilot, shared), sample
 
@@ -153,13 +158,40 @@ def learn_again(
     tiles: list[Any], pools: int, rows: int, template: Any, options: Options
 ) -> tuple[Delayed, Delayed]:
     """As `learn`, from each tile's pools. What was done to the rows before them stands."""
-    sample, shared = _sample(tiles, pools, options), delayed(options, traverse=False)
+    sample, shared = (
+        _sample(tiles, sample_size(pools) / pools, options),
+        delayed(options, traverse=False),
+    )
     lesson = _lesson(tiles, sample, None if sample_size(pools) == pools else template)
     return delayed(_from_pools)(lesson, template, shared, rows), sample
 
 
-def _sample(blocks: list[Any], rows: int, options: Options) -> Delayed:
-    share, may_warp = sample_size(rows) / rows, options.warp == "auto"
+def refit_polynomial(
+    blocks: list[Delayed], rows: int, template: Template, learned: Any, options: Options
+) -> Delayed | None:
+    """One of few terms takes more rows than the sample has. `learned` is the template's future."""
+    effects = template.preparation.effects
+    if effects is None or not effects.polynomial:
+        return None
+    if (size := min(polynomial.rows_wanted(effects), rows)) <= sample_size(rows):
+        return None
+    refitted: Delayed = delayed(_refitted)(learned, _sample(blocks, size / rows, options))
+    return refitted
+
+
+def _refitted(template: Template, sample: Table) -> Template:
+    preparation, job = template.preparation, template.progress().job
+    assert preparation.effects is not None
+    rows = Observations(sample.X, sample.y)
+    # These rows have not been screened.
+    misses = np.abs(preparation.apply(rows, job).y)
+    rows = warped(rows[misses <= _WILD * np.median(misses)], preparation.warp)
+    effects = polynomial.refitted(preparation.effects, rows, job)
+    return replace(template, preparation=replace(preparation, effects=effects))
+
+
+def _sample(blocks: list[Any], share: float, options: Options) -> Delayed:
+    may_warp = options.warp == "auto"
     thinned = [delayed(_thin)(block, share, options.seed, may_warp) for block in blocks]
     sample: Delayed = delayed(join)(thinned)
     return sample

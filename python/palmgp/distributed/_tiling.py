@@ -22,8 +22,8 @@ _RADII = 1.5
 #: But it holds at most this share of the rows being cut, or in many dimensions it would hold all.
 _MOST_SHARED = 0.25
 #: A station's outages are filled by regression on others in its tile. So time is not cut into fewer
-#: visits than this, as long as a cut in space leaves so many stations.
-_VISITS, _STATIONS = 1000, 16
+#: visits than so many for each station, up to so many stations.
+_VISITS_EACH, _STATIONS = 20, 50
 #: A step has half its width in a void where the voids' bumps add up to this.
 _HALF_WIDE = 0.5
 
@@ -58,7 +58,8 @@ def plan(
     widths = high - low + 1e-9 * np.ptp(points, axis=0)
     if time is not None:
         stations = len(np.unique(np.delete(points, time, axis=1).round(9), axis=0))
-        if stations >= 2 * _STATIONS and each * len(points) < 2 * _VISITS * stations:
+        visits = each * len(points) / stations
+        if stations > 1 and visits / 2 < _VISITS_EACH * min(stations, _STATIONS):
             widths[time] = 0
     axis = int(np.argmax(np.linalg.norm(metric, axis=0) * widths))
     values, half = points[:, axis], tiles // 2
