@@ -51,7 +51,7 @@ sphinx_gallery_conf = {
         "*",
         "booster.py",
         "plugin.py",
-        "cluster.py",
+        "tiles.py",
     ],
     "abort_on_example_error": True,
     "capture_repr": (),
