@@ -37,7 +37,7 @@ def write_pages(app: Sphinx) -> None:
         values = {name: one for name, one in values.items() if not inspect.ismodule(one)}
         pages[home] = titled(
             home,
-            f".. automodule:: {home}\n\n.. autosummary::\n   :signatures: none\n",
+            f".. automodule:: {home}\n\nNames\n-----\n\n.. autosummary::\n   :signatures: none\n",
             *(f"   {name}" for name in values),
             "\n.. toctree::\n   :hidden:\n",
             *(f"   {home}.{name}" for name in values),

@@ -11,7 +11,10 @@ import palmgp
 
 
 def documented():
-    """The public functions and classes, and the methods of the regressor."""
+    """The public functions and classes, and the methods of the regressor.
+
+    Those of `distributed` need a cluster, so tests/distributed runs them.
+    """
     for module in [palmgp, *(getattr(palmgp, name) for name in MODULES if name != "distributed")]:
         for name in module.__all__:
             if not inspect.ismodule(value := getattr(module, name)):

@@ -73,3 +73,9 @@ def test_every_command_and_flag_is_listed():
     text = (ROOT / "docs/command-line.md").read_text("utf-8")
     words = {word for line in public_surface.flags() for word in line.split()[2:4]}
     assert not words - {"data", "model"} - set(re.findall(r"[\w-]+", text))
+
+
+def test_a_printed_summary_says_what_an_expert_is():
+    summary = palmgp.PALMRegressor().fit([[0], [1], [2], [3]], [0, 1, 4, 9]).summary()
+    assert re.search(r"^expert +gp +\(.*local model\)$", repr(summary), re.MULTILINE)
+    assert summary["expert"] == "gp"

@@ -24,7 +24,7 @@ from .warp import Warp
 
 _GLOSSES = {
     "expert": "the kind of local model",
-    "n_experts": "local models, blended into one surface",
+    "n_experts": "how many local models there are",
     "expert_size": "rows in each",
     "power": "an expert's weight is its precision to this power",
 }

@@ -60,8 +60,8 @@ def fit(table: Table, training: Training, flags: Fitting, jobs: int | None) -> F
         report(f"Found that these do better as covariates: {listed(moved)}.")
     experts = counted(int(np.sum(model.n_experts_)), "expert")
     is_blend = np.max(model.n_experts_) > 1
-    use = "they are blended into one surface" if is_blend else "here one covers all the rows"
-    report(f"Fitted {experts} in {seconds:.1f} s. An expert is a local model: {use}.")
+    use = "many are blended into one surface" if is_blend else "here one covers all the rows"
+    report(f"Fitted {experts} in {seconds:.1f} s. An expert is a local model; {use}.")
     return fitted
 
 
