@@ -1,5 +1,7 @@
 """Covariance and samples, against scikit-learn's exact GP."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,7 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, Matern
 
-from palmgp import LocalGP, PALMRegressor
+from palmgp import LocalGP, PALMRegressor, _core
+from palmgp._fitted.errors import Errors
 from palmgp.testing import datasets
 
 NOISE = 0.05**2
@@ -156,3 +159,11 @@ def test_what_cannot_fit_in_memory_is_refused(wavy):
         model.sample_y(grid(10), 10**12)
     with pytest.raises(ValueError, match="not both"):
         model.predict(grid(2), True, True)
+
+
+def test_the_covariance_is_exactly_symmetric_whatever_the_loadings(wavy):
+    # 23 columns are no whole number of vectors, of any width.
+    X, y, job = wavy[0][:23], wavy[1][:23], _core.Job(1)
+    errors = Errors.of(PALMRegressor(LocalGP("matern52")).fit(X, y)._output, X, True, job)
+    cov = replace(errors, loadings=np.random.default_rng(0).normal(size=(23, 9))).covariance(job)
+    assert_array_equal(cov, cov.T)
