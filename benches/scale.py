@@ -81,7 +81,8 @@ def efficiency(data: Path, threads: int) -> None:
         f"{theirs / ours:.1f}× ({1e6 * ours:.0f} µs against {1e6 * theirs:.0f} µs)",
     )
     for name in PROBLEMS:
-        speedups = np.divide(*peers.apart(2, probes.threads, data / f"{name}.npz"))
+        one, two = peers.apart(2, probes.threads, data / f"{name}.npz")
+        speedups = np.divide(one, two)
         row(f"two threads against one, {name}: fit, predict", "{:.2f}×, {:.2f}×".format(*speedups))
     row(
         "memory to predict 10⁷ points, beyond input, output and model",
