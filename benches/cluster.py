@@ -127,17 +127,17 @@ def simulator(rng: np.random.Generator, rows: int) -> Problem:
     return Problem(X, datasets.borehole(X) / 45, 0.05)
 
 
-#: With their rows. The slower problems have too few to be sampled, so that all can be run at once.
+#: With their rows. Most have too few to be sampled, to keep the whole run to a few minutes.
 PROBLEMS: dict[str, tuple[Callable[[np.random.Generator, int], Problem], int]] = {
-    "a rough map": (rough, 400_000),
+    "a rough map": (rough, 250_000),
     "dense, noisy rows": (dense, 1_000_000),
     "in a void across four tiles": (void, 250_000),
-    "noise that varies": (varying, 250_000),
-    "covariates": (covariates, 250_000),
-    "a written kernel": (written, 20_000),
-    "stations' outages": (stations, 60_000),
-    "between tracks": (tracks, 40_000),
-    "a noisy simulator in 8 inputs": (simulator, 20_000),
+    "noise that varies": (varying, 100_000),
+    "covariates": (covariates, 50_000),
+    "a written kernel": (written, 10_000),
+    "stations' outages": (stations, 40_000),
+    "between tracks": (tracks, 30_000),
+    "a noisy simulator in 8 inputs": (simulator, 10_000),
 }
 
 
