@@ -172,14 +172,13 @@ class Trial:
 
 
 def with_a_worker_killed(client: Client, trial: Trial) -> str:
-    """Halfway through the time that the fit takes undisturbed. Its nanny starts another."""
+    """Halfway through the time that the fit takes undisturbed."""
     expected, usual = trial.tiled()
     before = set(client.run(os.getpid).values())
     killer = threading.Timer(usual / 2, os.kill, (min(before), getattr(signal, "SIGKILL", 9)))
     killer.start()
     found, seconds = trial.tiled()
     killer.join()
-    client.wait_for_workers(WORKERS)
     assert min(before) not in client.run(os.getpid).values()
     return (
         f"With one of the {WORKERS} workers killed after {usual / 2:.1f} s, the fit took "
