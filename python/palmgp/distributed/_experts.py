@@ -29,8 +29,9 @@ from ._tiled import Tile
 def fit_tile(
     sites: list[Floats], tile: TileRows, template: Template, options: Options, box: Floats
 ) -> Tile:
-    job = template.progress().job
-    ensemble = _ensemble(unpacked(np.vstack(sites), template.units.dim), template, box)
+    """The last of the `sites` are the context."""
+    job, data = template.progress().job, unpacked(np.vstack(sites), template.units.dim)
+    ensemble = _ensemble(data, len(data) - len(sites[-1]), template, box)
     bare = replace(template.output(ensemble).model, trend=None, levels=None, layers=())
     if tile.rows.censored is not None and not bare.recipe.pooled:
         bare = _settled(bare, tile, job)
@@ -41,17 +42,19 @@ def fit_tile(
     return Tile(output, template.n_jobs, Findings(tuple(said), tile.outliers))
 
 
-def _ensemble(data: _core.Dataset, template: Template, box: Floats) -> _core.Ensemble:
+def _ensemble(data: _core.Dataset, near: int, template: Template, box: Floats) -> _core.Ensemble:
+    """The first `near` sites are those of the box and of the rims of its voids."""
     records, progress, points = template.records, template.progress(), data.x()
     plan = Plan(records["learner"], records["design"], records["gap_design"])
     layout = _core.Layout(progress.job, data, records["structure"].metric, template.seed)
-    # A tile answers beyond its box in a void, and the plate there listens further still.
+    # A plate listens far beyond the box. Without one, the context there needs no experts.
     members = all_rows(data)
-    if plan.in_gaps is None and (is_inside := _tiling.inside(points, box)).any():
-        members = members[is_inside]
+    if near and not records["stiffness"]:
+        members = members[(members < near) | _tiling.inside(points, box)]
+    region = corners(np.vstack([points[members], np.clip(box, *corners(points))]))
     count = math.ceil(len(members) / records["recipe"].load)
     cover = Cover(layout, data, plan, template.units.globe)
-    placed = cover.place(members, count, corners(points), progress)
+    placed = cover.place(members, count, region, progress)
     empty = _core.Ensemble(data, records["structure"])
     return with_experts(empty, plan.learner, placed, count, progress)
 
