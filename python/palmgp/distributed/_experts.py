@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .. import _core
 from .._base.rows import all_rows
-from .._base.types import Floats
+from .._base.types import Floats, Indices, Mask
 from .._data.units import corners
 from .._fitted.ledger import Ledger
 from .._fitted.model import Model
@@ -26,12 +26,32 @@ from ._rows import TileRows
 from ._tiled import Tile
 
 
+@dataclass(frozen=True)
+class _TileCover(Cover):
+    """Its cells end at the borders, so those of all the tiles mesh when they are collected."""
+
+    is_own: Mask
+
+    def centers_among(self, members: Indices, count: int, job: _core.Job) -> Floats:
+        own, others = members[self.is_own[members]], members[~self.is_own[members]]
+        share = round(count * len(own) / len(members))
+        if not 0 < share < count:
+            return super().centers_among(members, count, job)
+        inner = super().centers_among(own, share, job)
+        return np.vstack([inner, super().centers_among(others, count - share, job)])
+
+
 def fit_tile(
-    sites: list[Floats], tile: TileRows, template: Template, options: Options, box: Floats
+    sites: list[Floats],
+    tile: TileRows,
+    template: Template,
+    options: Options,
+    box: Floats,
+    core: Floats,
 ) -> Tile:
     """The last of the `sites` are the context."""
     job, data = template.progress().job, unpacked(np.vstack(sites), template.units.dim)
-    ensemble = _ensemble(data, len(data) - len(sites[-1]), template, box)
+    ensemble = _ensemble(data, len(data) - len(sites[-1]), template, box, core)
     bare = replace(template.output(ensemble).model, trend=None, levels=None, layers=())
     if tile.rows.censored is not None and not bare.recipe.pooled:
         bare = _settled(bare, tile, job)
@@ -42,7 +62,9 @@ def fit_tile(
     return Tile(output, template.n_jobs, Findings(tuple(said), tile.outliers))
 
 
-def _ensemble(data: _core.Dataset, near: int, template: Template, box: Floats) -> _core.Ensemble:
+def _ensemble(
+    data: _core.Dataset, near: int, template: Template, box: Floats, core: Floats
+) -> _core.Ensemble:
     """The first `near` sites are those of the box and of the rims of its voids."""
     records, progress, points = template.records, template.progress(), data.x()
     plan = Plan(records["learner"], records["design"], records["gap_design"])
@@ -53,7 +75,7 @@ def _ensemble(data: _core.Dataset, near: int, template: Template, box: Floats) -
         members = members[(members < near) | _tiling.inside(points, box)]
     region = corners(np.vstack([points[members], np.clip(box, *corners(points))]))
     count = math.ceil(len(members) / records["recipe"].load)
-    cover = Cover(layout, data, plan, template.units.globe)
+    cover = _TileCover(layout, data, plan, template.units.globe, _tiling.inside(points, core))
     placed = cover.place(members, count, region, progress)
     empty = _core.Ensemble(data, records["structure"])
     return with_experts(empty, plan.learner, placed, count, progress)

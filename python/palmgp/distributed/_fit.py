@@ -199,12 +199,12 @@ class _Run:
         return empty
 
     def fit_tiles(self) -> list[Any]:
-        boxes, learned = self.boxes(True), self.learned
+        boxes, cores, learned = self.boxes(True), self.boxes(False), self.learned
         share = min(_CONTEXT / self.total(self.sites), _CONTEXT_SHARE)
         some = [delayed(_sharing.context)(own, learned, share) for own in self.sites]
         context = self.client.compute(delayed(np.vstack)(some))
         voids, received = self.find_voids(context), [list[Any]() for _ in boxes]
-        needs = _sharing.needs(boxes, self.boxes(False), voids, self.template.metric)
+        needs = _sharing.needs(boxes, cores, voids, self.template.metric)
         for own, theirs in zip(self.sites, needs, strict=True):
             asking = delayed([*theirs.values()], traverse=False)
             pieces = delayed(_sharing.hand_out, nout=len(theirs))(own, learned, share, asking)
@@ -213,8 +213,8 @@ class _Run:
         return self.each(
             _experts.fit_tile,
             (
-                ([*pieces, context], rows, learned, self.shared, box)
-                for pieces, rows, box in zip(received, self.rows, boxes, strict=True)
+                ([*pieces, context], rows, learned, self.shared, *own)
+                for pieces, rows, *own in zip(received, self.rows, boxes, cores, strict=True)
             ),
         )
 
