@@ -1,6 +1,6 @@
 //! A tall matrix times a small one.
 
-use pulp::Simd;
+use pulp::{Simd, bytemuck};
 
 use crate::parallel;
 use crate::simd::{Best, dot, padded};
@@ -66,7 +66,12 @@ fn combine_with<'a, S: Simd>(simd: S, rows: &'a [(&'a f64, &'a [f64])], out: &'a
         ([*out], done) = (sum(simd, rows, done), done + 1);
     }
     for (out, at) in tail.iter_mut().zip(done * S::F64_LANES..) {
-        *out = rows.iter().fold(0.0, |sum, (weight, row)| sum + *weight * row[at]);
+        // Rounded as the other columns are, so that A Aᵀ is symmetric to the last bit.
+        let mut sum = simd.splat_f64s(0.0);
+        for &(&weight, row) in rows {
+            sum = simd.mul_add_e_f64s(simd.splat_f64s(weight), simd.splat_f64s(row[at]), sum);
+        }
+        *out = bytemuck::cast_slice(&[sum])[0];
     }
 }
 

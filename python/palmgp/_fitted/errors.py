@@ -100,9 +100,6 @@ class Errors:
             matrix += other
         if self.loadings.size:
             matrix += _core.product(job, self.loadings, self.loadings.T)
-            # Columns beyond the last whole vector are summed without fusing, and round differently.
-            for i, row in enumerate(matrix):
-                row[i:] = matrix[i:, i]
         np.fill_diagonal(matrix, self.total**2)
         return matrix
 
