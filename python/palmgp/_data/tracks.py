@@ -18,8 +18,8 @@ from .units import Units, sample_of
 #: A track has at least this many rows, and this share of all rows must lie on tracks.
 _LEAST_ROWS, _LEAST_SHARE = 10, 0.8
 #: The nearest rows of at least this share of all must lie on a line, whose width is so small a
-#: share of its length. Scattered and gridded rows stop here.
-_LINEAR_SHARE, _THIN = 0.3, 0.12
+#: share of its length. Scattered rows do so by chance up to a tenth of the time, and stop here.
+_LINEAR_SHARE, _THIN = 0.15, 0.12
 #: A step this many times as long as those around it begins a new track.
 _JUMP = 5
 #: A turn is judged by so many steps on either side.

@@ -26,6 +26,8 @@ _MOST_SHEARED = 20
 _FLOOR, _AROUND = 0.01, 48
 #: Up to this many sites, one search of their exact likelihood costs less than the rest of the fit.
 _POLISHED = 700
+#: The share of the usual blocks that a quick search has.
+_QUICK = 0.35
 #: A new track's error holds two drifts: its own, and that of the track which the mean follows.
 _DRIFTS = 2
 
@@ -69,16 +71,23 @@ class Proposal:
 
 
 def propose(
-    sites: Sites, elaborate: bool = True, steps: Steps | None = None, on_tracks: bool = False
+    sites: Sites,
+    elaborate: bool = True,
+    steps: Steps | None = None,
+    on_tracks: bool = False,
+    is_quick: bool = False,
 ) -> Proposal:
-    """A shear and sums of kernels are tried only if `elaborate`."""
+    """A shear and sums of kernels are tried only if `elaborate`. A quick search has few blocks."""
     fixed = sites.fixed
     if not (sites.is_map and len(sites) > VERY_FEW_SITES and fixed.is_open) or fixed.categories:
         quick = first_look(sites)
         sites, first = quick.sites, quick.likeliest
     else:
         first = _start(sites, "matern12")
-    likelihood, free = Likelihood.of(sites), _anisotropy(sites, elaborate)
+    likelihood, free = (
+        Likelihood.of(sites, _QUICK if is_quick else 1),
+        _anisotropy(sites, elaborate),
+    )
     if sites.is_low and len(sites) <= FEW_SITES and elaborate and len(first.factors) == 1:
         likelihood, fits = _from_few_rows(sites, likelihood, first)
     else:
@@ -105,7 +114,7 @@ def propose(
 
 def rescaled(sites: Sites, kernel: Covariance) -> Proposal:
     """With only its variances learned again: free lengthscales could shrink to mimic noise."""
-    likelihood = Likelihood.of(sites := sites.near_by(kernel), 0.35)
+    likelihood = Likelihood.of(sites := sites.near_by(kernel), _QUICK)
     start = kernel.with_nugget(0.5)
     start = start.shifted(
         [start.weight_at(own.start) for own in start.terms], -math.log(start.amplitude)
@@ -115,7 +124,7 @@ def rescaled(sites: Sites, kernel: Covariance) -> Proposal:
 
 def first_look(sites: Sites, shape: str = "matern32") -> Proposal:
     """A quick fit, from a few blocks."""
-    likelihood = Likelihood.of(sites, 0.35)
+    likelihood = Likelihood.of(sites, _QUICK)
     kernel = likelihood.fit(_start(sites, shape), haste=15).kernel
     return Proposal(sites.near_by(kernel), likelihood, [kernel])
 

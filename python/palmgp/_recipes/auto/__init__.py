@@ -162,7 +162,7 @@ def _propose(
     if sites.is_map and len(sites) > WHOLE and not (on_tracks or has_gaps(sites)):
         sites = sites.without_gaps()
     if native_gp(options) is not None:
-        return propose(sites, not options.is_quick, steps, on_tracks)
+        return propose(sites, not options.is_quick, steps, on_tracks, options.is_quick)
     # One cliff can stretch the metric tenfold. A GP bears that, but a plainer expert on a strip
     # cannot, so its metric is taken halfway to a round one.
     found = propose(sites, elaborate=False)

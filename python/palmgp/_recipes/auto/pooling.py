@@ -71,7 +71,9 @@ def with_pools(coded: Coded, data: _core.Dataset, rows: int) -> Coded:
 def _ledger(rows: Observations, sites: Indices, screened: Screened, pools: int) -> Ledger:
     if screened.table is None or not len(screened.table):
         noise_var = None if rows.noise_var is None else np.array(rows.noise_var)
-        return Ledger(sites, rows.y.copy(), noise_var, X=rows.X.copy(), shares=rows.shares)
+        # Rows that have been sorted are no longer the user's own arrays.
+        X, y = (np.array(own) if rows.positions is None else own for own in (rows.X, rows.y))
+        return Ledger(sites, y, noise_var, X=X, shares=rows.shares)
     places = screened.rows - np.arange(len(screened.rows))
     return Ledger(
         np.insert(sites, places, pools + np.arange(len(places))),
