@@ -60,7 +60,7 @@ def test_the_readmes_commands_run_as_pasted(tmp_path, monkeypatch):
     monkeypatch.setattr(terrain, "load_elevation", lambda: corner)
     monkeypatch.setattr(terrain, "HOLES", {4: 2})
     readme = (Path(__file__).parents[2] / "README.md").read_text("utf-8")
-    commands = re.findall(r"^palmgp ((?:demo|\w+ .*--).*)", readme, re.MULTILINE)
+    commands = re.findall(r"^palmgp ((?:demo|\w+ .* -).*)", readme, re.MULTILINE)
     assert len(commands) >= 2
     for command in commands:
         assert main(shlex.split(command, comments=True)) == 0, command
