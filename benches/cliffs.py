@@ -2,7 +2,7 @@
 
     python benches/cliffs.py
 
-Each has a fresh process for each of three seeds. It needs Linux, and takes about five minutes.
+Each has a fresh process for each of three seeds. It needs Linux, and takes about three minutes.
 """
 
 from __future__ import annotations

@@ -4,7 +4,7 @@
     python benches/scale.py --data DIR
 
 DIR holds the files that PROBLEMS names. Every measurement has a fresh process and the default
-options; scale_probes.py says how each is made. It needs Linux, and takes about ten minutes.
+options; scale_probes.py says how each is made. It needs Linux, and takes a quarter of an hour.
 """
 
 import argparse
